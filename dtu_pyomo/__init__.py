@@ -1,0 +1,66 @@
+"""How much flexible demand a building can sell tonight, what it earns, and how to deliver it."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from dtu_pyomo.errors import InfeasibleError, InputError, SolverError
+from dtu_pyomo.version import __version__ as __version__
+
+if TYPE_CHECKING:
+    from dtu_pyomo.calls.delivering import deliver
+    from dtu_pyomo.calls.settling import settle
+    from dtu_pyomo.driver import solve
+    from dtu_pyomo.examples import init
+    from dtu_pyomo.fleet.solving import solve_fleet
+    from dtu_pyomo.inputs.scenario import Scenario, load
+    from dtu_pyomo.plan import Plan, load_plan
+    from dtu_pyomo.studies.comparing import compare
+    from dtu_pyomo.studies.fitting import fit
+    from dtu_pyomo.studies.sweeping import sweep
+    from dtu_pyomo.thermal.model import ThermalModel
+
+__all__ = [
+    "InfeasibleError",
+    "InputError",
+    "Plan",
+    "Scenario",
+    "SolverError",
+    "ThermalModel",
+    "compare",
+    "deliver",
+    "fit",
+    "init",
+    "load",
+    "load_plan",
+    "settle",
+    "solve",
+    "solve_fleet",
+    "sweep",
+]
+
+# Imported on first use, so that `--help` does not wait for Pyomo and pandas.
+_HOMES = {
+    "Plan": "plan",
+    "Scenario": "inputs.scenario",
+    "ThermalModel": "thermal.model",
+    "compare": "studies.comparing",
+    "deliver": "calls.delivering",
+    "fit": "studies.fitting",
+    "init": "examples",
+    "load": "inputs.scenario",
+    "load_plan": "plan",
+    "settle": "calls.settling",
+    "solve": "driver",
+    "solve_fleet": "fleet.solving",
+    "sweep": "studies.sweeping",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,1 @@
+"""Everything that users give us: the config, and the files that it and the commands name."""

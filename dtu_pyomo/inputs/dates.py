@@ -1,0 +1,167 @@
+"""Dates and clock times as people spell them, and time zones."""
+
+import calendar
+import re
+from collections.abc import Collection
+from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
+from functools import cache, lru_cache
+from typing import Literal, NamedTuple
+from zoneinfo import ZoneInfo, available_timezones
+
+from dtu_pyomo.errors import quoted
+
+DateOrder = Literal["dmy", "mdy"]
+
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_OFFSETS_H = {"z": 0, "utc": 0, "gmt": 0, "bst": 1, "cet": 1, "cest": 2}
+_CLOCK = re.compile(
+    r"(?<![\d:+])(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?\s*"
+    r"(z|utc|gmt|bst|cest|cet)?\s*([+-]\d\d?(?::?\d\d)?)?$"
+)
+_COMPACT = re.compile(r"(\d{8})t?(\d\d)(\d\d)(\d\d)?(z|[+-]\d{4})?")
+_WEEKDAY = re.compile(r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*\b|(?<=\d)(st|nd|rd|th)\b")
+
+
+class Stamp(NamedTuple):
+    """A cell taken apart. Either the day or the clock time may be absent."""
+
+    day: str
+    seconds: float | None
+    offset_s: float | None
+
+
+def split_stamp(cell: str) -> Stamp:
+    text = cell.strip().lower()
+    if match := _COMPACT.fullmatch(text):
+        text = f"{match[1]} {match[2]}:{match[3]}:{match[4] or '00'}{match[5] or ''}"
+    colon = text.find(":")
+    if colon < 0:
+        if match := re.fullmatch(r"(\S+\s+\d\d?)[.h](\d\d)(?:\.(\d\d))?", text):
+            return split_stamp(f"{match[1]}:{match[2]}:{match[3] or '00'}")
+        return Stamp(text, None, None)
+    start = colon - (2 if text[max(colon - 2, 0) : colon].isdigit() and colon >= 2 else 1)
+    clock = _clock(text[max(start, 0) :])
+    if clock is None or text[start - 1 : start].isdigit():
+        return Stamp(text, None, None)
+    return Stamp(re.sub(r"(?<=\d)t$|\sat$", "", text[:start].strip(" ,")), *clock)
+
+
+@lru_cache(maxsize=4096)
+def _clock(text: str) -> tuple[float, float | None] | None:
+    if not (match := _CLOCK.fullmatch(text)):
+        return None
+    hour, minute, second = int(match[1]), int(match[2]), float((match[3] or "0").replace(",", "."))
+    if match[4]:
+        hour = hour % 12 + (12 if match[4] == "p" else 0)
+    seconds = hour * 3600 + minute * 60 + second
+    if minute > 59 or second >= 60 or seconds > 86_400:
+        return None
+    if match[6]:
+        return seconds, _offset_s(match[6])
+    return seconds, _OFFSETS_H[match[5]] * 3600 if match[5] else None
+
+
+def _offset_s(text: str) -> float:
+    digits = text[1:].replace(":", "")
+    hours, minutes = (digits, "0") if len(digits) <= 2 else (digits[:-2], digits[-2:])
+    return (-1 if text[0] == "-" else 1) * (int(hours) * 3600 + int(minutes) * 60)
+
+
+@lru_cache(maxsize=8192)
+def parse_day(text: str, order: DateOrder) -> date | None:
+    """The day that the text names. `order` matters only for a spelling such as 01/02/2026."""
+    if len(text) > 40:
+        return None
+    if re.fullmatch(r"(19|20)\d{6}", text):
+        text = f"{text[:4]}-{text[4:6]}-{text[6:]}"
+    parts = re.findall(r"\d+|[^\W\d]+", _WEEKDAY.sub(" ", text))
+    names = [part for part in parts if not part.isdecimal()]
+    numbers = [part for part in parts if part.isdecimal()]
+    if len(parts) != 3 or len(names) > 1 or (names and names[0][:3] not in _MONTHS):
+        return None
+    if names:
+        day, year = numbers[::-1] if len(numbers[0]) == 4 else numbers
+        month = str(_MONTHS.index(names[0][:3]) + 1)
+    elif len(numbers[0]) == 4:
+        year, month, day = numbers
+    else:
+        day, month, year = numbers if order == "dmy" else (numbers[1], numbers[0], numbers[2])
+    try:
+        found = date(int(year) + (2000 if len(year) == 2 else 0), int(month), int(day))
+    except (ValueError, OverflowError):
+        return None
+    return found if 1900 < found.year < 2200 else None
+
+
+def possible_orders(days: Collection[str]) -> list[DateOrder]:
+    """The orders that fit these spellings best: two if they cannot be told apart and it matters."""
+    readings: dict[DateOrder, list[date | None]] = {
+        order: [parse_day(day, order) for day in days] for order in ("dmy", "mdy")
+    }
+    if readings["dmy"] == readings["mdy"]:
+        return ["dmy"]
+
+    def misfit(order: DateOrder) -> tuple[int, bool]:
+        found = {day for day in readings[order] if day}
+        consecutive = len(found) > 1 and (max(found) - min(found)).days == len(found) - 1
+        return readings[order].count(None), not consecutive
+
+    return [order for order in readings if misfit(order) == min(map(misfit, readings))]
+
+
+def wall_s(day: date) -> float:
+    """A day's midnight on the wall clock, in seconds since 1970."""
+    return calendar.timegm(day.timetuple())
+
+
+def instants_s(wall: float, zone: tzinfo) -> list[float]:
+    """The instants at which a zone's clocks show a time: none as they go forward, two as they go back."""
+    naive = datetime(1970, 1, 1) + timedelta(seconds=wall)
+    first, second = (naive.replace(tzinfo=zone, fold=fold).timestamp() for fold in (0, 1))
+    return [] if first > second else sorted({first, second})
+
+
+def moment(instant_s: float, zone: tzinfo) -> datetime:
+    return (datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=round(instant_s, 3))).astimezone(zone)
+
+
+def parse_zone(name: str) -> tzinfo:
+    word = name.strip().lower()
+    if match := re.fullmatch(r"(?:utc|gmt)?\s*([+-](?:1[0-4]|0?\d)(?::?[0-5]\d)?)|utc|gmt|z", word):
+        return timezone(timedelta(seconds=_offset_s(match[1]))) if match[1] else UTC
+    if re.fullmatch(r"([A-Z][a-z_]+/)[A-Z][a-z]+", name):  # as usually written: no need to list every zone
+        try:
+            return ZoneInfo(name)
+        except (KeyError, OSError):
+            pass
+    if word not in _zone_names():
+        raise ValueError(f"{quoted(name)} is not a time zone; write one like Europe/London, UTC or UTC+1")
+    return ZoneInfo(_zone_names()[word])
+
+
+@cache
+def _zone_names() -> dict[str, str]:
+    return {name.lower(): name for name in available_timezones()}
+
+
+def parse_instant_s(text: str, zone: tzinfo) -> float:
+    """One date and time, as typed in a config or on the command line."""
+    stamp = split_stamp(text)
+    orders = possible_orders([stamp.day])
+    day = parse_day(stamp.day, orders[0])
+    if day is None:
+        raise ValueError(f"{quoted(text)} is not a date and time; write it like 2026-06-15 23:00")
+    if len(orders) > 1:
+        raise ValueError(f"{quoted(text)} could have the day or the month first; write it like 2026-06-15 23:00")
+    return only_instant_s(wall_s(day) + (stamp.seconds or 0), stamp.offset_s, zone)
+
+
+def only_instant_s(wall: float, offset_s: float | None, zone: tzinfo) -> float:
+    found = instants_s(wall, zone) if offset_s is None else [wall - offset_s]
+    shown = f"{moment(wall, UTC):%Y-%m-%d %H:%M}"
+    if not found:
+        raise ValueError(f"{shown} does not exist in {zone}, as the clocks go forward; choose another time")
+    if len(found) > 1:
+        choices = " or ".join(moment(instant, zone).isoformat(timespec="minutes") for instant in found)
+        raise ValueError(f"{shown} is ambiguous in {zone}, as the clocks go back; add the offset: {choices}")
+    return found[0]

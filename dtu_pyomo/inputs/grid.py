@@ -1,0 +1,136 @@
+"""The steps of a horizon, and quantities that are constant on intervals.
+
+Time is elapsed minutes from the horizon's start. A value holds on [start, end).
+"""
+
+import math
+import re
+from dataclasses import dataclass
+from datetime import datetime, timedelta, tzinfo
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dtu_pyomo.errors import quoted
+from dtu_pyomo.inputs.dates import moment, only_instant_s, parse_instant_s, split_stamp, wall_s
+
+Array = NDArray[Any]
+
+TINY_MIN = 1e-6
+"""Times closer than this are the same time."""
+
+
+def divides(part: float, whole: float) -> bool:
+    count = whole / part
+    return math.isfinite(count) and count > 0.5 and abs(count - round(count)) < 1e-6
+
+
+@dataclass(frozen=True)
+class Grid:
+    step_min: float
+    steps: int
+    zone: tzinfo
+    start_s: float | None = None
+    """Seconds since 1970 in UTC, or None for an undated night."""
+    skipped_min: float = 0
+    """For the rest of a night, how much of it is over. Messages count from the whole night's start."""
+
+    @property
+    def duration_min(self) -> float:
+        return self.step_min * self.steps
+
+    @property
+    def step_h(self) -> float:
+        return self.step_min / 60
+
+    @property
+    def edges_min(self) -> Array:
+        return np.round(np.arange(self.steps + 1) * self.step_min, 9)
+
+    def from_step(self, step: int) -> "Grid":
+        over_min = step * self.step_min
+        start_s = None if self.start_s is None else self.start_s + 60 * over_min
+        return Grid(self.step_min, self.steps - step, self.zone, start_s, over_min)
+
+    def moment(self, minute: float) -> datetime:
+        if self.start_s is None:
+            raise ValueError("dates and clock times need a dated horizon; set horizon.start, or count in minutes")
+        return moment(self.start_s + 60 * minute, self.zone)
+
+    def minutes(self, instant_s: Any) -> Any:
+        return (instant_s - self.moment(0).timestamp()) / 60
+
+    def label(self, minute: float) -> str:
+        if self.start_s is None:
+            return f"minute {minute + self.skipped_min:g}"
+        return f"{self.moment(minute):%Y-%m-%d %H:%M %Z}"
+
+    def span(self, start_min: float, end_min: float) -> str:
+        if self.start_s is None:
+            return f"minutes {start_min + self.skipped_min:g} to {end_min + self.skipped_min:g}"
+        return f"{self.moment(start_min):%H:%M} to {self.moment(end_min):%H:%M}"
+
+    def parse_minute(self, text: str, *, after_min: float = -TINY_MIN) -> float:
+        """Elapsed minutes, a date and time, or a clock time: the first such after `after_min`."""
+        if re.fullmatch(r"\s*\d{1,7}(\.\d+)?\s*", text):
+            return float(text)
+        stamp = split_stamp(text)
+        if stamp.day:
+            return self.minutes(parse_instant_s(text, self.zone))
+        if stamp.seconds is None:
+            raise ValueError(f"{quoted(text)} is not a time; write minutes, 01:30 or 2026-06-15 01:30")
+        after = self.moment(max(after_min, 0))
+        for day in (after.date(), after.date() + timedelta(days=1)):
+            wall = wall_s(day) + stamp.seconds
+            if wall > wall_s(after.date()) + 3600 * (after.hour - 2):  # an earlier clock change is not our fault
+                minute = self.minutes(only_instant_s(wall, stamp.offset_s, self.zone))
+                if minute > after_min:
+                    break
+        return minute
+
+    def period_edges_min(self, period_min: float) -> Array:
+        """The edges of every market period that touches the horizon. Dated periods follow the clock."""
+        late_min = 0.0
+        if self.start_s is not None:
+            start = self.moment(0)
+            late_min = (start.hour * 60 + start.minute + start.second / 60) % period_min
+        count = math.ceil((self.duration_min + late_min) / period_min - TINY_MIN)
+        return np.round(np.arange(count + 1) * period_min - late_min, 9)
+
+    def touched(self, start_min: float, end_min: float) -> slice:
+        """The steps that an interval overlaps."""
+        first = math.floor(start_min / self.step_min + TINY_MIN)
+        return slice(max(first, 0), max(math.ceil(end_min / self.step_min - TINY_MIN), first + 1, 0))
+
+
+@dataclass(frozen=True)
+class Stairs:
+    """A quantity that is `values[i]` from `edges_min[i]` to the next edge. NaN marks where it is unknown."""
+
+    edges_min: Array
+    values: Array
+
+    def at(self, minutes: Array) -> Array:
+        """The nearest value holds beyond the ends."""
+        return self.values[np.searchsorted(self.edges_min[1:-1], minutes, side="right")]
+
+    def integral(self, start_min: Array, end_min: Array) -> Array:
+        """Value times minutes over each interval; NaN where any of the interval is unknown."""
+        known = ~np.isnan(self.values)
+
+        def total(values: Array) -> Array:
+            running = np.concatenate([[0], np.cumsum(values * np.diff(self.edges_min))])
+            return np.interp(end_min, self.edges_min, running) - np.interp(start_min, self.edges_min, running)
+
+        covered = total(known) > end_min - start_min - 100 * TINY_MIN
+        return np.where(covered, total(np.where(known, self.values, 0)), np.nan)
+
+    def on_steps(self, edges_min: Array, tightest: np.ufunc | None = None) -> Array:
+        """Each step's time-weighted mean, or the `tightest` of the values that it overlaps."""
+        first = np.searchsorted(self.edges_min, edges_min[:-1] + TINY_MIN) - 1
+        last = np.searchsorted(self.edges_min, edges_min[1:] - TINY_MIN)
+        if tightest:
+            return np.array([tightest.reduce(self.values[i:j]) for i, j in zip(first, last, strict=True)])
+        means = self.integral(edges_min[:-1], edges_min[1:]) / np.diff(edges_min)
+        return np.where(last - first == 1, self.values[first], means)  # a lone value stays exact

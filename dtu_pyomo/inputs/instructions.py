@@ -1,0 +1,159 @@
+"""Calls from the grid: their checks, and their files, plain or in NESO's layout."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from dtu_pyomo.errors import InputError, listed, quoted
+from dtu_pyomo.inputs.dates import split_stamp
+from dtu_pyomo.inputs.grid import TINY_MIN, Array, Grid, Stairs
+from dtu_pyomo.inputs.notes import Notes
+from dtu_pyomo.inputs.schema import MAX_INSTRUCTIONS, Config, Direction, InstructionFile
+from dtu_pyomo.inputs.series import value_column
+from dtu_pyomo.inputs.table import Table, read_table
+from dtu_pyomo.inputs.timeline import DAY_S, Hints, Timeline, from_stamps, read_timeline
+from dtu_pyomo.inputs.units import parse_unit, unit_in
+
+
+class Call(NamedTuple):
+    start_min: float
+    end_min: float
+    power_kw: float
+
+
+def calls_in(config: Config) -> list[Call]:
+    """A resolved config's instructions, in order of time."""
+    return [Call(item.start_min, item.end_min, item.power_kw) for item in config.instructions]  # type: ignore[union-attr, arg-type]
+
+
+def asked_kw(calls: Sequence[Call], grid: Grid) -> Array:
+    """A call covers every step that it touches, and the larger of two wins."""
+    asked = np.zeros(grid.steps)
+    for call in calls:
+        steps = grid.touched(call.start_min, call.end_min)
+        asked[steps] = np.maximum(asked[steps], call.power_kw)
+    return asked
+
+
+def as_stairs(calls: Sequence[Call], grid: Grid) -> Stairs:
+    """The power asked for, on the calls' own times, and 0 before, between and after them."""
+    edges = [-grid.duration_min - 1440, *(minute for call in calls for minute in call[:2]), 2 * grid.duration_min + 1440]
+    return Stairs(np.array(edges), np.array([0, *(power for call in calls for power in (call.power_kw, 0))]))
+
+
+def call_faults(calls: Sequence[Call], names: Sequence[str], grid: Grid | None) -> Iterator[tuple[int, str]]:
+    """Each fault, with the position of the call that has it."""
+    latest = None
+    for i in sorted(range(len(calls)), key=calls.__getitem__):
+        start_min, end_min, _ = calls[i]
+        span = f"minutes {start_min:g} to {end_min:g}"
+        if end_min <= start_min + TINY_MIN:
+            yield i, f"{span}: the end is not after the start; swap or correct them"
+            continue
+        if grid and (start_min < -TINY_MIN or end_min > grid.duration_min + TINY_MIN):
+            horizon = f"{grid.label(0)} to {grid.label(grid.duration_min)}"
+            yield i, f"{span} reach outside the horizon ({horizon}); shorten the call, or lengthen the horizon"
+        if latest is not None and start_min < calls[latest].end_min - TINY_MIN:
+            yield i, f"{span} overlap {names[latest]}, which ends at minute {calls[latest].end_min:g}; keep them apart"
+        if latest is None or end_min > calls[latest].end_min:
+            latest = i
+
+
+def read_instructions(
+    path: Path, grid: Grid, direction: Direction, given: InstructionFile, notes: Notes, *, flags: bool = False
+) -> list[Call]:
+    table = read_table(path)
+    hints = Hints(given.timezone, given.date_order, grid, own_records=True, flags=flags)
+    is_report = table.find("dfs_unit_id") is not None
+    timeline = _neso_timeline(table, hints) if is_report else read_timeline(table, hints)
+    column = table.find("dfs_(procured|volume)_mw") if is_report else None
+    column = value_column(table, timeline, None, "power", hints) if column is None else column
+    start_min, end_min = timeline.minutes(table, grid)
+    if start_min is None or end_min is None:
+        raise InputError(f"{path}: a call needs a start and an end; use the columns start_min, end_min, power_kw.")
+    rows = _units_rows(table, given.unit_id, hints)
+    _check_direction(table, [r for r in rows if not start_min[r] >= grid.duration_min and not end_min[r] <= 0] or rows, direction)
+    if is_report:  # it spans many nights
+        rows = [row for row in rows if not (start_min[row] >= grid.duration_min or end_min[row] <= 0)]
+    power_kw = table.numbers(column) * _kw_per_unit(table, column)
+    for row in rows:
+        if np.isnan(start_min[row] + end_min[row]):
+            raise table.error(row, timeline.problems.get(row, "its end is not a time; write it as the start is"))
+        if not 0 <= power_kw[row] <= 1e9:
+            negative = f"{power_kw[row]:g} kW is out of range; give positive power, in the market's direction"
+            raise table.error(row, table.no_number(column, row) if np.isnan(power_kw[row]) else negative)
+    rows = [row for row in rows if power_kw[row] > 0]
+    if not 0 < len(rows) <= MAX_INSTRUCTIONS:
+        raise InputError(
+            f"{path}: has {len(rows)} accepted calls from {grid.label(0)} to {grid.label(grid.duration_min)}; give "
+            f"from 1 to {MAX_INSTRUCTIONS:,}, and check the dates."
+        )
+    calls = [Call(float(start_min[row]), float(end_min[row]), float(power_kw[row])) for row in rows]
+    faults = call_faults(calls, [f"line {table.lines[row]}" for row in rows], grid)
+    if lines := [str(table.error(rows[i], message)) for i, message in faults]:
+        raise InputError("\n".join(lines[:20]))
+    unit = unit_in(table.names[column]) or "kW (assumed)"
+    notes.read(path, table.sheet.how, f"{len(calls)} of {len(table.lines)} rows, in {unit}", timeline.how)
+    return sorted(calls)
+
+
+def _neso_timeline(table: Table, hints: Hints) -> Timeline:
+    """The date is the local one, so local times lead, and the UTC columns settle their offset."""
+    day, start, end = (table.find(name) for name in ("delivery_date", "from(_local)?", "to(_local)?"))
+    if day is None or start is None or end is None:
+        raise InputError(f"{table.path}: NESO's layout needs Delivery Date, From_Local and To_Local; add them.")
+
+    def with_offsets(local: int, utc: int | None) -> Iterator[str]:
+        for row, cell in enumerate(table.columns[local]):
+            shown = split_stamp(cell).seconds
+            true = None if utc is None else split_stamp(table.columns[utc][row]).seconds
+            yield cell if shown is None or true is None else f"{cell}+{round((shown - true) % DAY_S / 3600):02}"
+
+    days = (split_stamp(cell).day for cell in table.columns[day])
+    starts = [f"{date} {time}" for date, time in zip(days, with_offsets(start, table.find("from_utc")), strict=True)]
+    ends = list(with_offsets(end, table.find("to_utc")))
+    return from_stamps(table, starts, ends, replace(hints, timezone=hints.timezone or "Europe/London"))
+
+
+def _units_rows(table: Table, unit_id: str | None, hints: Hints) -> list[int]:
+    """The chosen unit's rows, without the rejected ones."""
+    rows = list(range(len(table.lines)))
+    if (column := table.find("(dfs_)?unit_id")) is not None:
+        ids = [cell.upper() for cell in table.columns[column]]
+        choices = sorted(set(ids))
+        chosen = unit_id.strip().upper() if unit_id else choices[0] if len(choices) == 1 else None
+        if chosen not in choices:
+            problem = f"has no unit {quoted(unit_id)}" if unit_id else "lists several units"
+            raise InputError(f"{table.path}: {problem}; set {hints.option('unit_id')} to one of {listed(choices)}.")
+        rows = [row for row in rows if ids[row] == chosen]
+    if (column := table.find("status")) is None:
+        return rows
+    statuses = {row: table.columns[column][row].lower() for row in rows}
+    for row, status in statuses.items():
+        if status not in ("accepted", "rejected"):
+            raise table.error(row, f"the status {quoted(status)} is unknown; write Accepted or Rejected")
+    if "accepted" not in statuses.values():
+        raise InputError(f"{table.path}: every row of this unit was rejected, so nothing was called; check the unit.")
+    return [row for row in rows if statuses[row] == "accepted"]
+
+
+def _check_direction(table: Table, rows: list[int], direction: Direction) -> None:
+    column = table.find("event_type|direction")
+    for row in rows if column is not None else ():
+        cell = table.columns[column][row]  # type: ignore[index]
+        if re.search("down" if direction == "turn_up" else "up", cell, re.IGNORECASE):
+            raise table.error(
+                row, f"the call is {quoted(cell)}, but market.direction is {direction}; use a plan made for that direction"
+            )
+
+
+def _kw_per_unit(table: Table, column: int) -> float:
+    name = table.names[column]
+    unit = parse_unit(unit_in(name) or "kW")
+    if unit is None or unit.quantity != "power":
+        raise InputError(f"{table.path}: {quoted(name)} is not in a unit of power; give kW, headed power_kw.")
+    return unit.scale

@@ -1,0 +1,92 @@
+"""A fleet's table of members: a name, and config keys to override, in each row."""
+
+import math
+import re
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from dtu_pyomo.errors import InputError, closest, quoted
+from dtu_pyomo.inputs.buildings import OneNode, RcNetwork
+from dtu_pyomo.inputs.numbers import is_number, parse_number
+from dtu_pyomo.inputs.schema import Limits, Regularisation, Weather
+from dtu_pyomo.inputs.sources import Source
+from dtu_pyomo.inputs.table import Table, read_table
+from dtu_pyomo.inputs.yaml_text import parse_value
+
+MAX_MEMBERS = 20_000
+
+_OWN_KEYS = {
+    "building": {"file", *OneNode.model_fields, *RcNetwork.model_fields},
+    "limits": Limits.model_fields,
+    "weather": Weather.model_fields,
+    "regularisation": Regularisation.model_fields,
+    "market": {"electricity_price", "min_profit"},
+}
+_KEYS = sorted(f"{section}.{key}" for section, keys in _OWN_KEYS.items() for key in keys)
+
+
+@dataclass(frozen=True)
+class MemberRow:
+    name: str
+    place: str
+    """The file, the line and the member, for messages."""
+    folder: Path
+    cells: dict[str, Any]
+    fault: str | None = None
+
+    def applied_to(self, source: Source) -> Source:
+        if self.fault:
+            raise InputError(f"{self.place}: {self.fault}.")
+        overrides = {key: parse_value(v, self.place) if isinstance(v, str) else v for key, v in self.cells.items()}
+        return source.with_overrides(overrides, self.place, self.folder)
+
+
+def read_members(path: Path) -> list[MemberRow]:
+    table = read_table(path, header_word="name")
+    if len(table.lines) > MAX_MEMBERS:
+        raise InputError(f"{path}: over the limit of {MAX_MEMBERS:,} members; split the fleet.")
+    named = table.named("name", "the header")
+    keys = _keys(table, named)
+    columns = {key: _values(table, column) for column, key in keys.items()}
+    first_line: dict[str, int] = {}
+    members = []
+    for row, (name, line) in enumerate(zip(table.columns[named], table.lines, strict=True)):
+        fault = None
+        if row in table.overlong:
+            fault = table.no_number(named, row)
+        elif not name:
+            fault = "the name is blank; give one"
+        elif first_line.setdefault(name, line) != line:
+            fault = f"the name is already on line {first_line[name]}; give each member its own"
+        cells = {key: values[row] for key, values in columns.items() if values[row] != ""}
+        members.append(MemberRow(name, f"{path}, line {line} (member {quoted(name)})", path.parent, cells, fault))
+    return members
+
+
+def _keys(table: Table, named: int) -> dict[int, str]:
+    keys: dict[int, str] = {}
+    for column, name in enumerate(table.names):
+        key = re.sub(r"\s+", "_", name.lower())
+        if column == named or (key.startswith("column_") and not table.sample(column)):
+            continue
+        if ".".join(key.split(".")[:2]) not in _KEYS:
+            meant = closest(key, _KEYS)
+            hint = f"did you mean {meant}?" if meant and not key.startswith(("horizon", "bid", "market")) else (
+                "members share the horizon, bid and market, and may differ in building, limits, weather and "
+                "market.electricity_price."
+            )
+            raise InputError(f"{table.path}: the column {quoted(name)} is not a key of one member; {hint}")
+        if key in keys.values():
+            raise InputError(f"{table.path}: the column {quoted(name)} stands twice; keep one.")
+        keys[column] = key
+    return keys
+
+
+def _values(table: Table, column: int) -> list[Any]:
+    cells = table.columns[column]
+    if not any(map(is_number, cells)):
+        return list(cells)
+    mark = table.decimal_mark(column)
+    numbers = [parse_number(cell, mark) for cell in cells]
+    return [cell if math.isnan(number) else number for cell, number in zip(cells, numbers, strict=True)]

@@ -1,0 +1,43 @@
+"""Numbers in cells, with either decimal mark."""
+
+import math
+import re
+from collections.abc import Iterable
+from typing import Literal
+
+Mark = Literal[".", ","]
+
+_TIDY = str.maketrans({"−": "-", "–": "-", " ": None, "\xa0": None, "\u202f": None, "'": None, "’": None})
+_WRITTEN = {
+    mark: re.compile(rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:\{group}\d{{3}})+)(?:\{mark}\d*)?|\{mark}\d+)(?:[eE][-+]?\d+)?")
+    for mark, group in ((".", ","), (",", "."))
+}
+_GROUPED = re.compile(r"[-+−–]?\s?\d{1,3}(?:[\s'’]\d{3})*(?:[.,]\d*)?")
+
+
+def parse_number(cell: str, mark: Mark) -> float:
+    """The cell's value, or NaN if it has none."""
+    if not _WRITTEN[mark].fullmatch(cell):
+        spaced = re.search(r"\d[\s'’]\d", cell)
+        if (spaced and not _GROUPED.fullmatch(cell)) or not _WRITTEN[mark].fullmatch(cell := cell.translate(_TIDY)):
+            return math.nan
+    value = float(cell.replace(",", "") if mark == "." else cell.replace(".", "").replace(",", "."))
+    return value if abs(value) < 1e15 else math.nan
+
+
+def is_number(cell: str) -> bool:
+    return not (math.isnan(parse_number(cell, ".")) and math.isnan(parse_number(cell, ",")))
+
+
+def marks_shown(cells: Iterable[str]) -> list[Mark]:
+    """The decimal marks that some cell proves, commonest first: 1,5 proves the comma, but 1,500 nothing."""
+    votes: dict[Mark, int] = {".": 0, ",": 0}
+    for cell in cells:
+        point, comma = (not math.isnan(parse_number(cell, mark)) for mark in votes)
+        if point != comma:
+            votes["." if point else ","] += 1
+    return sorted((mark for mark in votes if votes[mark]), key=lambda mark: -votes[mark])
+
+
+def reads_two_ways(cell: str) -> bool:
+    return abs(parse_number(cell, ".") - parse_number(cell, ",")) > 0

@@ -1,0 +1,173 @@
+"""From a config that names files to one that stands alone, with every check that needs the horizon."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dtu_pyomo.errors import InputError
+from dtu_pyomo.inputs.buildings import OUTDOOR, Carnot, OneNode, RcNetwork
+from dtu_pyomo.inputs.grid import TINY_MIN, Grid, divides
+from dtu_pyomo.inputs.instructions import Call, call_faults, read_instructions
+from dtu_pyomo.inputs.schema import BidRules, Instruction, InstructionFile, Limits
+from dtu_pyomo.inputs.section import Fault, Section
+from dtu_pyomo.inputs.series import read_series
+from dtu_pyomo.inputs.notes import Notes
+from dtu_pyomo.inputs.varying import Role, SeriesFile, Values, per_step
+from dtu_pyomo.inputs.yaml_text import Key
+
+
+@dataclass
+class Resolution:
+    sections: dict[str, Any] = field(default_factory=dict)
+    faults: list[Fault] = field(default_factory=list)
+    notes: Notes = field(default_factory=Notes)
+
+
+def resolve(sections: Mapping[str, Any]) -> Resolution:
+    """Read the files into the sections and check them together. A section that is absent is not checked."""
+    if "horizon" not in sections:
+        return Resolution(faults=list(_overlaps_without_a_horizon(sections.get("instructions"))))
+    return _Resolver(sections).run()
+
+
+class _Resolver:
+    def __init__(self, sections: Mapping[str, Any]) -> None:
+        self.given = sections
+        self.grid: Grid = sections["horizon"].grid
+        self.result = Resolution()
+
+    def run(self) -> Resolution:
+        done = self.result.sections
+        for name, section in self.given.items():
+            before = len(self.result.faults)
+            section = self._calls(section) if name == "instructions" else self._inline(section, (name,))
+            if len(self.result.faults) == before:
+                done[name] = section
+        building, limits = done.get("building"), done.get("limits")
+        if building:
+            self.result.faults += _building_faults(building, done.get("weather"), self.grid)
+        if limits:
+            self.result.faults += _limit_faults(limits, building and building.mode, self.grid)
+        if done.get("bid"):
+            self.result.faults += _bid_faults(done["bid"], self.grid)
+        return self.result
+
+    def _inline(self, value: Any, key: Key) -> Any:
+        if isinstance(value, dict):
+            return {name: self._inline(item, (*key, name)) for name, item in value.items()}
+        if not isinstance(value, Section):
+            return value
+        changes = {}
+        for name, about in type(value).model_fields.items():
+            item = getattr(value, name)
+            role = next((note for note in about.metadata if isinstance(note, Role)), None)
+            if role and isinstance(item, float | Values | SeriesFile):
+                changes[name] = self._attempt((*key, name), self._series, item, role, (*key, name))
+            else:
+                changes[name] = self._inline(item, (*key, name))
+        return value.model_copy(update=changes)
+
+    def _series(self, value: float | Values | SeriesFile, role: Role, key: Key) -> float | Values:
+        if isinstance(value, SeriesFile):
+            unit = self.given["market"].price_unit if role.quantity == "price" else None
+            steps = read_series(value, role, self.grid, unit, self.result.notes.about(".".join(map(str, key))))
+            value = Values(values=steps.tolist(), every_min=self.grid.step_min)
+        steps = per_step(value, self.grid, role.tightest)
+        outside = np.flatnonzero((steps < role.least) | (steps > role.most))
+        if outside.size:
+            when = f" at {self.grid.label(outside[0] * self.grid.step_min)}" if isinstance(value, Values) else ""
+            raise ValueError(
+                f"{steps[outside[0]]:g}{when} is outside {role.least:g} to {role.most:g}; check the value and its unit"
+            )
+        return value
+
+    def _calls(self, given: tuple[Instruction, ...] | InstructionFile) -> tuple[Instruction, ...]:
+        if isinstance(given, InstructionFile):
+            if "market" not in self.given:
+                return ()
+            direction, notes = self.given["market"].direction, self.result.notes.about("instructions")
+            arguments = Path(given.file), self.grid, direction, given, notes
+            calls = self._attempt(("instructions",), read_instructions, *arguments) or []
+        else:
+            spans = [self._attempt(("instructions", i), item.minutes, self.grid) for i, item in enumerate(given)]
+            if None in spans:
+                return ()
+            calls = [Call(span[0], span[1], item.power_kw) for span, item in zip(spans, given, strict=True)]
+            self.result.faults += _numbered_faults(calls, self.grid)
+        return tuple(Instruction.model_construct(**call._asdict()) for call in sorted(calls))
+
+    def _attempt(self, key: Key, step: Callable[..., Any], *arguments: Any) -> Any:
+        try:
+            return step(*arguments)
+        except (InputError, ValueError) as error:
+            self.result.faults.append(Fault(key, str(error)))
+            return None
+
+
+def _numbered_faults(calls: list[Call], grid: Grid | None) -> Iterator[Fault]:
+    names = [f"instruction {number}" for number in range(1, len(calls) + 1)]
+    return (Fault(("instructions", i), message) for i, message in call_faults(calls, names, grid))
+
+
+def _overlaps_without_a_horizon(given: Any) -> Iterator[Fault]:
+    if isinstance(given, tuple) and all(item.start is None and item.end is None for item in given):
+        yield from _numbered_faults([Call(item.start_min, item.end_min, item.power_kw) for item in given], None)
+
+
+def _building_faults(building: Any, weather: Any, grid: Grid) -> Iterator[Fault]:
+    if isinstance(building, OneNode):
+        off_c, on_c = per_step(building.off_temperature_c, grid), building.on_temperature_c
+        cooling = building.mode == "cooling"
+        worst_c = off_c.min() if cooling else off_c.max()
+        if worst_c <= on_c if cooling else worst_c >= on_c:
+            yield Fault(
+                ("building", "on_temperature_c"),
+                f"{on_c:g} must be {'below' if cooling else 'above'} off_temperature_c ({worst_c:g}) for "
+                f"{building.mode}; swap them, or change building.mode",
+            )
+    if isinstance(building, RcNetwork) and weather and weather.outdoor_c is None:
+        exposed = any(OUTDOOR in link.between for link in building.links)
+        if exposed or isinstance(building.cop, Carnot):
+            yield Fault(("weather", "outdoor_c"), "missing, and this building depends on it; add this key")
+
+
+def _limit_faults(limits: Limits, mode: str | None, grid: Grid) -> Iterator[Fault]:
+    min_c, max_c = per_step(limits.min_c, grid, np.maximum), per_step(limits.max_c, grid, np.minimum)
+    crossed = np.flatnonzero(min_c >= max_c)
+    if crossed.size:
+        k = crossed[0]
+        yield Fault(
+            ("limits", "max_c"),
+            f"{max_c[k]:g} is not above min_c ({min_c[k]:g}) at {grid.label(k * grid.step_min)}; widen the limits",
+        )
+    final_c = limits.final_c
+    if final_c is not None and mode == "cooling" and final_c < min_c[-1]:
+        yield Fault(("limits", "final_c"), f"{final_c:g} is below min_c ({min_c[-1]:g}); raise it")
+    if final_c is not None and mode == "heating" and final_c > max_c[-1]:
+        yield Fault(("limits", "final_c"), f"{final_c:g} is above max_c ({max_c[-1]:g}); lower it")
+
+
+def _bid_faults(rules: BidRules, grid: Grid) -> Iterator[Fault]:
+    if not divides(grid.step_min, rules.period_min):
+        yield Fault(
+            ("bid", "period_min"),
+            f"horizon.step_min ({grid.step_min:g}) does not divide {rules.period_min:g}; choose a step that does",
+        )
+    elif (late_min := -grid.period_edges_min(rules.period_min)[0]) > TINY_MIN and not divides(
+        grid.step_min, late_min
+    ):
+        yield Fault(
+            ("horizon", "start"),
+            f"is {late_min:g} minutes into a market period, so periods would split steps; start on a multiple of "
+            f"step_min ({grid.step_min:g})",
+        )
+    try:
+        start_min, end_min = rules.window.minutes(grid) if rules.window else (0, grid.duration_min)
+    except ValueError as error:
+        yield Fault(("bid", "window"), str(error))
+        return
+    if start_min >= min(end_min, grid.duration_min) or end_min <= 0:
+        yield Fault(("bid", "window"), "holds none of the horizon; give a start before its end, inside the horizon")

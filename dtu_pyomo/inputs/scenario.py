@@ -1,0 +1,126 @@
+"""`Scenario`: a config that has passed every check, with its files read."""
+
+import os
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import TypeAdapter, ValidationError
+
+from dtu_pyomo.errors import InputError
+from dtu_pyomo.inputs.members import read_members
+from dtu_pyomo.inputs.resolve import resolve
+from dtu_pyomo.inputs.schema import Config
+from dtu_pyomo.inputs.section import faults_of
+from dtu_pyomo.inputs.sources import Source
+from dtu_pyomo.inputs.notes import Notes
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """A config that stands alone, with its series written out, and how its files were read."""
+
+    config: Config
+    notes: Notes
+
+
+class Scenario:
+    """A building, a night and a market: frozen, and checked when it is made.
+
+    Its arguments and attributes are the config's top-level keys: `Scenario(horizon={...}, ...)` and
+    `scenario.limits.max_c`. The building may also be a `ThermalModel` of your own.
+    """
+
+    _source: Source
+    _inputs: Inputs
+
+    def __init__(self, **config: Any) -> None:
+        self.__dict__.update(scenario_from(Source.of(config)).__dict__)
+
+    def replace(self, overrides: Mapping[str, Any]) -> "Scenario":
+        """A checked copy with dotted keys set: `{"market.utilisation_payment": 12.5}`. None removes a key."""
+        return scenario_from(self._source.with_overrides(overrides, "override"))
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in Config.model_fields:
+            raise AttributeError(f"a Scenario has no attribute {name!r}")
+        return getattr(self._inputs.config, name)
+
+    def __dir__(self) -> list[str]:
+        return [*Config.model_fields, "replace"]
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise AttributeError(f"a Scenario is frozen; use scenario.replace({{{name!r}: ...}})")
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Scenario) and dict(self._inputs.config) == dict(other._inputs.config)
+
+    def __hash__(self) -> int:
+        return hash((self.name, self.horizon, self.limits, self.market))
+
+    def __repr__(self) -> str:
+        return f"<Scenario {self.name!r}: {self.horizon.duration_min:g} minutes, {self.market.direction}>"
+
+
+def load(path: str | os.PathLike[str], overrides: Mapping[str, Any] | None = None) -> Scenario:
+    """Read and check a config, with any dotted keys overridden. Every fault is reported at once."""
+    return scenario_from(Source.read(Path(path)).with_overrides(overrides or {}, "override"))
+
+
+def inputs_of(scenario: Scenario) -> Inputs:
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"Expected a Scenario, not a {type(scenario).__name__}; call load(path) first.")
+    return scenario._inputs
+
+
+def source_of(scenario: Scenario) -> Source:
+    return scenario._source
+
+
+def scenario_from(source: Source) -> Scenario:
+    scenario = object.__new__(Scenario)
+    scenario.__dict__.update(_source=source, _inputs=_check_fleet_or_site(source))
+    return scenario
+
+
+def check(source: Source) -> Inputs:
+    source = source.with_building_file()
+    try:
+        sections, faults = dict(Config.model_validate(source.data)), []
+    except ValidationError as error:
+        sections, faults = _valid_sections(source.data), faults_of(error)
+    resolution = resolve(sections)
+    if source.faults or faults or resolution.faults:
+        raise source.error(faults + resolution.faults)
+    return Inputs(Config.model_construct(**resolution.sections), resolution.notes)
+
+
+def _check_fleet_or_site(source: Source) -> Inputs:
+    try:
+        return check(source)
+    except InputError:
+        # A fleet's config may leave to the table the keys that every member sets.
+        table = source.data.get("members")
+        for row in read_members(Path(table))[:20] if isinstance(table, str) else ():
+            with suppress(InputError):
+                return check(row.applied_to(source))
+        raise
+
+
+def _valid_sections(data: Mapping[str, Any]) -> dict[str, Any]:
+    """The sections that are sound by themselves, so that their remaining faults are found in the same run."""
+    sections = {}
+    for name, about in Config.model_fields.items():
+        with suppress(ValidationError):
+            given = data.get(name)
+            sections[name] = _adapter(name).validate_python(about.default if given is None else given)
+    return sections
+
+
+@cache
+def _adapter(name: str) -> TypeAdapter[Any]:
+    about = Config.model_fields[name]
+    return TypeAdapter(Annotated[about.annotation, None, *about.metadata])

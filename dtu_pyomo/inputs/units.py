@@ -1,0 +1,74 @@
+"""Units as people write them. Units convert; currencies never do."""
+
+import re
+from typing import Literal, NamedTuple
+
+Quantity = Literal["price", "temperature", "power", "irradiance", "ratio"]
+
+_KW = {"w": 1e-3, "kw": 1.0, "mw": 1e3}
+_MONEY = {
+    "p": ("GBP", 0.01),
+    "pence": ("GBP", 0.01),
+    "£": ("GBP", 1.0),
+    "ct": ("EUR", 0.01),
+    "€": ("EUR", 1.0),
+    "$": ("USD", 1.0),
+}
+_CURRENCIES = "gbp|eur|usd|chf|dkk|nok|sek|pln|czk|aud|cad|nzd"
+_IN_A_NAME = re.compile(
+    rf"(?:^|[\s_])((?:{_CURRENCIES}|p|pence|ct|[£€$])(?:[\s_]per[\s_]|\s?/\s?|_)[km]wh"
+    r"|k?w(?:_per_|/|_)m[2²]|[km]?wh?|(?:°|deg_?)?[cf]|(?<=_)k|celsius|fahrenheit|kelvin)(?=$|[\s_])",
+    re.IGNORECASE,
+)
+
+
+class Unit(NamedTuple):
+    """A value times `scale`, plus `offset`, is in °C, kW, kWh, W/m² or the major currency unit a kWh."""
+
+    quantity: Quantity | Literal["energy"]
+    scale: float = 1.0
+    offset: float = 0.0
+    currency: str = ""
+
+
+def parse_unit(text: str) -> Unit | None:
+    word = re.sub(r"[\s_]per[\s_]|_", "/", re.sub(r"deg(rees?)?[\s_]?", "", text.lower())).replace(" ", "")
+    if match := re.fullmatch(r"(.+)/([km]?w)h", word):
+        money, energy = match.groups()
+        if money in _MONEY or re.fullmatch("[a-z]{3}", money):
+            currency, scale = _MONEY.get(money, (money.upper(), 1.0))
+            return Unit("price", scale / _KW[energy], currency=currency)
+    if match := re.fullmatch(r"([km]?w)(h?)", word):
+        return Unit("energy" if match[2] else "power", _KW[match[1]])
+    if match := re.fullmatch(r"(k?w)/m\^?[2²]", word):
+        return Unit("irradiance", _KW[match[1]] * 1e3)
+    # Whatever a code page has made of the degree sign, the letter after it decides.
+    match re.sub(r"^[^a-z0-9]+", "", word):
+        case "c" | "celsius":
+            return Unit("temperature")
+        case "f" | "fahrenheit":
+            return Unit("temperature", 5 / 9, -32 * 5 / 9)
+        case "k" | "kelvin":
+            return Unit("temperature", offset=-273.15)
+    return Unit("ratio") if word in ("1", "-") else None
+
+
+def price_unit(text: str) -> Unit:
+    unit = parse_unit(text)
+    if unit is None or unit.quantity != "price":
+        raise ValueError(f"{text!r} is not a price unit; write one like p/kWh, GBP/kWh, GBP/MWh or EUR/MWh")
+    return unit
+
+
+def unit_in(column: str) -> str | None:
+    """The unit that a column's name shows: `Price [GBP/MWh]`, `power_kw`.
+
+    Bracketed text that looks like a unit is returned even if unknown, so that it is refused, not ignored.
+    """
+    bracketed = re.findall(r"[(\[]([^()\[\]]+)[)\]]", column)
+    for text in bracketed:
+        if parse_unit(text):
+            return text.strip()
+    if found := _IN_A_NAME.findall(re.sub(r"[()\[\],]", " ", column)):
+        return max(reversed(found), key=len)
+    return next((text for text in bracketed if re.search(r"/|%|^[kmg]?(va|j|btu)", text, re.IGNORECASE)), None)

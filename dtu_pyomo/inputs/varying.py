@@ -1,0 +1,100 @@
+"""A config value that may vary in time: a number, a list of values, or a file."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag
+
+from dtu_pyomo.inputs.dates import parse_zone
+from dtu_pyomo.inputs.grid import TINY_MIN, Array, Grid, Stairs
+from dtu_pyomo.inputs.section import Keyword, Number, Positive, Section, Text
+from dtu_pyomo.inputs.units import Quantity
+
+
+def _zone(name: str) -> str:
+    parse_zone(name)
+    return name
+
+
+ZoneName = Annotated[Text, AfterValidator(_zone)]
+
+
+class Values(Section):
+    """A series written in the config."""
+
+    values: Annotated[tuple[Number, ...], Field(min_length=1)]
+    """One value an interval, from the horizon's start."""
+    every_min: Positive
+    """The length of an interval."""
+
+
+class DatedFile(Section):
+    file: Text
+    """The file, relative to the config."""
+    timezone: ZoneName | None = None
+    """The zone of the file's times, where it does not show one."""
+    date_order: Annotated[Literal["dmy", "mdy"], Keyword] | None = None
+    """Whether 01/02 has the day or the month first, where the file does not show it."""
+
+
+class SeriesFile(DatedFile):
+    """A series read from a file."""
+
+    column: Text | None = None
+    """The column of values, where several could be meant."""
+    unit: Text | None = None
+    """The values' unit, where the header does not show it."""
+
+
+@dataclass(frozen=True)
+class Role:
+    """What a varying key holds: its quantity, its range, and for a limit which value is the tightest."""
+
+    quantity: Quantity
+    least: float = -1e9
+    most: float = 1e9
+    tightest: np.ufunc | None = None
+
+
+def shape_of(value: Any) -> str:
+    if isinstance(value, Section):
+        value = dict(value)
+    if not isinstance(value, Mapping):
+        return "<number>"
+    keys = {str(key).lower() for key in value}
+    if keys & {"carnot_fraction", "supply_c"}:
+        return "<carnot>"
+    return "<values>" if keys & {"values", "every_min"} else "<file>"
+
+
+def _no_bare_list(value: Any) -> Any:
+    if isinstance(value, list | tuple):
+        raise ValueError("a list needs its spacing; write {values: [...], every_min: 30}")
+    return value
+
+
+Shapes = (
+    Annotated[Number, BeforeValidator(_no_bare_list), Tag("<number>")]
+    | Annotated[Values, Tag("<values>")]
+    | Annotated[SeriesFile, Tag("<file>")]
+)
+Varying = Annotated[Shapes, Discriminator(lambda value: shape_of(value).replace("<carnot>", "<file>"))]
+
+TEMPERATURE = Role("temperature", -273, 1000)
+PRICE = Role("price")
+
+
+def per_step(value: object, grid: Grid, tightest: np.ufunc | None = None) -> Array:
+    """A number or a list of values, as one value a step."""
+    if not isinstance(value, Values):
+        return np.full(grid.steps, value, dtype=float)
+    covered_min = len(value.values) * value.every_min
+    if covered_min < grid.duration_min - TINY_MIN:
+        raise ValueError(
+            f"{len(value.values)} values of {value.every_min:g} minutes end at {grid.label(covered_min)}, before "
+            f"the horizon's {grid.duration_min:g} minutes; add values"
+        )
+    stairs = Stairs(np.arange(len(value.values) + 1) * value.every_min, np.array(value.values))
+    return stairs.on_steps(grid.edges_min, tightest)

@@ -1,0 +1,56 @@
+"""Columns of wall-clock times as instants, through both clock changes."""
+
+from datetime import tzinfo
+
+import numpy as np
+
+from dtu_pyomo.inputs.dates import instants_s
+from dtu_pyomo.inputs.grid import Array
+
+
+def _readings_s(wall: Array, zone: tzinfo) -> Array:
+    """The earlier and the later instant of each time: equal if it is unambiguous, NaN if it is skipped."""
+    # Clocks change on a quarter hour, so each distinct quarter is looked up once.
+    quarters, index = np.unique(np.nan_to_num(wall) // 900 * 900, return_inverse=True)
+    found = [instants_s(quarter, zone) or [np.nan] for quarter in quarters.tolist()]
+    shifts = np.array([[instants[0], instants[-1]] for instants in found]) - quarters[:, None]
+    return wall + shifts[index].T
+
+
+def starts_s(wall: Array, offset_s: Array, zone: tzinfo) -> tuple[Array, Array, Array]:
+    """The instants; the rows whose time is skipped; and the rows whose time could be either of two."""
+    naive = np.isnan(offset_s) & ~np.isnan(wall)
+    instants = wall - offset_s
+    if not naive.any():
+        return instants, np.empty(0, int), np.empty(0, int)
+    earlier, later = _readings_s(wall, zone)
+    instants = np.where(naive & (earlier == later), earlier, instants)
+    repeated = np.flatnonzero(naive & (earlier < later))
+    newest_first = np.nansum(np.sign(np.diff(wall))) < 0
+    for time in np.unique(wall[repeated]):
+        rows = repeated[wall[repeated] == time][:: -1 if newest_first else 1]
+        if len(rows) == 2:
+            instants[rows] = earlier[rows[0]], later[rows[1]]
+    return instants, np.flatnonzero(naive & np.isnan(earlier)), repeated[np.isnan(instants[repeated])]
+
+
+def ends_s(wall: Array, offset_s: Array, start_wall: Array, start_s: Array, zone: tzinfo, start_offset_s: Array) -> Array:
+    """Each end's first instant after its row's start."""
+    earlier, later = _readings_s(wall, zone)
+    ends = np.where(earlier > start_s, earlier, later)
+    # Publishers label the rows at a clock change as if the clocks had not changed.
+    as_labelled = np.where(wall > start_wall, start_s + wall - start_wall, np.nan)
+    first, second = _readings_s(start_wall, zone)
+    ends = np.where(np.isnan(ends) | (first < second), np.fmin(ends, as_labelled), ends)
+    offset_s = np.where(np.isnan(offset_s), start_offset_s, offset_s)
+    return np.where(np.isnan(offset_s), ends, wall - offset_s)
+
+
+def shows_clock_change(wall: Array, zone: tzinfo) -> bool:
+    """Whether regular rows skip or repeat an hour just where this zone's clocks do."""
+    instants, skipped, _ = starts_s(wall, np.full(wall.size, np.nan), zone)
+    elapsed, shown = np.diff(instants), np.diff(wall)
+    if skipped.size or np.isnan(shown).all():
+        return False
+    spacing = np.nanmedian(shown)
+    return bool(np.any((elapsed == spacing) & (shown != spacing)))

@@ -1,0 +1,1 @@
+"""Bids, baselines and settlement."""

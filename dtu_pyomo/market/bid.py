@@ -1,0 +1,72 @@
+"""What an offer is worth, whole and block by block."""
+
+import math
+from dataclasses import dataclass
+
+from dtu_pyomo.inputs.grid import Array
+from dtu_pyomo.inputs.instructions import Call
+from dtu_pyomo.inputs.schema import BidRules
+from dtu_pyomo.market.offer import Offer, legal_kw, room_kw, whole_periods
+from dtu_pyomo.problems.bench import Bench, Schedule
+from dtu_pyomo.problems.delivery import solve_delivery
+from dtu_pyomo.problems.night import Terms
+
+
+@dataclass(frozen=True)
+class Block:
+    call: Call
+    energy_kwh: float
+    payment: float
+    availability_payment: float
+    extra_cost: float
+    """The change in the bill if this block alone is called."""
+
+
+@dataclass(frozen=True)
+class Bid:
+    blocks: list[Block]
+    schedule: Schedule
+    extra_cost: float
+    profit_bound: float | None
+    exact: bool
+    reason: str | None = None
+    """Why there is no bid."""
+
+    @property
+    def profit(self) -> float:
+        return sum(block.payment + block.availability_payment for block in self.blocks) - self.extra_cost
+
+
+def appraise(bench: Bench, reference: Schedule, offer: Offer, rules: BidRules) -> Bid:
+    if not offer.blocks:
+        return Bid([], reference, 0, offer.profit_bound, offer.exact, _why_no_bid(bench.terms, reference.u, offer, rules))
+    confirmed = solve_delivery(bench, reference.u, offer.blocks)
+    schedule = offer.schedule or confirmed
+    alone = [schedule] if len(offer.blocks) == 1 else (solve_delivery(bench, reference.u, [call], bill_only=True) for call in offer.blocks)
+    blocks = [_block(bench.terms, call, called.bill - reference.bill) for call, called in zip(offer.blocks, alone, strict=True)]
+    bid = Bid(blocks, schedule, schedule.bill - reference.bill, offer.profit_bound, offer.exact)
+    return bid if bid.profit > 0 else appraise(bench, reference, Offer([], None, offer.profit_bound, offer.exact), rules)
+
+
+def _block(terms: Terms, call: Call, extra_cost: float) -> Block:
+    steps = terms.grid.touched(call.start_min, call.end_min)
+    energy_kwh = call.power_kw * (call.end_min - call.start_min) / 60
+    payment, availability = (float(price[steps].mean()) * energy_kwh for price in (terms.payment, terms.availability))
+    return Block(call, energy_kwh, payment, availability, extra_cost)
+
+
+def _why_no_bid(terms: Terms, reference: Array, offer: Offer, rules: BidRules) -> str:
+    if offer.profit_bound is not None:
+        return f"none that pays was found in {rules.time_limit_s:g} s; raise bid.time_limit_s"
+    room = room_kw(terms, reference)
+    rooms_kw = [room[period.steps].min() for period in whole_periods(terms.grid, rules) if period.open]
+    length = max(math.ceil(rules.min_block_min / rules.period_min - 1e-9), 1)
+    if len(rooms_kw) < length:
+        return f"no block of {length * rules.period_min:g} minutes, in whole market periods, fits in the horizon and window"
+    most_kw = max(min(rooms_kw[p : p + length]) for p in range(len(rooms_kw) - length + 1))
+    if not legal_kw(most_kw, terms, rules):
+        return (
+            f"the plant can move at most {most_kw:.1f} kW from its reference for a whole block, and the least that may "
+            f"be offered is {max(rules.min_kw, rules.step_kw):g} kW"
+        )
+    return "no block that the rules and the temperature limits allow earns more than it adds to the electricity bill"

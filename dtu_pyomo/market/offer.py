@@ -1,0 +1,144 @@
+"""The most profitable offer in whole market periods, as an integer programme on the same transcription."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from pyomo.core import Binary, Constraint, NonNegativeIntegers, NonNegativeReals, Objective, Set, Var
+
+from dtu_pyomo.inputs.grid import TINY_MIN, Array, Grid
+from dtu_pyomo.inputs.instructions import Call
+from dtu_pyomo.inputs.schema import BidRules
+from dtu_pyomo.problems.bench import Bench, Schedule, Session
+from dtu_pyomo.problems.night import POWER_TOLERANCE, Terms
+from dtu_pyomo.solvers.highs import Highs, TimeLimitError
+
+
+class Period(NamedTuple):
+    start_min: float
+    end_min: float
+    steps: range
+    open: bool
+    """Whether it lies inside the availability window."""
+
+
+@dataclass(frozen=True)
+class Offer:
+    blocks: list[Call]
+    schedule: Schedule | None = None
+    """The cheapest way to deliver all of them, where the search has it."""
+    profit_bound: float | None = None
+    """If time ran out, the profit that no bid can beat."""
+    exact: bool = True
+
+
+def whole_periods(grid: Grid, rules: BidRules) -> list[Period]:
+    edges = grid.period_edges_min(rules.period_min).tolist()
+    opens, closes = rules.window.minutes(grid) if rules.window else (0, grid.duration_min)
+    return [
+        Period(start, end, range(grid.steps)[grid.touched(start, end)], opens - TINY_MIN <= start and end <= closes + TINY_MIN)
+        for start, end in zip(edges, edges[1:], strict=False)
+        if start > -TINY_MIN and end < grid.duration_min + TINY_MIN
+    ]
+
+
+def room_kw(terms: Terms, reference: Array) -> Array:
+    """The power that each step leaves to offer. A reference of 0.32000001 leaves 68 kW, not 67.999999."""
+    room = terms.room(reference) * terms.max_power_kw
+    tidy = np.round(room, _digits(terms) - 1)
+    return np.where(np.abs(tidy - room) < POWER_TOLERANCE / 2 * terms.max_power_kw, tidy, room)
+
+
+def pay_per_kw(terms: Terms, steps: range) -> float:
+    return float((terms.payment + terms.availability)[steps].sum()) * terms.grid.step_h
+
+
+def legal_kw(power_kw: float, terms: Terms, rules: BidRules) -> float:
+    """Rounded down to what may be offered, allowing for a solver's tolerance."""
+    unit_kw = rules.step_kw or 10.0 ** -_digits(terms)
+    slack_kw = min(POWER_TOLERANCE / 2 * terms.max_power_kw, unit_kw / 10)
+    power_kw = round(math.floor((power_kw + slack_kw) / unit_kw) * unit_kw, 9)
+    if power_kw < rules.min_kw and not rules.step_kw and power_kw + unit_kw > rules.min_kw:
+        return rules.min_kw
+    return power_kw if power_kw >= rules.min_kw - 1e-9 else 0.0
+
+
+def _digits(terms: Terms) -> int:
+    return max(5 - math.floor(math.log10(terms.max_power_kw)), 2)
+
+
+def declare(problem: Any, m: Any, terms: Terms, reference: Array, rules: BidRules) -> None:
+    periods, room = whole_periods(terms.grid, rules), room_kw(terms, reference)
+    most_kw = [legal_kw(float(room[period.steps].min()), terms, rules) * period.open for period in periods]
+    problem.periods = Set(initialize=range(len(periods)))
+    problem.offer_kw = offer_kw = Var(problem.periods, domain=NonNegativeReals)
+    problem.on = on = Var(problem.periods, domain=Binary, bounds=lambda _, p: (0, int(most_kw[p] > 0)))
+    problem.at_most = Constraint(problem.periods, rule=lambda _, p: offer_kw[p] <= most_kw[p] * on[p])
+    problem.at_least = Constraint(problem.periods, rule=lambda _, p: offer_kw[p] >= rules.min_kw * on[p])
+    if rules.step_kw:
+        problem.units = units = Var(problem.periods, domain=NonNegativeIntegers)
+        problem.whole_units = Constraint(problem.periods, rule=lambda _, p: offer_kw[p] == rules.step_kw * units[p])
+    if rules.max_blocks or rules.min_block_min > rules.period_min:
+        _block_rules(problem, most_kw, rules)
+
+    @problem.Constraint([(p, k) for p, period in enumerate(periods) for k in period.steps])
+    def delivered(_: Any, p: int, k: int) -> Any:
+        # From the plant's far end, a step moves to the reference and then by the offer; or it is free.
+        cap = float(terms.cap[k])
+        moved_kw = terms.max_power_kw * (m.u[k] if terms.sign > 0 else cap - m.u[k])
+        return moved_kw >= (terms.max_power_kw * cap - float(room[k])) * on[p] + offer_kw[p]
+
+    pay = sum(pay_per_kw(terms, period.steps) * offer_kw[p] for p, period in enumerate(periods))
+    problem.objective = Objective(expr=m.bill - pay)
+
+
+def _block_rules(problem: Any, most_kw: list[float], rules: BidRules) -> None:
+    """A block starts wherever the power changes, and then runs for the shortest length at least."""
+    periods, on, offer_kw = problem.periods, problem.on, problem.offer_kw
+    length = max(math.ceil(rules.min_block_min / rules.period_min - 1e-9), 1)
+    problem.starts = starts = Var(periods, domain=Binary, bounds=lambda _, p: (0, int(p + length <= len(periods))))
+    later = list(periods)[1:]
+    # `on - starts` is 1 where a period carries on the block before it.
+    problem.carries_on = Constraint(periods, rule=lambda _, p: on[p] - starts[p] <= (on[p - 1] if p else 0))
+    problem.lasts = Constraint(periods, rule=lambda _, p: sum(starts[j] for j in range(max(p - length + 1, 0), p + 1)) <= on[p])
+    problem.no_rise = Constraint(later, rule=lambda _, p: offer_kw[p] - offer_kw[p - 1] <= most_kw[p] * starts[p])
+    problem.no_fall = Constraint(later, rule=lambda _, p: offer_kw[p - 1] - offer_kw[p] <= most_kw[p - 1] * (on[p - 1] - on[p] + starts[p]))
+    if rules.max_blocks and later:
+        problem.few_blocks = Constraint(expr=sum(starts.values()) <= rules.max_blocks)
+
+
+def best_offer(bench: Bench, reference: Schedule, rules: BidRules) -> Offer:
+    periods = whole_periods(bench.terms.grid, rules)
+
+    def job(session: Session) -> tuple[Array, tuple[list[float], float | None]]:
+        problem = session.pose("bid", declare, bench.terms, reference.u, rules)
+        assert isinstance(session.solver, Highs)
+        outcome = session.solver.solve(rules.time_limit_s, gap_from=reference.bill)
+        if outcome is None:
+            raise bench.no_schedule("bid")
+        powers_kw = [legal_kw(problem.offer_kw[p].value, bench.terms, rules) * round(problem.on[p].value) for p in problem.periods]
+        return session.u, (powers_kw, None if outcome.bound is None else reference.bill - outcome.bound)
+
+    try:
+        schedule, (powers_kw, bound) = bench.checked("bid", job, linear=True)
+    except TimeLimitError:
+        return Offer([], profit_bound=profit_ceiling(bench, reference, periods))
+    return Offer(as_blocks(periods, powers_kw), schedule, bound if bound is None else min(bound, profit_ceiling(bench, reference, periods)))
+
+
+def profit_ceiling(bench: Bench, reference: Schedule, periods: list[Period]) -> float:
+    """A bound that needs no search: all the room is paid for, and the bill is the least that prices allow."""
+    room = room_kw(bench.terms, reference.u)
+    pay = sum(max(pay_per_kw(bench.terms, period.steps), 0) * room[period.steps].min() for period in periods if period.open)
+    return float(pay + reference.bill - bench.least_bill)
+
+
+def as_blocks(periods: list[Period], powers_kw: list[float]) -> list[Call]:
+    blocks: list[Call] = []
+    for period, power_kw in zip(periods, powers_kw, strict=True):
+        if blocks and blocks[-1].end_min == period.start_min and blocks[-1].power_kw == power_kw:
+            blocks[-1] = blocks[-1]._replace(end_min=period.end_min)
+        elif power_kw > 0:
+            blocks.append(Call(period.start_min, period.end_min, power_kw))
+    return blocks

@@ -1,0 +1,1 @@
+"""The transcription, and the paper's three problems on it."""

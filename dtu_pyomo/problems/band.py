@@ -1,0 +1,78 @@
+"""The temperature limits in force: equations 1 and 2, and how they give way to a start outside them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dtu_pyomo.errors import InfeasibleError
+from dtu_pyomo.inputs.grid import Array, Grid
+from dtu_pyomo.inputs.schema import Config
+from dtu_pyomo.inputs.varying import per_step
+from dtu_pyomo.thermal.replay import Replay
+
+TOLERANCE_K = 0.005
+"""Half of the 0.01 K that is promised, which leaves room for what falls between the replay's samples."""
+
+
+@dataclass(frozen=True)
+class Band:
+    min_c: Array
+    max_c: Array
+    """Inside each step."""
+    end_min_c: Array
+    end_max_c: Array
+    """At each step's end, where the next step's limits hold too."""
+    final_min_c: float
+    final_max_c: float
+    warning: str | None = None
+
+    @classmethod
+    def of(cls, config: Config, grid: Grid) -> "Band":
+        limits, whole = config.limits, config.horizon.grid
+        min_c = per_step(limits.min_c, whole, np.maximum)[-grid.steps :]
+        max_c = per_step(limits.max_c, whole, np.minimum)[-grid.steps :]
+        end_min_c = np.maximum(min_c, np.append(min_c[1:], -np.inf))
+        end_max_c = np.minimum(max_c, np.append(max_c[1:], np.inf))
+        final_min_c, final_max_c = end_min_c[-1], end_max_c[-1]
+        if limits.final_c is not None and config.building.mode == "cooling":
+            final_max_c = min(final_max_c, limits.final_c)
+        elif limits.final_c is not None:
+            final_min_c = max(final_min_c, limits.final_c)
+        return cls(min_c, max_c, end_min_c, end_max_c, float(final_min_c), float(final_max_c))
+
+    def lifted(self, start_c: float, flat_out_c: Callable[[bool], Array], grid: Grid) -> "Band":
+        """Lift a limit that the start breaks, up to the first step end by which it can be restored.
+
+        `flat_out_c(colder)` gives the step ends' temperatures when the plant does all it can.
+        """
+        if self.min_c[0] - 1e-6 <= start_c <= self.max_c[0] + 1e-6:
+            return self
+        too_warm = bool(start_c > self.max_c[0])
+        side, name = (1, "max_c") if too_warm else (-1, "min_c")
+        inside, ends = (self.max_c, self.end_max_c) if too_warm else (self.min_c, self.end_min_c)
+        best_c = flat_out_c(too_warm)
+        restored = np.flatnonzero(side * (best_c - inside) <= 0)
+        broken = f"The building starts at {start_c:g} °C, {'above' if too_warm else 'below'} limits.{name} ({inside[0]:g} °C)"
+        if not restored.size:
+            raise InfeasibleError(
+                f"{broken}, and cannot get back inside: the best it reaches is {side * (side * best_c).min():.1f} °C. "
+                "Widen the limit, or lengthen the horizon."
+            )
+        last, steps = restored[0], np.arange(grid.steps)
+        inside = np.where(steps <= last, side * np.maximum(side * inside, side * start_c), inside)
+        ends = np.where(steps < last, side * np.maximum(side * ends, side * start_c), ends)
+        warning = f"{broken}. That limit is lifted until {grid.label((last + 1) * grid.step_min)}, the earliest it can be met."
+        if too_warm:
+            return replace(self, max_c=inside, end_max_c=ends, warning=warning)
+        return replace(self, min_c=inside, end_min_c=ends, warning=warning)
+
+    def ends_c(self) -> tuple[Array, Array]:
+        """The limits at each step's end, the final one included."""
+        return np.append(self.end_min_c[:-1], self.final_min_c), np.append(self.end_max_c[:-1], self.final_max_c)
+
+    def violation_k(self, run: Replay) -> float:
+        """The furthest that a replay goes outside, at any moment."""
+        low_c, high_c = self.ends_c()
+        outside = [self.min_c - run.lowest_c, run.highest_c - self.max_c, low_c - run.end_c, run.end_c - high_c]
+        return float(np.max(outside, initial=0))

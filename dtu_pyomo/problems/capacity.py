@@ -1,0 +1,51 @@
+"""Problem 2 (equations 14 and 15): the most profitable departure from the reference.
+
+The positive part is exact and smooth: y+ is the largest w*y over 0 <= w <= 1, and since it is rewarded, the
+minimiser finds that w. Where the payment is negative the term is convex, and an ordinary slack does.
+"""
+
+from typing import Any
+
+import numpy as np
+from pyomo.core import Constraint, Expression, NonNegativeReals, Objective, Set, UnitInterval, Var
+
+from dtu_pyomo.inputs.grid import Array
+from dtu_pyomo.problems.night import Night
+
+
+def declare(problem: Any, m: Any, night: Night, reference: Array) -> None:
+    """`payment`, `alpha` and `gamma` are fixed variables, so that one model serves a whole sweep."""
+    problem.payment = Var(m.steps)
+    problem.alpha = Var()
+    problem.gamma = Var()
+    moved = [night.terms.sign * (m.u[k] - level) for k, level in enumerate(reference.tolist())]
+
+    problem.w = Var(m.steps, domain=UnitInterval, initialize=0.5)
+    problem.charged = Set(initialize=np.flatnonzero(night.terms.payment < 0).tolist())
+    problem.excess = Var(problem.charged, domain=NonNegativeReals, initialize=0.5)
+    problem.excess_covers = Constraint(problem.charged, rule=lambda p, k: p.excess[k] >= moved[k])
+    positive_part = [problem.excess[k] if k in problem.charged else problem.w[k] * moved[k] for k in m.steps]
+
+    problem.earned = Expression(expr=sum(problem.payment[k] * positive_part[k] for k in m.steps))
+    problem.objective = Objective(expr=night.objective(m.u, problem.alpha) - problem.earned)
+    extra_cost = (m.bill - night.bill(reference)) / night.money_per_unit
+    problem.min_profit = Constraint(expr=extra_cost - problem.earned + problem.gamma <= 0)  # (iv)
+
+
+def payment_weights(night: Night) -> Array:
+    """R/P times the step's length."""
+    return night.terms.payment / night.price_scale * night.grid.step_min
+
+
+def earned(night: Night, u: Array, reference: Array) -> float:
+    return float(payment_weights(night) @ np.maximum(night.terms.sign * (u - reference), 0))
+
+
+def objective(night: Night, u: Array, reference: Array, alpha: float) -> float:
+    """Equation 15, with the true positive part."""
+    return float(night.objective(u, alpha)) - earned(night, u, reference)
+
+
+def normalised_profit(night: Night, u: Array, reference: Array) -> float:
+    """The paper's NNP."""
+    return float(night.objective(reference, 0)) - objective(night, u, reference, 0)

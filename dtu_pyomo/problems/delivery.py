@@ -1,0 +1,44 @@
+"""Problem 3 (equation 16): the cheapest night that meets the instructions."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from pyomo.core import Objective
+
+from dtu_pyomo.errors import SolverError
+from dtu_pyomo.inputs.grid import Array
+from dtu_pyomo.inputs.instructions import Call, asked_kw
+from dtu_pyomo.problems.bench import Bench, Schedule, Session
+from dtu_pyomo.problems.night import POWER_TOLERANCE
+from dtu_pyomo.problems.shortfall import least_short, why_not_met
+
+
+def declare(problem: Any, m: Any, cost: Any, sign: int, reference: Array, asked: Array) -> None:
+    problem.objective = Objective(expr=cost)
+
+    @problem.Constraint(np.flatnonzero(asked).tolist())
+    def instructed(_: Any, k: int) -> Any:  # (iv)
+        return sign * (m.u[k] - float(reference[k])) >= float(asked[k])
+
+
+def solve_delivery(bench: Bench, reference: Array, calls: Sequence[Call], *, best_effort: bool = False, bill_only: bool = False) -> Schedule:
+    """`bill_only` leaves out the regulariser and a user's additions, which makes it a linear programme."""
+    terms = bench.terms
+    asked, room = asked_kw(calls, terms.grid) / terms.max_power_kw, terms.room(reference)
+    # Rounding in the reference must not make a call for all the spare power infeasible.
+    asked = np.where(asked - room < POWER_TOLERANCE, np.minimum(asked, room), asked)
+
+    def job(session: Session) -> tuple[Array, None]:
+        cost = session.model.bill if bill_only else bench.cost(session.model)
+        session.pose("delivery", declare, cost, terms.sign, reference, asked)
+        with suppress(SolverError):  # a real failure comes again below
+            if session.solve():
+                return session.u, None
+        short = least_short(bench, session, cost, reference, asked, calls)
+        if short.max() > POWER_TOLERANCE and not best_effort:
+            raise why_not_met(bench, session, reference, calls)
+        return session.u, None
+
+    return bench.checked("called block" if bill_only else "delivery", job, linear=bill_only)[0]

@@ -1,0 +1,71 @@
+"""Why no schedule keeps the temperature limits, in numbers."""
+
+from typing import Any
+
+import numpy as np
+from pyomo.core import Constraint, NonNegativeReals, Objective, Var, value
+
+from dtu_pyomo.errors import InfeasibleError
+from dtu_pyomo.problems.bench import BuildingBench
+
+_BROKEN_K = 1e-5
+
+
+def why_no_reference(bench: BuildingBench) -> InfeasibleError | None:
+    """None if the limits can be kept after all."""
+    return _path_fault(bench) or _final_fault(bench)
+
+
+def _path_fault(bench: BuildingBench) -> InfeasibleError | None:
+    band, grid = bench.night.band, bench.night.grid
+    for k in np.flatnonzero(band.end_min_c > band.end_max_c):
+        return InfeasibleError(
+            f"At {grid.label((k + 1) * grid.step_min)} the limits jump: the temperature would have to be at least "
+            f"{band.end_min_c[k]:g} °C and at most {band.end_max_c[k]:g} °C at once. Leave it time to change."
+        )
+    session = bench.new_session(whole=True)
+    problem = session.pose("nearest", _declare_nearest)
+    if not session.solve():
+        return None
+    for (k, tau), limit in session.model.path_limits.items():
+        if problem.outside_k[k].value > _BROKEN_K and min(limit.lslack(), limit.uslack()) < -_BROKEN_K:
+            name, limit_c = ("max_c", limit.ub) if limit.uslack() < 0 else ("min_c", limit.lb)
+            worst_k = max(variable.value for variable in problem.outside_k.values())
+            return InfeasibleError(
+                f"The plant cannot hold limits.{name} ({limit_c:g} °C) at {grid.label(round((k + tau) * grid.step_min, 1))}: "
+                f"the nearest schedule is at {value(limit.body):.2f} °C then, and up to {worst_k:.2f} K outside the "
+                "limits. Widen them, or allow more power."
+            )
+    return None
+
+
+def _declare_nearest(problem: Any, m: Any) -> None:
+    m.path_limits.deactivate()
+    m.terminal_limits.deactivate()
+    problem.outside_k = outside_k = Var(m.steps, domain=NonNegativeReals, initialize=1)
+    limits = m.path_limits
+    problem.low = Constraint(m.steps, m.watched, rule=lambda _, k, t: limits[k, t].body + outside_k[k] >= limits[k, t].lb)
+    problem.high = Constraint(m.steps, m.watched, rule=lambda _, k, t: limits[k, t].body - outside_k[k] <= limits[k, t].ub)
+    problem.objective = Objective(expr=sum(outside_k.values()))
+
+
+def _final_fault(bench: BuildingBench) -> InfeasibleError | None:
+    night, final_c = bench.night, bench.night.config.limits.final_c
+    side = 1 if night.building.mode == "cooling" else -1
+
+    def declare(problem: Any, m: Any) -> None:
+        m.terminal_limits.deactivate()
+        problem.objective = Objective(expr=side * m.terminal_limits.body)
+
+    if final_c is None:
+        return None
+    session = bench.new_session()
+    session.pose("furthest", declare)
+    outcome = session.solve()
+    if not outcome or outcome.objective <= side * final_c + _BROKEN_K / 10:
+        return None
+    return InfeasibleError(
+        f"limits.final_c ({final_c:g} °C) is out of reach: the best that the building can reach in "
+        f"{night.grid.duration_min:g} minutes is {side * outcome.objective:.1f} °C "
+        f"({outcome.objective - side * final_c:.2g} K short). Ease that limit, or lengthen the horizon."
+    )

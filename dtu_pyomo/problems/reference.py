@@ -1,0 +1,29 @@
+"""Problem 1 (equation 13): the cheapest night without a call."""
+
+from typing import Any
+
+from pyomo.core import Objective
+
+from dtu_pyomo.errors import SolverError
+from dtu_pyomo.inputs.grid import Array
+from dtu_pyomo.problems.bench import BuildingBench, Schedule, Session
+from dtu_pyomo.problems.diagnosis import why_no_reference
+from dtu_pyomo.problems.night import Night
+
+
+def declare(problem: Any, m: Any, night: Night) -> None:
+    problem.objective = Objective(expr=night.objective(m.u, night.config.regularisation.reference))
+
+
+def solve_reference(bench: BuildingBench) -> Schedule:
+    def job(session: Session) -> tuple[Array, None]:
+        session.pose("reference", declare, bench.night)
+        try:
+            solved = session.solve()
+        except SolverError as failure:  # IPOPT does not always recognise infeasibility
+            raise why_no_reference(bench) or failure from failure
+        if not solved:
+            raise why_no_reference(bench) or bench.no_schedule("reference")
+        return session.u, None
+
+    return bench.checked("reference", job)[0]

@@ -1,0 +1,171 @@
+"""The search for Problem 2's pattern: the steps in which the building is paid.
+
+With `w` fixed the problem is convex. With `w` at the slope of the positive part's chord, it gives a lower
+bound. One linear state has a dynamic programme; everything else has rounding, then branch and bound.
+"""
+
+import heapq
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import count
+from typing import Any
+
+import numpy as np
+
+from dtu_pyomo.errors import DtuError, InfeasibleError, SolverError
+from dtu_pyomo.inputs.grid import Array
+from dtu_pyomo.inputs.units import price_unit
+from dtu_pyomo.problems import capacity
+from dtu_pyomo.problems.bench import BuildingBench, Schedule, Session
+from dtu_pyomo.problems.dynamic_programme import best_schedule
+
+_GOOD_ENOUGH = 5e-4
+"""Branching stops this near the best objective, as a share of the reference's."""
+
+
+@dataclass(frozen=True)
+class Capacity:
+    schedule: Schedule
+    objective: float
+    normalised_profit: float
+    lower_bound: float | None
+
+
+def solve_capacity(bench: BuildingBench, reference: Array) -> Capacity:
+    night = bench.night
+    alpha = night.config.regularisation.capacity
+    schedule, bound = bench.checked("capacity", lambda session: _Search(bench, session, reference).run(alpha))
+    objective = capacity.objective(night, schedule.u, reference, alpha)
+    profit = capacity.normalised_profit(night, schedule.u, reference)
+    return Capacity(schedule, objective, profit, min(bound, objective) if night.is_linear else None)
+
+
+class _Search:
+    def __init__(self, bench: BuildingBench, session: Session, reference: Array) -> None:
+        self.bench, self.session, self.reference = bench, session, reference
+        self.night = night = bench.night
+        self.problem = self._posed()
+        self.pay = capacity.payment_weights(night)
+        self.gamma = night.config.market.min_profit / night.money_per_unit
+        _fix(self.problem.payment, self.pay)
+        self.problem.gamma.fix(self.gamma)
+        # The move y from the reference runs from `least` to `least + cap`; its chord is slope * (y - least).
+        room = night.terms.room(reference)
+        self.least = room - night.terms.cap
+        self.slope = np.clip(room / np.maximum(night.terms.cap, 1e-12), 0, 1)
+        self.scale = max(abs(float(night.objective(reference, 0))), 0.01 * night.grid.duration_min)
+        self.solves = 0
+
+    def _posed(self) -> Any:
+        posed, charged = self.session.posed, np.flatnonzero(self.night.terms.payment < 0).tolist()
+        if posed is not None and posed.local_name == "capacity" and list(posed.charged) == charged:
+            return posed
+        return self.session.pose("capacity", capacity.declare, self.night, self.reference)
+
+    def run(self, alpha: float) -> tuple[Array, float]:
+        """The best schedule and the lower bound. Constraint (iv) is dense, so it waits until it is broken."""
+        u, bound = self._best(alpha)
+        return u if self._pays(u) else self._best_that_pays(alpha, u), bound
+
+    def _best(self, alpha: float) -> tuple[Array, float]:
+        self.problem.min_profit.deactivate()
+        self.problem.alpha.fix(alpha)
+        undecided = np.where(self.pay > 0, np.nan, 0)
+        root = self._solve(undecided)
+        if root is None:
+            raise self.bench.no_schedule("capacity")
+        customised = "capacity" in self.bench.customise
+        found = [root[1]] if customised else [root[1], self.reference]
+        if len(self.night.start_c) == 1 and self.night.is_linear:
+            found += self._polished(self._moved(best_schedule(self.night, self.reference, alpha)) > 1e-9, alpha)
+            if not customised:
+                return self._cheapest(found, alpha), root[0]
+        for threshold in (0.5, 0.1, 0.9):
+            found += self._polished(self._rounded(root[1], threshold), alpha)
+        return self._branch(undecided, root, self._cheapest(found, alpha), alpha), root[0]
+
+    def _solve(self, pattern: Array) -> tuple[float, Array] | None:
+        """The optimum and its value for w of 0, 1, or NaN for the chord."""
+        chord = np.isnan(pattern)
+        _fix(self.problem.w, np.where(chord, self.slope, pattern))
+        self.solves += 1
+        outcome = self.session.solve()
+        if outcome is None:
+            return None
+        return outcome.objective + float((self.pay * self.slope * self.least)[chord].sum()), self.session.u
+
+    def _polished(self, pattern: Array, alpha: float) -> list[Array]:
+        """Solve for a pattern, then for the pattern of that solution, while it helps."""
+        found: list[Array] = []
+        while len(found) < 3 and (solved := self._solve(pattern.astype(float))):
+            found.append(solved[1])
+            if self._value(solved[1], alpha) > solved[0] - 1e-5 * self.scale:
+                break
+            pattern = self._moved(solved[1]) > 1e-7
+        return found
+
+    def _rounded(self, u: Array, threshold: float) -> Array:
+        """Sum-up rounding: a step is paid each time the relaxed shares add up to another whole step."""
+        shares = (self._moved(u) - self.least) / np.maximum(self.night.terms.cap, 1e-12) * (self.pay > 0)
+        return np.diff(np.floor(np.cumsum(shares) + threshold), prepend=0) > 0
+
+    def _branch(self, undecided: Array, root: tuple[float, Array], best: Array, alpha: float) -> Array:
+        """Best first. The budget of solves proves a short horizon, and is nothing on a long one."""
+        last_solve = self.solves + min(60_000 // self.night.grid.steps**2, 600)
+        order = count()
+        queue = [(root[0], next(order), undecided, root[1])]
+        while queue and self.solves < last_solve - 10:
+            bound, _, pattern, u = heapq.heappop(queue)
+            if bound > self._value(best, alpha) - _GOOD_ENOUGH * self.scale or not np.isnan(pattern).any():
+                break
+            moved = self._moved(u)
+            overpaid = self.pay * (self.slope * (moved - self.least) - np.maximum(moved, 0))
+            k = np.where(np.isnan(pattern), overpaid, -np.inf).argmax()
+            for paid in (0, 1):
+                child = np.where(np.arange(len(pattern)) == k, paid, pattern)
+                if solved := self._solve(child):
+                    best = self._cheapest([best, solved[1]], alpha)
+                    heapq.heappush(queue, (solved[0], next(order), child, solved[1]))
+        return self._cheapest([best, *self._polished(self._moved(best) > 1e-7, alpha)], alpha)
+
+    def _best_that_pays(self, alpha: float, unbound: Array) -> Array:
+        """A binding (iv) acts as a smaller regulariser, so smaller ones supply the patterns to try."""
+        richest, bound = self._best(0)
+        if not self._pays(richest):
+            raise self._too_little(richest, float(self.night.objective(self.reference, 0)) - bound)
+        starts = [unbound, richest, *(self._best(alpha * share)[0] for share in (0.5, 0.2, 0.05))]
+        self.problem.alpha.fix(alpha)
+        self.problem.min_profit.activate()
+        found = list(starts)
+        for u in starts:
+            with suppress(SolverError):  # a pattern that can only just pay leaves IPOPT no interior
+                found += self._polished(self._moved(u) > 1e-7, alpha)
+        return self._cheapest(list(filter(self._pays, found)), alpha)
+
+    def _too_little(self, richest: Array, ceiling: float) -> DtuError:
+        market, money = self.night.config.market, self.night.money_per_unit
+        best = capacity.normalised_profit(self.night, richest, self.reference) * money
+        currency = price_unit(market.price_unit).currency
+        proven = self.night.is_linear and ceiling < self.gamma
+        verdict = f"is impossible, as no schedule earns over {ceiling * money:.2f}" if proven else "was not reached"
+        return InfeasibleError(
+            f"market.min_profit ({market.min_profit:.2f} {currency}) {verdict}: the best profit found is {best:.2f} "
+            f"{currency}. Lower it, or raise the payment."
+        )
+
+    def _moved(self, u: Array) -> Array:
+        return self.night.terms.sign * (u - self.reference)
+
+    def _value(self, u: Array, alpha: float) -> float:
+        return capacity.objective(self.night, u, self.reference, alpha)
+
+    def _cheapest(self, schedules: list[Array], alpha: float) -> Array:
+        return min(schedules, key=lambda u: self._value(u, alpha))
+
+    def _pays(self, u: Array) -> bool:
+        return capacity.normalised_profit(self.night, u, self.reference) >= self.gamma - 1e-7 * self.scale
+
+
+def _fix(variables: Any, values: Array) -> None:
+    for variable, value in zip(variables.values(), values.tolist(), strict=True):
+        variable.fix(value, skip_validation=True)

@@ -1,0 +1,55 @@
+"""A config in words, for the reader of a report."""
+
+from dtu_pyomo.inputs.buildings import OneNode, RcNetwork
+from dtu_pyomo.inputs.schema import BidRules, Config
+from dtu_pyomo.inputs.varying import per_step
+from dtu_pyomo.report.records import Summary
+from dtu_pyomo.report.text import figure
+
+
+def assumptions_of(config: Config, summary: Summary) -> list[tuple[str, str]]:
+    grid, market, limits = config.horizon.grid, config.market, config.limits
+
+    def extent(value: object, unit: str) -> str:
+        low, high = (f"{end:.4g}" for end in (per_step(value, grid).min(), per_step(value, grid).max()))
+        return f"{low} {unit}" if low == high else f"{low} to {high} {unit}"
+
+    prices = f"electricity {extent(market.electricity_price, market.price_unit)}; payment {extent(market.utilisation_payment, market.price_unit)}"
+    if market.availability_payment:
+        prices += f"; availability {extent(market.availability_payment, market.price_unit)}"
+    if summary["fleet"]:
+        rows = [("Pool", f"{figure(summary['max_power_kw'])} kW of plant in all; each member keeps its own limits")]
+    else:
+        band = f"at least {extent(limits.min_c, '°C')}, at most {extent(limits.max_c, '°C')}"
+        if limits.final_c is not None:
+            band += f"; ends at {limits.final_c:g} °C or {'below' if config.building.mode == 'cooling' else 'above'}"
+        if limits.power_kw is not None:
+            band += f"; power at most {extent(limits.power_kw, 'kW')}"
+        rows = [("Building", f"{_building(config)}; starts at {summary['initial_c']:g} °C"), ("Limits", band)]
+    if config.weather.outdoor_c is not None:
+        rows.append(("Outdoors", extent(config.weather.outdoor_c, "°C")))
+    rows.append(("Prices", prices))
+    if config.bid:
+        rows.append(("Bid rules", _rules(config.bid)))
+    return [*rows, ("Control", f"power can be set anywhere in its range, every {grid.step_min:g} minutes")]
+
+
+def _building(config: Config) -> str:
+    building = config.building
+    if isinstance(building, OneNode):
+        model = f"one node with a time constant of {building.time_constant_min:g} minutes"
+    else:
+        model = f"a network of {', '.join(building.nodes)}" if isinstance(building, RcNetwork) else building.name
+    return f"{figure(building.max_power_kw)} kW of {building.mode}; {model}"
+
+
+def _rules(rules: BidRules) -> str:
+    parts = [
+        f"{rules.period_min:g}-minute periods",
+        rules.min_kw and f"at least {rules.min_kw:g} kW",
+        rules.step_kw and f"in steps of {rules.step_kw:g} kW",
+        rules.min_block_min and f"blocks of {rules.min_block_min:g} minutes or more",
+        rules.max_blocks and f"at most {rules.max_blocks} of them",
+        rules.window and "inside the availability window",
+    ]
+    return ", ".join(str(part) for part in parts if part)

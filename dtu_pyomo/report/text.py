@@ -1,0 +1,115 @@
+"""A plan in words: kW, kWh and money first, objectives after."""
+
+from dtu_pyomo.report.records import BidRecord, DeliveryRecord, Summary, grid_of
+
+_SIGNS = {"GBP": "£", "EUR": "€", "USD": "$"}
+_MOST_LINES = 12
+
+
+def money(amount: float, currency: str) -> str:
+    sign = "-" if round(amount, 2) < 0 else ""
+    return f"{sign}{_SIGNS.get(currency, f'{currency} ')}{abs(amount):,.2f}"
+
+
+def figure(value: float) -> str:
+    """Power or energy, to as many places as anyone acts on."""
+    return f"{value:,.{0 if abs(value) >= 1000 else 1 if abs(value) >= 10 else 2}f}".removesuffix(".00").removesuffix(".0")
+
+
+def price(value: float) -> str:
+    return f"{round(value, 4) + 0.0:,.{4 if 0 < abs(round(value, 4)) < 1 else 2}f}"
+
+
+def subtitle(summary: Summary) -> str:
+    grid = grid_of(summary)
+    since = f" from {grid.label(0)}" if grid.start_s is not None else ""
+    fleet = f"{summary['fleet']['members']:,} members, " if summary["fleet"] else ""
+    return f"{fleet}{summary['direction'].replace('_', '-')}, {grid.duration_min / 60:.4g} hours{since}"
+
+
+def offer_line(summary: Summary) -> str:
+    bid, currency = summary["bid"], summary["currency"]
+    if bid is None:
+        return "No bid was made"
+    if not bid["blocks"]:
+        return f"No bid: {bid['reason']}"
+    return f"{figure(bid['energy_kwh'])} kWh offered, {money(bid['profit'], currency)} profit if all of it is called"
+
+
+def capacity_line(summary: Summary) -> str:
+    capacity = summary["capacity"]
+    return (
+        f"up to {figure(capacity['peak_kw'])} kW, {figure(capacity['energy_kwh'])} kWh, "
+        f"{money(capacity['profit'], summary['currency'])} ideal profit"
+    )
+
+
+def sections(summary: Summary) -> list[tuple[str, list[str]]]:
+    """Headed groups of lines, the most important first."""
+    reference, capacity, currency = summary["reference"], summary["capacity"], summary["currency"]
+    ideal = ["it switches the plant rapidly, so a real plant will not reach this"] if capacity["chatters"] else []
+    groups = [
+        ("Bid", _bid_lines(summary, summary["bid"]) if summary["bid"] else []),
+        ("Pooling", _pooling_lines(summary)),
+        ("Capacity", [capacity_line(summary), *ideal]),
+        ("Reference", [f"{figure(reference['energy_kwh'])} kWh, costing {money(reference['cost'], currency)}, with no call"]),
+        ("Delivery", _delivery_lines(summary, summary["delivery"]) if summary["delivery"] else []),
+        ("Objectives", _objective_lines(summary)),
+        ("Solver", [summary["solver"]]),
+        ("Files", _few(summary["files_read"])),
+    ]
+    return [(title, lines) for title, lines in groups if lines]
+
+
+def as_text(summary: Summary) -> str:
+    lines = [f"{title if i == 0 else '':<12}{line}" for title, group in sections(summary) for i, line in enumerate(group)]
+    return "\n".join([f"{summary['name']}: {subtitle(summary)}", "", *lines])
+
+
+def _bid_lines(summary: Summary, bid: BidRecord) -> list[str]:
+    grid = grid_of(summary)
+    blocks = [
+        f"{block['power_kw']:,.10g} kW, {grid.span(block['start_min'], block['end_min'])}, breaks even at "
+        f"{price(block['break_even_price'])} {summary['price_unit']}"
+        for block in bid["blocks"]
+    ]
+    return [offer_line(summary), *_few(blocks)]
+
+
+def _pooling_lines(summary: Summary) -> list[str]:
+    fleet, currency = summary["fleet"], summary["currency"]
+    if fleet is None:
+        return []
+    lines = [f"{len(fleet['skipped'])} of {fleet['members'] + len(fleet['skipped'])} members failed, and were left out"] if fleet["skipped"] else []
+    if fleet["alone_profit"] is not None and fleet["pooling_gain"] is not None:
+        gain, alone = money(fleet["pooling_gain"], currency), money(fleet["alone_profit"], currency)
+        lines.insert(0, f"earns {gain} more than the {alone} of each member bidding alone")
+    return lines
+
+
+def _delivery_lines(summary: Summary, delivery: DeliveryRecord) -> list[str]:
+    grid, currency = grid_of(summary), summary["currency"]
+    shortfalls = [
+        f"{figure(short['shortfall_kwh'])} kWh short, {grid.span(short['start_min'], short['end_min'])}"
+        for short in delivery["shortfalls"]
+    ]
+    return [
+        f"{figure(delivery['instructed_kwh'])} kWh called, {money(delivery['payment'], currency)} paid, "
+        f"{money(delivery['profit'], currency)} profit",
+        f"{figure(delivery['energy_kwh'])} kWh in all, costing {money(delivery['cost'], currency)}",
+        *_few(shortfalls),
+    ]
+
+
+def _objective_lines(summary: Summary) -> list[str]:
+    capacity, delivery = summary["capacity"], summary["delivery"]
+    values = f"reference {summary['reference']['objective']:.4f}, capacity {capacity['objective']:.4f}"
+    if capacity["lower_bound"] is None:
+        proof = "capacity has no proven bound, as the building is not linear"
+    else:
+        proof = f"capacity's proven lower bound is {capacity['lower_bound']:.4f}, a gap of {capacity['gap']:.1%}"
+    return [values + (f", delivery {delivery['objective']:.4f}" if delivery else ""), proof]
+
+
+def _few(lines: list[str]) -> list[str]:
+    return lines if len(lines) <= _MOST_LINES else [*lines[:_MOST_LINES], f"and {len(lines) - _MOST_LINES} more"]

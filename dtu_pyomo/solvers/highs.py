@@ -1,0 +1,96 @@
+"""HiGHS, for linear and integer programmes."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import highspy
+import numpy as np
+from pyomo.common.tee import capture_output
+from scipy import sparse
+
+from dtu_pyomo.errors import InputError, SolverError
+from dtu_pyomo.inputs.grid import Array
+from dtu_pyomo.solvers.matrices import Interior, Rows, Structure, Translator
+from dtu_pyomo.solvers.outcome import Outcome
+
+RELATIVE_GAP = 1e-4
+_INTERIOR_POINT_COLUMNS = 10_000
+_Status = highspy.HighsModelStatus
+
+
+@dataclass(frozen=True)
+class Annex:
+    """More variables z and constraints on them, too many to declare in Pyomo one by one.
+
+    They reach the model through `tied`, a list of its variables, which equal `ties @ z`.
+    """
+
+    rows: Rows
+    lower: Array
+    upper: Array
+    tied: list[Any]
+    ties: Any
+
+
+class TimeLimitError(SolverError):
+    """Time ran out before any solution was found."""
+
+
+class Highs:
+    def __init__(self, model: Any, interior: Interior | None = None, annex: Annex | None = None) -> None:
+        self._translator = Translator(model, interior)
+        self._annex = annex
+        self.annex_values: Array = np.empty(0)
+
+    def solve(self, time_limit_s: float = np.inf, gap_from: float = 0) -> Outcome | None:
+        """An integer programme's relative gap is measured on the objective less `gap_from`."""
+        structure = self._translator.structure()
+        if structure.nonlinear:
+            raise InputError(f"HiGHS cannot take the nonlinear constraint {structure.nonlinear[0].name}; make it linear.")
+        programme, integer = self._programme(structure)
+        programme.offset_ -= gap_from
+        solver = highspy.Highs()
+        # Some of its messages ignore output_flag, and are written straight to the file descriptor.
+        with capture_output(capture_fd=True):
+            options = {"output_flag": False, "mip_rel_gap": RELATIVE_GAP, "time_limit": float(time_limit_s)}
+            if not integer and programme.num_col_ > _INTERIOR_POINT_COLUMNS:
+                options["solver"] = "ipm"
+            for name, setting in options.items():
+                solver.setOptionValue(name, setting)
+            solver.passModel(programme)
+            solver.run()
+        status, info = solver.getModelStatus(), solver.getInfo()
+        if status in (_Status.kInfeasible, _Status.kUnboundedOrInfeasible):
+            return None
+        cut_short = status == _Status.kTimeLimit
+        if cut_short and not (integer and info.primal_solution_status == highspy.kSolutionStatusFeasible):
+            raise TimeLimitError("HiGHS found no solution in time; raise bid.time_limit_s.")
+        if status != _Status.kOptimal and not cut_short:
+            raise SolverError(f"HiGHS stopped without a solution ({solver.modelStatusToString(status)}).")
+        values = np.array(solver.getSolution().col_value)
+        structure.load(values)
+        self.annex_values = values[len(structure.variables) :]
+        return Outcome(info.objective_function_value + gap_from, info.mip_dual_bound + gap_from if cut_short else None)
+
+    def _programme(self, structure: Structure) -> tuple[Any, bool]:
+        rows, (lower, upper), (cost, offset) = structure.rows, structure.bounds(), structure.linear_cost()
+        if annex := self._annex:
+            column = {id(variable): i for i, variable in enumerate(structure.variables)}
+            picked = sparse.identity(len(cost), format="csr")[[column[id(variable)] for variable in annex.tied]]
+            matrix = sparse.bmat([[rows.matrix, None], [-picked, annex.ties], [None, annex.rows.matrix]])
+            zeros = np.zeros(len(annex.tied))
+            rows = Rows(matrix, np.r_[rows.lower, zeros, annex.rows.lower], np.r_[rows.upper, zeros, annex.rows.upper])
+            lower, upper = np.r_[lower, annex.lower], np.r_[upper, annex.upper]
+        programme = highspy.HighsLp()
+        programme.num_row_, programme.num_col_ = rows.matrix.shape
+        programme.col_cost_, programme.offset_ = np.pad(cost, (0, len(lower) - len(cost))), offset
+        programme.col_lower_, programme.col_upper_ = lower, upper
+        programme.row_lower_, programme.row_upper_ = rows.lower, rows.upper
+        matrix = rows.matrix.tocsc()
+        programme.a_matrix_.start_, programme.a_matrix_.index_ = matrix.indptr, matrix.indices
+        programme.a_matrix_.value_ = matrix.data
+        whole = [variable.is_integer() and not variable.fixed for variable in structure.variables]
+        if any(whole):
+            kinds = highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger
+            programme.integrality_ = [kinds[flag] for flag in whole] + [kinds[0]] * (len(lower) - len(whole))
+        return programme, any(whole)
