@@ -15,7 +15,14 @@ from dtu_pyomo.market.offer import whole_periods
 from dtu_pyomo.problems.bench import Schedule
 from dtu_pyomo.problems.night import POWER_TOLERANCE, Terms
 from dtu_pyomo.report import text
-from dtu_pyomo.report.records import BidRecord, BlockRecord, CapacityRecord, DeliveryRecord, ReferenceRecord, ShortfallRecord
+from dtu_pyomo.report.records import (
+    BidRecord,
+    BlockRecord,
+    CapacityRecord,
+    DeliveryRecord,
+    ReferenceRecord,
+    ShortfallRecord,
+)
 from dtu_pyomo.report.tables import with_starts
 
 
@@ -29,13 +36,22 @@ def usage_record(terms: Terms, schedule: Schedule, objective: float) -> Referenc
 
 
 def capacity_record(
-    terms: Terms, capacity_kw: Array, chatters: bool, *, objective: float, lower_bound: float | None, normalised_profit: float, profit: float
+    terms: Terms,
+    capacity_kw: Array,
+    chatters: bool,
+    *,
+    objective: float,
+    lower_bound: float | None,
+    normalised_profit: float,
+    profit: float,
 ) -> CapacityRecord:
     sold_kw = np.maximum(capacity_kw, 0)
     return {
         "objective": objective,
         "lower_bound": lower_bound,
-        "gap": None if lower_bound is None else (objective - lower_bound) / max(abs(objective), abs(lower_bound), 1e-3),
+        "gap": None
+        if lower_bound is None
+        else (objective - lower_bound) / max(abs(objective), abs(lower_bound), 1e-3),
         "normalised_profit": normalised_profit,
         "profit": profit,
         "energy_kwh": float(sold_kw.sum()) * terms.grid.step_h,
@@ -52,11 +68,19 @@ def chatters(u: Array, grid: Grid) -> bool:
 
 
 def delivery_record(
-    config: Config, terms: Terms, reference: Schedule, delivery: Schedule, objective: float, calls: Sequence[Call], bid_kw: Array | None
+    config: Config,
+    terms: Terms,
+    reference: Schedule,
+    delivery: Schedule,
+    objective: float,
+    calls: Sequence[Call],
+    bid_kw: Array | None,
 ) -> DeliveryRecord:
     """A call is paid on its own times, for what the schedule delivers of it."""
     grid, timed = terms.grid, as_stairs(calls, terms.grid)
-    periods = grid.period_edges_min(config.bid.period_min if config.bid else BidRules().period_min).clip(0, grid.duration_min)
+    periods = grid.period_edges_min(config.bid.period_min if config.bid else BidRules().period_min).clip(
+        0, grid.duration_min
+    )
     edges = np.unique(np.concatenate([grid.edges_min, periods, timed.edges_min.clip(0, grid.duration_min)]))
     middles, hours = (edges[:-1] + edges[1:]) / 2, np.diff(edges) / 60
     moved_kw = Stairs(grid.edges_min, terms.sign * power_kw(terms, delivery.u - reference.u)).at(middles)
@@ -66,7 +90,9 @@ def delivery_record(
     payment = float((asked - short_kw) * hours @ Stairs(grid.edges_min, terms.payment).at(middles))
     short_kwh = np.bincount(np.searchsorted(periods, middles) - 1, short_kw * hours)
     shortfalls = [
-        ShortfallRecord(start_min=float(periods[p]), end_min=float(periods[p + 1]), shortfall_kwh=float(short_kwh[p]))
+        ShortfallRecord(
+            start_min=float(periods[p]), end_min=float(periods[p + 1]), shortfall_kwh=float(short_kwh[p])
+        )
         for p in np.flatnonzero(short_kwh)
     ]
     warnings = _placement_warnings(calls, grid) + _beyond_the_bid(calls, grid, bid_kw)
@@ -134,7 +160,11 @@ def bid_record(config: Config, bid: Bid) -> BidRecord:
 
 
 def bid_warnings(config: Config, bid: Bid) -> list[str]:
-    grid, currency, gap = config.horizon.grid, price_unit(config.market.price_unit).currency, bid_record(config, bid)["gap"]
+    grid, currency, gap = (
+        config.horizon.grid,
+        price_unit(config.market.price_unit).currency,
+        bid_record(config, bid)["gap"],
+    )
     warnings = [
         f"The block of {grid.span(block.call.start_min, block.call.end_min)}, called alone, would lose "
         f"{text.money(block.extra_cost - block.payment, currency)}: the payment is below its break-even price."
@@ -142,7 +172,9 @@ def bid_warnings(config: Config, bid: Bid) -> list[str]:
         if block.extra_cost - block.payment > 1e-4
     ]
     if gap is None:
-        warnings.append("The pool is too large to solve exactly, so the bid's times come from representative members, and it has no proven gap.")
+        warnings.append(
+            "The pool is too large to solve exactly, so the bid's times come from representative members, and it has no proven gap."
+        )
     elif bid.profit_bound is not None:
         warnings.append(
             f"The bid search stopped at its time limit. No bid earns over {text.money(bid.profit_bound, currency)}, a proven gap of {gap:.1%}."
@@ -153,10 +185,25 @@ def bid_warnings(config: Config, bid: Bid) -> list[str]:
 def bid_table(grid: Grid, rules: BidRules, record: BidRecord) -> pd.DataFrame:
     rows = []
     for period in whole_periods(grid, rules):
-        block: Any = next((b for b in record["blocks"] if b["start_min"] <= period.start_min < b["end_min"]), {})
-        rows.append((period.start_min, period.end_min, block.get("power_kw", 0), block.get("break_even_price", np.nan)))
-    return with_starts(pd.DataFrame(rows, columns=["start_min", "end_min", "power_kw", "break_even_price"], dtype=float), grid)
+        block: Any = next(
+            (b for b in record["blocks"] if b["start_min"] <= period.start_min < b["end_min"]), {}
+        )
+        rows.append(
+            (
+                period.start_min,
+                period.end_min,
+                block.get("power_kw", 0),
+                block.get("break_even_price", np.nan),
+            )
+        )
+    return with_starts(
+        pd.DataFrame(rows, columns=["start_min", "end_min", "power_kw", "break_even_price"], dtype=float),
+        grid,
+    )
 
 
 def offered_kw(grid: Grid, record: BidRecord | None) -> Array:
-    return asked_kw([Call(b["start_min"], b["end_min"], b["power_kw"]) for b in (record["blocks"] if record else [])], grid)
+    return asked_kw(
+        [Call(b["start_min"], b["end_min"], b["power_kw"]) for b in (record["blocks"] if record else [])],
+        grid,
+    )

@@ -61,7 +61,9 @@ def plan_on(bench: BuildingBench, scenario: Scenario, reference: Schedule) -> Pl
         scenario,
         night.terms,
         bench.ipopt.description,
-        accounts.usage_record(night.terms, reference, night.objective(reference.u, config.regularisation.reference)),
+        accounts.usage_record(
+            night.terms, reference, night.objective(reference.u, config.regularisation.reference)
+        ),
         accounts.capacity_record(
             night.terms,
             schedule.capacity_kw.to_numpy(),
@@ -78,7 +80,9 @@ def plan_on(bench: BuildingBench, scenario: Scenario, reference: Schedule) -> Pl
         summary["warnings"].append("A bid is not supported for a nonlinear building, so none was made.")
     plan = Plan(scenario=scenario, summary=summary, schedule=schedule)
     if config.bid and night.is_linear:
-        plan = with_bid(plan, appraise(bench, reference, best_offer(bench, reference, config.bid), config.bid))
+        plan = with_bid(
+            plan, appraise(bench, reference, best_offer(bench, reference, config.bid), config.bid)
+        )
     if calls := calls_in(config):
         delivery = solve_delivery(bench, reference.u, calls)
         objective = night.objective(delivery.u, config.regularisation.delivery)
@@ -86,7 +90,9 @@ def plan_on(bench: BuildingBench, scenario: Scenario, reference: Schedule) -> Pl
     return plan
 
 
-def schedule_table(config: Config, terms: Terms, reference: Any, alternative: Any, columns: Mapping[str, Any]) -> pd.DataFrame:
+def schedule_table(
+    config: Config, terms: Terms, reference: Any, alternative: Any, columns: Mapping[str, Any]
+) -> pd.DataFrame:
     grid = terms.grid
     table = {
         "start_min": grid.edges_min[:-1],
@@ -104,7 +110,9 @@ def schedule_table(config: Config, terms: Terms, reference: Any, alternative: An
     return with_starts(pd.DataFrame(table | dict(columns)), grid)
 
 
-def summary_of(scenario: Scenario, terms: Terms, solver: str, reference: ReferenceRecord, capacity: CapacityRecord) -> Summary:
+def summary_of(
+    scenario: Scenario, terms: Terms, solver: str, reference: ReferenceRecord, capacity: CapacityRecord
+) -> Summary:
     inputs, grid = inputs_of(scenario), terms.grid
     config = inputs.config
     return {
@@ -138,11 +146,19 @@ def with_bid(plan: Plan, bid: Bid) -> Plan:
     summary["bid"] = record
     summary["warnings"] = summary["warnings"] + accounts.bid_warnings(config, bid)
     schedule = plan.schedule.assign(bid_kw=accounts.offered_kw(grid, record))
-    return replace(plan, summary=summary, schedule=schedule, bid=accounts.bid_table(grid, plan.scenario.bid, record))
+    return replace(
+        plan, summary=summary, schedule=schedule, bid=accounts.bid_table(grid, plan.scenario.bid, record)
+    )
 
 
 def with_delivery(
-    plan: Plan, terms: Terms, reference: Schedule, delivery: Schedule, objective: float, calls: Sequence[Call], warnings: Sequence[str] = ()
+    plan: Plan,
+    terms: Terms,
+    reference: Schedule,
+    delivery: Schedule,
+    objective: float,
+    calls: Sequence[Call],
+    warnings: Sequence[str] = (),
 ) -> Plan:
     """The plan with this delivery, and its warnings, in place of any earlier one."""
     config, summary = inputs_of(plan.scenario).config, plan.summary.copy()
@@ -150,9 +166,13 @@ def with_delivery(
     record = accounts.delivery_record(config, terms, reference, delivery, objective, calls, bid_kw)
     record["warnings"] += warnings
     outdated = set(summary["delivery"]["warnings"] if summary["delivery"] else ())
-    summary["warnings"] = [warning for warning in summary["warnings"] if warning not in outdated] + record["warnings"]
+    summary["warnings"] = [warning for warning in summary["warnings"] if warning not in outdated] + record[
+        "warnings"
+    ]
     summary["delivery"] = record
-    schedule = plan.schedule.assign(instructed_kw=asked_kw(calls, terms.grid), delivery_kw=accounts.power_kw(terms, delivery.u))
+    schedule = plan.schedule.assign(
+        instructed_kw=asked_kw(calls, terms.grid), delivery_kw=accounts.power_kw(terms, delivery.u)
+    )
     if delivery.temperature_c is not None:
         schedule["delivery_c"] = delivery.temperature_c
     return replace(plan, summary=summary, schedule=schedule)

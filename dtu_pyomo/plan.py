@@ -33,7 +33,12 @@ MAX_FILE_BYTES = 250_000_000
 
 _HEAD = "inputs.json"
 _ALWAYS = ("summary.json", "schedule.csv", "plan.png", "report.html")
-_TABLES = {"schedule": "schedule.csv", "bid": "bid.csv", "members": "member_results.csv", "member_schedules": "member_schedules.csv"}
+_TABLES = {
+    "schedule": "schedule.csv",
+    "bid": "bid.csv",
+    "members": "member_results.csv",
+    "member_schedules": "member_schedules.csv",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -61,7 +66,9 @@ class Plan(Results):
         from dtu_pyomo.report.page import as_html
 
         config = inputs_of(self.scenario).config
-        files = {name: as_csv(table) for key, name in _TABLES.items() if (table := getattr(self, key)) is not None}
+        files = {
+            name: as_csv(table) for key, name in _TABLES.items() if (table := getattr(self, key)) is not None
+        }
         files["summary.json"] = as_json(self.summary)
         files["plan.png"] = self._picture().png()
         files["report.html"] = as_html(self, assumptions_of(config, self.summary)).encode(errors="replace")
@@ -127,7 +134,9 @@ def _json(path: Path) -> dict[str, Any]:
         raise _damaged(path, error) from error
     version = data.get("format") if isinstance(data, dict) else None
     if isinstance(version, int) and version > FORMAT:
-        raise InputError(f"{path}: has format {version}, newer than format {FORMAT}, which this release reads; upgrade dtu-pyomo.")
+        raise InputError(
+            f"{path}: has format {version}, newer than format {FORMAT}, which this release reads; upgrade dtu-pyomo."
+        )
     if version != FORMAT:
         raise _damaged(path, "it has no format number")
     return data
@@ -135,17 +144,23 @@ def _json(path: Path) -> dict[str, Any]:
 
 def _summary(path: Path) -> Summary:
     try:
-        return TypeAdapter(list[Summary], config=ConfigDict(allow_inf_nan=False)).validate_python([_json(path)])[0]
+        return TypeAdapter(list[Summary], config=ConfigDict(allow_inf_nan=False)).validate_python(
+            [_json(path)]
+        )[0]
     except ValidationError as error:
         fault = faults_of(error)[0]
-        raise _damaged(path, f"{'.'.join(map(str, fault.key[1:]))}: {fault.message.partition(';')[0]}") from error
+        raise _damaged(
+            path, f"{'.'.join(map(str, fault.key[1:]))}: {fault.message.partition(';')[0]}"
+        ) from error
 
 
 def _table(path: Path) -> pd.DataFrame:
     texts = {"name": str, "start": str}
     try:
         raw = io.BytesIO(read_bytes(path, MAX_FILE_BYTES))
-        table = pd.read_csv(raw, dtype=texts, keep_default_na=False, na_values=[""], float_precision="round_trip")
+        table = pd.read_csv(
+            raw, dtype=texts, keep_default_na=False, na_values=[""], float_precision="round_trip"
+        )
         table = table.astype({name: float for name in table if name not in texts})
     except ValueError as error:
         raise _damaged(path, str(error).strip()[:120]) from error
@@ -155,20 +170,40 @@ def _table(path: Path) -> pd.DataFrame:
 def _disagreement(plan: Plan) -> str | None:
     """The declared reference is what money is settled on, so a plan that was edited or cut short is refused."""
     summary, schedule, grid = plan.summary, plan.schedule, plan.scenario.horizon.grid
-    needed = ["reference_kw", "alternative_kw", "capacity_kw", "instructed_kw", "bid_kw", "electricity_price", "utilisation_payment"]
+    needed = [
+        "reference_kw",
+        "alternative_kw",
+        "capacity_kw",
+        "instructed_kw",
+        "bid_kw",
+        "electricity_price",
+        "utilisation_payment",
+    ]
     needed += ["delivery_kw"] * bool(summary["delivery"])
     if not summary["fleet"]:
-        needed += ["min_c", "max_c", "reference_c", "alternative_c"] + ["delivery_c"] * bool(summary["delivery"])
-    if grid_of(summary) != grid or len(schedule) != grid.steps or not np.allclose(schedule.start_min, grid.edges_min[:-1]):
+        needed += ["min_c", "max_c", "reference_c", "alternative_c"] + ["delivery_c"] * bool(
+            summary["delivery"]
+        )
+    if (
+        grid_of(summary) != grid
+        or len(schedule) != grid.steps
+        or not np.allclose(schedule.start_min, grid.edges_min[:-1])
+    ):
         return "schedule.csv and the summary do not have the horizon's steps"
     if not np.isfinite(schedule[needed].to_numpy()).all():
         return "schedule.csv has blank cells"
-    if not np.isclose(schedule.reference_kw.sum() * grid.step_h, summary["reference"]["energy_kwh"], rtol=1e-7):
+    if not np.isclose(
+        schedule.reference_kw.sum() * grid.step_h, summary["reference"]["energy_kwh"], rtol=1e-7
+    ):
         return "the reference in schedule.csv does not add up to the summary's"
-    if bool(summary["fleet"]) != bool(plan._member_configs) or bool(summary["fleet"]) != (summary["initial_c"] is None):
+    if bool(summary["fleet"]) != bool(plan._member_configs) or bool(summary["fleet"]) != (
+        summary["initial_c"] is None
+    ):
         return "the summary and the inputs disagree on whether it is a fleet"
     if plan.members is not None and plan.member_schedules is not None:
         each_kw = plan.member_schedules.reference_kw.to_numpy().reshape(len(plan._member_configs), grid.steps)
-        if len(plan.members.name) != len(each_kw) or not np.allclose(each_kw.sum(axis=0), schedule.reference_kw):
+        if len(plan.members.name) != len(each_kw) or not np.allclose(
+            each_kw.sum(axis=0), schedule.reference_kw
+        ):
             return "the members' references do not add up to the pool's"
     return None

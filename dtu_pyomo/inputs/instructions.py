@@ -12,7 +12,7 @@ from dtu_pyomo.errors import InputError, listed, quoted
 from dtu_pyomo.inputs.dates import split_stamp
 from dtu_pyomo.inputs.grid import TINY_MIN, Array, Grid, Stairs
 from dtu_pyomo.inputs.notes import Notes
-from dtu_pyomo.inputs.schema import MAX_INSTRUCTIONS, Config, Direction, InstructionFile
+from dtu_pyomo.inputs.schema import MAX_INSTRUCTIONS, Config, Direction
 from dtu_pyomo.inputs.series import value_column
 from dtu_pyomo.inputs.table import Table, read_table
 from dtu_pyomo.inputs.timeline import DAY_S, Hints, Timeline, from_stamps, read_timeline
@@ -41,7 +41,11 @@ def asked_kw(calls: Sequence[Call], grid: Grid) -> Array:
 
 def as_stairs(calls: Sequence[Call], grid: Grid) -> Stairs:
     """The power asked for, on the calls' own times, and 0 before, between and after them."""
-    edges = [-grid.duration_min - 1440, *(minute for call in calls for minute in call[:2]), 2 * grid.duration_min + 1440]
+    edges = [
+        -grid.duration_min - 1440,
+        *(minute for call in calls for minute in call[:2]),
+        2 * grid.duration_min + 1440,
+    ]
     return Stairs(np.array(edges), np.array([0, *(power for call in calls for power in (call.power_kw, 0))]))
 
 
@@ -56,33 +60,47 @@ def call_faults(calls: Sequence[Call], names: Sequence[str], grid: Grid | None) 
             continue
         if grid and (start_min < -TINY_MIN or end_min > grid.duration_min + TINY_MIN):
             horizon = f"{grid.label(0)} to {grid.label(grid.duration_min)}"
-            yield i, f"{span} reach outside the horizon ({horizon}); shorten the call, or lengthen the horizon"
+            yield (
+                i,
+                f"{span} reach outside the horizon ({horizon}); shorten the call, or lengthen the horizon",
+            )
         if latest is not None and start_min < calls[latest].end_min - TINY_MIN:
-            yield i, f"{span} overlap {names[latest]}, which ends at minute {calls[latest].end_min:g}; keep them apart"
+            yield (
+                i,
+                f"{span} overlap {names[latest]}, which ends at minute {calls[latest].end_min:g}; keep them apart",
+            )
         if latest is None or end_min > calls[latest].end_min:
             latest = i
 
 
 def read_instructions(
-    path: Path, grid: Grid, direction: Direction, given: InstructionFile, notes: Notes, *, flags: bool = False
+    path: Path, direction: Direction, unit_id: str | None, hints: Hints, notes: Notes
 ) -> list[Call]:
-    table = read_table(path)
-    hints = Hints(given.timezone, given.date_order, grid, own_records=True, flags=flags)
+    table, grid = read_table(path), hints.grid
+    assert grid is not None
     is_report = table.find("dfs_unit_id") is not None
     timeline = _neso_timeline(table, hints) if is_report else read_timeline(table, hints)
     column = table.find("dfs_(procured|volume)_mw") if is_report else None
     column = value_column(table, timeline, None, "power", hints) if column is None else column
     start_min, end_min = timeline.minutes(table, grid)
     if start_min is None or end_min is None:
-        raise InputError(f"{path}: a call needs a start and an end; use the columns start_min, end_min, power_kw.")
-    rows = _units_rows(table, given.unit_id, hints)
-    _check_direction(table, [r for r in rows if not start_min[r] >= grid.duration_min and not end_min[r] <= 0] or rows, direction)
+        raise InputError(
+            f"{path}: a call needs a start and an end; use the columns start_min, end_min, power_kw."
+        )
+    rows = _units_rows(table, unit_id, hints)
+    _check_direction(
+        table,
+        [r for r in rows if not start_min[r] >= grid.duration_min and not end_min[r] <= 0] or rows,
+        direction,
+    )
     if is_report:  # it spans many nights
         rows = [row for row in rows if not (start_min[row] >= grid.duration_min or end_min[row] <= 0)]
     power_kw = table.numbers(column) * _kw_per_unit(table, column)
     for row in rows:
         if np.isnan(start_min[row] + end_min[row]):
-            raise table.error(row, timeline.problems.get(row, "its end is not a time; write it as the start is"))
+            raise table.error(
+                row, timeline.problems.get(row, "its end is not a time; write it as the start is")
+            )
         if not 0 <= power_kw[row] <= 1e9:
             negative = f"{power_kw[row]:g} kW is out of range; give positive power, in the market's direction"
             raise table.error(row, table.no_number(column, row) if np.isnan(power_kw[row]) else negative)
@@ -105,16 +123,22 @@ def _neso_timeline(table: Table, hints: Hints) -> Timeline:
     """The date is the local one, so local times lead, and the UTC columns settle their offset."""
     day, start, end = (table.find(name) for name in ("delivery_date", "from(_local)?", "to(_local)?"))
     if day is None or start is None or end is None:
-        raise InputError(f"{table.path}: NESO's layout needs Delivery Date, From_Local and To_Local; add them.")
+        raise InputError(
+            f"{table.path}: NESO's layout needs Delivery Date, From_Local and To_Local; add them."
+        )
 
     def with_offsets(local: int, utc: int | None) -> Iterator[str]:
         for row, cell in enumerate(table.columns[local]):
             shown = split_stamp(cell).seconds
             true = None if utc is None else split_stamp(table.columns[utc][row]).seconds
-            yield cell if shown is None or true is None else f"{cell}+{round((shown - true) % DAY_S / 3600):02}"
+            yield (
+                cell if shown is None or true is None else f"{cell}+{round((shown - true) % DAY_S / 3600):02}"
+            )
 
     days = (split_stamp(cell).day for cell in table.columns[day])
-    starts = [f"{date} {time}" for date, time in zip(days, with_offsets(start, table.find("from_utc")), strict=True)]
+    starts = [
+        f"{date} {time}" for date, time in zip(days, with_offsets(start, table.find("from_utc")), strict=True)
+    ]
     ends = list(with_offsets(end, table.find("to_utc")))
     return from_stamps(table, starts, ends, replace(hints, timezone=hints.timezone or "Europe/London"))
 
@@ -128,7 +152,9 @@ def _units_rows(table: Table, unit_id: str | None, hints: Hints) -> list[int]:
         chosen = unit_id.strip().upper() if unit_id else choices[0] if len(choices) == 1 else None
         if chosen not in choices:
             problem = f"has no unit {quoted(unit_id)}" if unit_id else "lists several units"
-            raise InputError(f"{table.path}: {problem}; set {hints.option('unit_id')} to one of {listed(choices)}.")
+            raise InputError(
+                f"{table.path}: {problem}; set {hints.option('unit_id')} to one of {listed(choices)}."
+            )
         rows = [row for row in rows if ids[row] == chosen]
     if (column := table.find("status")) is None:
         return rows
@@ -137,7 +163,9 @@ def _units_rows(table: Table, unit_id: str | None, hints: Hints) -> list[int]:
         if status not in ("accepted", "rejected"):
             raise table.error(row, f"the status {quoted(status)} is unknown; write Accepted or Rejected")
     if "accepted" not in statuses.values():
-        raise InputError(f"{table.path}: every row of this unit was rejected, so nothing was called; check the unit.")
+        raise InputError(
+            f"{table.path}: every row of this unit was rejected, so nothing was called; check the unit."
+        )
     return [row for row in rows if statuses[row] == "accepted"]
 
 
@@ -147,7 +175,8 @@ def _check_direction(table: Table, rows: list[int], direction: Direction) -> Non
         cell = table.columns[column][row]  # type: ignore[index]
         if re.search("down" if direction == "turn_up" else "up", cell, re.IGNORECASE):
             raise table.error(
-                row, f"the call is {quoted(cell)}, but market.direction is {direction}; use a plan made for that direction"
+                row,
+                f"the call is {quoted(cell)}, but market.direction is {direction}; use a plan made for that direction",
             )
 
 

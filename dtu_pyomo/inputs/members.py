@@ -38,12 +38,14 @@ class MemberRow:
     def applied_to(self, source: Source) -> Source:
         if self.fault:
             raise InputError(f"{self.place}: {self.fault}.")
-        overrides = {key: parse_value(v, self.place) if isinstance(v, str) else v for key, v in self.cells.items()}
+        overrides = {
+            key: parse_value(v, self.place) if isinstance(v, str) else v for key, v in self.cells.items()
+        }
         return source.with_overrides(overrides, self.place, self.folder)
 
 
 def read_members(path: Path) -> list[MemberRow]:
-    table = read_table(path, header_word="name")
+    table = read_table(path, "name")
     if len(table.lines) > MAX_MEMBERS:
         raise InputError(f"{path}: over the limit of {MAX_MEMBERS:,} members; split the fleet.")
     named = table.named("name", "the header")
@@ -60,7 +62,9 @@ def read_members(path: Path) -> list[MemberRow]:
         elif first_line.setdefault(name, line) != line:
             fault = f"the name is already on line {first_line[name]}; give each member its own"
         cells = {key: values[row] for key, values in columns.items() if values[row] != ""}
-        members.append(MemberRow(name, f"{path}, line {line} (member {quoted(name)})", path.parent, cells, fault))
+        members.append(
+            MemberRow(name, f"{path}, line {line} (member {quoted(name)})", path.parent, cells, fault)
+        )
     return members
 
 
@@ -72,9 +76,13 @@ def _keys(table: Table, named: int) -> dict[int, str]:
             continue
         if ".".join(key.split(".")[:2]) not in _KEYS:
             meant = closest(key, _KEYS)
-            hint = f"did you mean {meant}?" if meant and not key.startswith(("horizon", "bid", "market")) else (
-                "members share the horizon, bid and market, and may differ in building, limits, weather and "
-                "market.electricity_price."
+            hint = (
+                f"did you mean {meant}?"
+                if meant and not key.startswith(("horizon", "bid", "market"))
+                else (
+                    "members share the horizon, bid and market, and may differ in building, limits, weather and "
+                    "market.electricity_price."
+                )
             )
             raise InputError(f"{table.path}: the column {quoted(name)} is not a key of one member; {hint}")
         if key in keys.values():

@@ -86,6 +86,11 @@ def scenario_from(source: Source) -> Scenario:
     return scenario
 
 
+def scenario_of(config: Config, **changes: Any) -> Scenario:
+    """A scenario from a resolved config, which reads no file again."""
+    return Scenario(**dict(config) | {"members": None} | changes)
+
+
 def check(source: Source) -> Inputs:
     source = source.with_building_file()
     try:

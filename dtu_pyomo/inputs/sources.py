@@ -9,9 +9,12 @@ from typing import Any
 from dtu_pyomo.errors import InputError, quoted
 from dtu_pyomo.inputs.buildings import describe
 from dtu_pyomo.inputs.section import Fault, Section, keyword
+from dtu_pyomo.inputs.text import remembered
 from dtu_pyomo.inputs.yaml_text import MAX_DEPTH, Key, folded, read_yaml
 
 MAX_FAULTS_SHOWN = 40
+
+_read_building = remembered(read_yaml)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,13 +34,19 @@ class Source:
     def of(cls, data: Mapping[str, Any], place: str = "") -> "Source":
         return cls(_plain(data, Path.cwd()), places={(): place})
 
-    def with_overrides(self, overrides: Mapping[str, Any], place: str, folder: Path | None = None) -> "Source":
+    def with_overrides(
+        self, overrides: Mapping[str, Any], place: str, folder: Path | None = None
+    ) -> "Source":
         """Set dotted keys. A building file comes first, so that keys beside it override it."""
         data, places = self.data, dict(self.places)
         for dotted in sorted(overrides, key=lambda name: str(name).lower() != "building.file"):
-            key: Key = tuple(part.strip().lower() for part in re.sub(r"\[(\d+)]", r".\1", str(dotted)).split("."))
+            key: Key = tuple(
+                part.strip().lower() for part in re.sub(r"\[(\d+)]", r".\1", str(dotted)).split(".")
+            )
             if len(key) > MAX_DEPTH or not all(key):
-                raise InputError(f"{place}: {quoted(dotted)} is not a config key; write one like limits.max_c.")
+                raise InputError(
+                    f"{place}: {quoted(dotted)} is not a config key; write one like limits.max_c."
+                )
             try:
                 data = _put(data, key, _plain(overrides[dotted], folder or self.folder, key))
             except IndexError:
@@ -53,7 +62,7 @@ class Source:
         if not isinstance(building, dict) or "file" not in building:
             return self
         try:
-            document = read_yaml(Path(str(building["file"])))
+            document = _read_building(Path(str(building["file"])))
         except InputError as error:
             raise self.error([Fault(("building", "file"), str(error))]) from error
         data = _plain(document.data, Path(building["file"]).parent)
@@ -90,7 +99,9 @@ def _plain(value: Any, folder: Path, key: Key = ()) -> Any:
     if isinstance(value, Mapping):
         names = {name: str(name).strip().lower() for name in value}
         if len(set(names.values())) < len(names) or key[-1:] == ("initial_c",):
-            names = {name: name for name in value}  # the schema reports the clash; a user's states keep their case
+            names = {
+                name: name for name in value
+            }  # the schema reports the clash; a user's states keep their case
         return {names[name]: _plain(item, folder, (*key, names[name])) for name, item in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(item, folder, (*key, i)) for i, item in enumerate(value)]
@@ -123,6 +134,10 @@ def _merge(base: Any, over: Any) -> Any:
         if all(int(name) < len(base) for name in over):
             return [_merge(item, over[str(i)]) if str(i) in over else item for i, item in enumerate(base)]
         return over
-    if not isinstance(base, dict) or not isinstance(over, dict) or {"file", "values"} & (set(over) - set(base)):
+    if (
+        not isinstance(base, dict)
+        or not isinstance(over, dict)
+        or {"file", "values"} & (set(over) - set(base))
+    ):
         return over
     return base | {name: _merge(base.get(name), value) for name, value in over.items()}

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 from itertools import chain, pairwise, zip_longest
 from pathlib import Path
 
@@ -14,6 +14,7 @@ from dtu_pyomo.inputs.dates import parse_day, split_stamp
 from dtu_pyomo.inputs.formats import Row, Sheet, read_sheet
 from dtu_pyomo.inputs.grid import Array
 from dtu_pyomo.inputs.numbers import Mark, is_number, marks_shown, parse_number, reads_two_ways
+from dtu_pyomo.inputs.text import remembered
 from dtu_pyomo.inputs.units import parse_unit
 
 _TITLE_ROWS = 40
@@ -53,7 +54,9 @@ class Table:
                 break
         if len(found) != 1:
             problem = "several columns match" if found else "no column matches"
-            raise InputError(f"{self.path}: {problem} {quoted(wanted)}; set {key} to one of {listed(self.names)}.")
+            raise InputError(
+                f"{self.path}: {problem} {quoted(wanted)}; set {key} to one of {listed(self.names)}."
+            )
         return found[0]
 
     def sample(self, column: int) -> list[str]:
@@ -114,22 +117,9 @@ class Table:
         return shown if len(shown) == 1 else []
 
 
+@remembered
 def read_table(path: Path, header_word: str | None = None) -> Table:
     """The table in a file. `header_word` marks the header of a table that may hold nothing but text."""
-    try:
-        status = path.stat()
-    except (OSError, ValueError):
-        return _table(path, header_word)  # which words the fault
-    return _remembered(path, header_word, path.absolute(), status.st_mtime_ns, status.st_ctime_ns, status.st_size)
-
-
-@lru_cache(maxsize=8)
-def _remembered(path: Path, header_word: str | None, *_version: object) -> Table:
-    """A fleet's members, or a sweep's points, name the same files again and again."""
-    return _table(path, header_word)
-
-
-def _table(path: Path, header_word: str | None) -> Table:
     sheet = read_sheet(path)
     if not sheet.rows:
         raise InputError(f"{path}: the file is empty; give it a header and rows.")
@@ -150,12 +140,16 @@ def _table(path: Path, header_word: str | None) -> Table:
     return _assembled(path, header, body, _preamble(top[: at or 0]), sheet)
 
 
-def _assembled(path: Path, header: list[str], body: list[Row], preamble: dict[str, str], sheet: Sheet) -> Table:
+def _assembled(
+    path: Path, header: list[str], body: list[Row], preamble: dict[str, str], sheet: Sheet
+) -> Table:
     width = max((i + 1 for i, name in enumerate(header) if name), default=max(len(row) for _, row in body))
     names = [name or f"column {i + 1}" for i, name in enumerate(header[:width] or [""] * width)]
     rows = (row if len(row) == width else (row + [""] * width)[:width] for _, row in body)
     overlong = frozenset(i for i, (_, row) in enumerate(body) if len(row) > width and any(row[width:]))
-    return Table(path, names, list(zip(*rows, strict=True)), [line for line, _ in body], overlong, preamble, sheet)
+    return Table(
+        path, names, list(zip(*rows, strict=True)), [line for line, _ in body], overlong, preamble, sheet
+    )
 
 
 def _header_at(rows: list[list[str]]) -> int | None:
@@ -174,7 +168,9 @@ def _header_at(rows: list[list[str]]) -> int | None:
 
 def _is_data(row: list[str]) -> bool:
     # A meter file with one day a row heads its columns with clock times or period numbers.
-    heads_days = len(row) > 20 and any(re.fullmatch(r"(\w+_)?(date|day)(_\w+)?", plain(cell)) for cell in row[:8])
+    heads_days = len(row) > 20 and any(
+        re.fullmatch(r"(\w+_)?(date|day)(_\w+)?", plain(cell)) for cell in row[:8]
+    )
     return any(map(_is_value, row)) and not (heads_days and not any(map(_is_day, row[:8])))
 
 
@@ -190,7 +186,9 @@ def _is_value(cell: str) -> bool:
 
 def _is_units_row(row: list[str]) -> bool:
     units = [cell.strip("()[]") for cell in row if cell]
-    return any(map(parse_unit, units)) and all(parse_unit(u) or u.lower() in ("min", "s", "utc") for u in units)
+    return any(map(parse_unit, units)) and all(
+        parse_unit(u) or u.lower() in ("min", "s", "utc") for u in units
+    )
 
 
 def _preamble(rows: list[list[str]]) -> dict[str, str]:

@@ -2,9 +2,15 @@
 
 import codecs
 import re
+import time
+from collections.abc import Callable
+from functools import lru_cache, wraps
 from pathlib import Path
+from typing import TypeVar
 
 from dtu_pyomo.errors import InputError
+
+T = TypeVar("T")
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark starts the same way
@@ -13,6 +19,33 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _WESTERN = re.compile(r"[\x00-\x7f\xa0£€°²³µ·–—‘’“”…©®«»À-ÿŒœŠšŽž]*")
+
+
+def remembered(read: Callable[..., T]) -> Callable[..., T]:
+    """Read a file again only if its bytes have changed: a fleet's members name the same few, over and over."""
+
+    @lru_cache(maxsize=8)
+    def cached(path: Path, _version: object, *arguments: object) -> T:
+        return read(path, *arguments)
+
+    @wraps(read)
+    def reader(path: Path, *arguments: object) -> T:
+        try:
+            status = path.stat()
+            # Within a clock tick of a write, another write could leave the same stamps.
+            fresh = time.time() - status.st_mtime < 2 and status.st_size < 1e7 and path.is_file()
+            version = (
+                path.absolute(),
+                status.st_mtime_ns,
+                status.st_ctime_ns,
+                status.st_size,
+                fresh and hash(path.read_bytes()),
+            )
+        except (OSError, ValueError):
+            return read(path, *arguments)  # which words the fault
+        return cached(path, version, *arguments)
+
+    return reader
 
 
 def read_bytes(path: Path, max_bytes: int) -> bytes:
@@ -34,7 +67,9 @@ def decode(raw: bytes, path: Path) -> tuple[str, str]:
     except UnicodeDecodeError:
         text = "\x00"
     if "\x00" in text:
-        raise InputError(f"{path}: not text in any known encoding; save it as UTF-8 text (a table as CSV or xlsx).")
+        raise InputError(
+            f"{path}: not text in any known encoding; save it as UTF-8 text (a table as CSV or xlsx)."
+        )
     return re.sub(r"\r+\n?", "\n", text) if "\r" in text else text, encoding
 
 

@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, tzinfo
+from typing import cast
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -31,6 +32,19 @@ class Hints:
     flags: bool = False
     """Whether the user sets these on the command line, for the wording of remedies."""
 
+    @classmethod
+    def for_own_records(cls, grid: Grid | None, timezone: str | None, date_order: str | None) -> "Hints":
+        """For a file named on the command line."""
+        if date_order is not None and date_order.lower() not in ("dmy", "mdy"):
+            raise InputError(f"--date-order: {quoted(date_order)} is unknown; choose dmy or mdy.")
+        return cls(
+            timezone,
+            cast(DateOrder | None, date_order and date_order.lower()),
+            grid,
+            own_records=True,
+            flags=True,
+        )
+
     def option(self, name: str) -> str:
         return f"--{name.replace('_', '-')}" if self.flags else f"`{name}`"
 
@@ -51,7 +65,9 @@ class Timeline:
         if self.dated and grid.start_s is None:
             raise InputError(f"{table.path}: has dates, but the horizon has none; set horizon.start.")
         zero_s = grid.start_s if self.dated else 0
-        start, end = (None if s is None else np.round((s - zero_s) / 60, 6) for s in (self.start_s, self.end_s))
+        start, end = (
+            None if s is None else np.round((s - zero_s) / 60, 6) for s in (self.start_s, self.end_s)
+        )
         return start, end
 
 
@@ -65,7 +81,9 @@ def read_timeline(table: Table, hints: Hints) -> Timeline:
         timeline = _from_clock_times(table, found, hints)
     else:
         timeline = from_stamps(table, *_cells(table, found), hints, _title(table, found))
-    return replace(timeline, columns=frozenset(i for i in (found.start, found.end, found.day) if i is not None))
+    return replace(
+        timeline, columns=frozenset(i for i in (found.start, found.end, found.day) if i is not None)
+    )
 
 
 def _has_dates(table: Table, found: TimeColumns) -> bool:
@@ -110,7 +128,9 @@ def from_stamps(
     }
     end = _wall_s(ends, order, after=wall) if starts and ends else None
     timeline = _zoned(table, (wall, offset_s), end, hints, title)
-    spelling = {"dmy": "day first, ", "mdy": "month first, "}[order] if re.match(r"\d\d?\W\d", leading[0]) else ""
+    spelling = (
+        {"dmy": "day first, ", "mdy": "month first, "}[order] if re.match(r"\d\d?\W\d", leading[0]) else ""
+    )
     timeline = replace(timeline, how=spelling + timeline.how, problems=timeline.problems | problems)
     return timeline if starts else replace(timeline, start_s=None, end_s=timeline.start_s)
 
@@ -141,19 +161,25 @@ def _date_order(table: Table, days: set[str], hints: Hints) -> DateOrder:
     return orders[0]
 
 
-def _zoned(table: Table, start: tuple[Array, Array], end: tuple[Array, Array] | None, hints: Hints, title: str) -> Timeline:
+def _zoned(
+    table: Table, start: tuple[Array, Array], end: tuple[Array, Array] | None, hints: Hints, title: str
+) -> Timeline:
     wall, offset_s = start
     naive = np.isnan(offset_s) & ~np.isnan(wall)
     zone, how = _zone(table, wall, hints, title) if naive.any() else (UTC, "times with their own offsets")
     start_s, skipped, unsure = starts_s(wall, offset_s, zone)
     problems = {int(row): f"this time does not exist in {zone}, as the clocks go forward" for row in skipped}
     problems |= {
-        int(row): f"the clocks go back in {zone}, and this time stands once, not twice, so the repeated hour is "
+        int(
+            row
+        ): f"the clocks go back in {zone}, and this time stands once, not twice, so the repeated hour is "
         "missing; add its rows, or write the times with offsets"
         for row in unsure
     }
     warning = None
-    if not hints.own_records and any(sum(bool(column[row]) for column in table.columns) > 1 for row in skipped):
+    if not hints.own_records and any(
+        sum(bool(column[row]) for column in table.columns) > 1 for row in skipped
+    ):
         warning = (
             f"line {table.lines[skipped[0]]} has a time that does not exist in {zone}, so the file probably keeps "
             f"UTC or a fixed offset; check {hints.option('timezone')}."
@@ -186,7 +212,9 @@ def _stated_zone(table: Table, title: str) -> tzinfo | None:
         title = f"utc{'-' if offset[0] == '-' else '+'}{abs(int(offset)) // 3600:02}:{abs(int(offset)) // 60 % 60:02}"
     title = title.lower().replace("_", " ")
     # Octopus's downloads are in UK clock time, and do not say so.
-    if re.search(r"\bbst\b|europe/london", title) or (plain(title) == "period_from_period_to" and table.find("agile_.*")):
+    if re.search(r"\bbst\b|europe/london", title) or (
+        plain(title) == "period_from_period_to" and table.find("agile_.*")
+    ):
         return ZoneInfo("Europe/London")
     if re.search(r"\bces?t\b", title):
         return ZoneInfo("Europe/Brussels")
@@ -201,12 +229,27 @@ def _from_numbers(table: Table, found: TimeColumns, hints: Hints) -> Timeline:
     end = None if found.end is None else table.numbers(found.end)
     problems = {int(row): table.no_number(found.start, int(row)) for row in np.flatnonzero(np.isnan(start))}
     known = np.unique(start[~np.isnan(start)])
-    unit_s, dated, how = found.unit_s, False, "elapsed " + {1: "seconds", 60: "minutes"}.get(int(found.unit_s), "hours")
-    if found.kind == "number" and known.size > 1 and 2e4 < known[0] < known[-1] < 8e4 and np.diff(known).min() < 1:
+    unit_s, dated, how = (
+        found.unit_s,
+        False,
+        "elapsed " + {1: "seconds", 60: "minutes"}.get(int(found.unit_s), "hours"),
+    )
+    if (
+        found.kind == "number"
+        and known.size > 1
+        and 2e4 < known[0] < known[-1] < 8e4
+        and np.diff(known).min() < 1
+    ):
         no_offset = np.full(start.size, np.nan)
         first, last = (None if s is None else np.round((s - _SPREADSHEET_1970) * DAY_S) for s in (start, end))
         assert first is not None
-        zoned = _zoned(table, (first, no_offset), None if last is None else (last, no_offset), hints, _title(table, found))
+        zoned = _zoned(
+            table,
+            (first, no_offset),
+            None if last is None else (last, no_offset),
+            hints,
+            _title(table, found),
+        )
         return replace(zoned, how=f"spreadsheet day numbers, {zoned.how}", problems=zoned.problems | problems)
     if found.kind == "number" and known.size and known[0] > 5e8 and known[-1] < 5e12:
         unit_s, dated, how = 1e-3 if known[0] > 5e11 else 1, True, "Unix time"
@@ -222,7 +265,9 @@ def _from_settlement_periods(table: Table, day: int, period: int, hints: Hints) 
     hints = replace(hints, timezone=hints.timezone or "Europe/London")
     days = from_stamps(table, [split_stamp(cell).day for cell in table.columns[day]], None, hints)
     start_s = days.start_s + 1800 * (table.numbers(period) - 1)  # type: ignore[operator]
-    return replace(days, start_s=start_s, end_s=start_s + 1800, how=f"settlement periods, {hints.timezone} days")
+    return replace(
+        days, start_s=start_s, end_s=start_s + 1800, how=f"settlement periods, {hints.timezone} days"
+    )
 
 
 def _from_clock_times(table: Table, found: TimeColumns, hints: Hints) -> Timeline:
@@ -242,4 +287,10 @@ def _from_clock_times(table: Table, found: TimeColumns, hints: Hints) -> Timelin
             minutes[1, row] = grid.parse_minute(ends[row], after_min=minutes[0, row]) if ends else np.nan
         except ValueError as error:
             problems[row] = str(error)
-    return Timeline(60 * minutes[0], 60 * minutes[1] if ends else None, False, f"clock times in {grid.zone}", problems=problems)
+    return Timeline(
+        60 * minutes[0],
+        60 * minutes[1] if ends else None,
+        False,
+        f"clock times in {grid.zone}",
+        problems=problems,
+    )

@@ -34,7 +34,9 @@ def starts_s(wall: Array, offset_s: Array, zone: tzinfo) -> tuple[Array, Array, 
     return instants, np.flatnonzero(naive & np.isnan(earlier)), repeated[np.isnan(instants[repeated])]
 
 
-def ends_s(wall: Array, offset_s: Array, start_wall: Array, start_s: Array, zone: tzinfo, start_offset_s: Array) -> Array:
+def ends_s(
+    wall: Array, offset_s: Array, start_wall: Array, start_s: Array, zone: tzinfo, start_offset_s: Array
+) -> Array:
     """Each end's first instant after its row's start."""
     earlier, later = _readings_s(wall, zone)
     ends = np.where(earlier > start_s, earlier, later)

@@ -40,7 +40,9 @@ def read_yaml(path: Path) -> Document:
     if document.data is None:
         raise InputError(f"{path}: the file is empty; `dtu-pyomo init DIR` writes a config to start from.")
     if not isinstance(document.data, dict):
-        raise InputError(f"{path}, line 1: expected lines of `key: value`; `dtu-pyomo init DIR` shows the form.")
+        raise InputError(
+            f"{path}, line 1: expected lines of `key: value`; `dtu-pyomo init DIR` shows the form."
+        )
     return document
 
 
@@ -101,7 +103,9 @@ class _Builder:
         self._document.places.setdefault(folded(key), self._place(event))
         if isinstance(event, events.AliasEvent):
             if event.anchor not in self._anchors:
-                raise self._error(event, f"the alias *{event.anchor} has no finished anchor before it; define it")
+                raise self._error(
+                    event, f"the alias *{event.anchor} has no finished anchor before it; define it"
+                )
             value, size, height = self._anchors[event.anchor]
             self._count(event, size, len(key) + height)
             return value

@@ -39,19 +39,39 @@ class Bid:
 
 def appraise(bench: Bench, reference: Schedule, offer: Offer, rules: BidRules) -> Bid:
     if not offer.blocks:
-        return Bid([], reference, 0, offer.profit_bound, offer.exact, _why_no_bid(bench.terms, reference.u, offer, rules))
+        return Bid(
+            [],
+            reference,
+            0,
+            offer.profit_bound,
+            offer.exact,
+            _why_no_bid(bench.terms, reference.u, offer, rules),
+        )
     confirmed = solve_delivery(bench, reference.u, offer.blocks)
     schedule = offer.schedule or confirmed
-    alone = [schedule] if len(offer.blocks) == 1 else (solve_delivery(bench, reference.u, [call], bill_only=True) for call in offer.blocks)
-    blocks = [_block(bench.terms, call, called.bill - reference.bill) for call, called in zip(offer.blocks, alone, strict=True)]
+    alone = (
+        [schedule]
+        if len(offer.blocks) == 1
+        else (solve_delivery(bench, reference.u, [call], bill_only=True) for call in offer.blocks)
+    )
+    blocks = [
+        _block(bench.terms, call, called.bill - reference.bill)
+        for call, called in zip(offer.blocks, alone, strict=True)
+    ]
     bid = Bid(blocks, schedule, schedule.bill - reference.bill, offer.profit_bound, offer.exact)
-    return bid if bid.profit > 0 else appraise(bench, reference, Offer([], None, offer.profit_bound, offer.exact), rules)
+    return (
+        bid
+        if bid.profit > 0
+        else appraise(bench, reference, Offer([], None, offer.profit_bound, offer.exact), rules)
+    )
 
 
 def _block(terms: Terms, call: Call, extra_cost: float) -> Block:
     steps = terms.grid.touched(call.start_min, call.end_min)
     energy_kwh = call.power_kw * (call.end_min - call.start_min) / 60
-    payment, availability = (float(price[steps].mean()) * energy_kwh for price in (terms.payment, terms.availability))
+    payment, availability = (
+        float(price[steps].mean()) * energy_kwh for price in (terms.payment, terms.availability)
+    )
     return Block(call, energy_kwh, payment, availability, extra_cost)
 
 

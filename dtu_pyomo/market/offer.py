@@ -1,6 +1,7 @@
 """The most profitable offer in whole market periods, as an integer programme on the same transcription."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -37,7 +38,12 @@ def whole_periods(grid: Grid, rules: BidRules) -> list[Period]:
     edges = grid.period_edges_min(rules.period_min).tolist()
     opens, closes = rules.window.minutes(grid) if rules.window else (0, grid.duration_min)
     return [
-        Period(start, end, range(grid.steps)[grid.touched(start, end)], opens - TINY_MIN <= start and end <= closes + TINY_MIN)
+        Period(
+            start,
+            end,
+            range(grid.steps)[grid.touched(start, end)],
+            opens - TINY_MIN <= start and end <= closes + TINY_MIN,
+        )
         for start, end in zip(edges, edges[1:], strict=False)
         if start > -TINY_MIN and end < grid.duration_min + TINY_MIN
     ]
@@ -78,7 +84,9 @@ def declare(problem: Any, m: Any, terms: Terms, reference: Array, rules: BidRule
     problem.at_least = Constraint(problem.periods, rule=lambda _, p: offer_kw[p] >= rules.min_kw * on[p])
     if rules.step_kw:
         problem.units = units = Var(problem.periods, domain=NonNegativeIntegers)
-        problem.whole_units = Constraint(problem.periods, rule=lambda _, p: offer_kw[p] == rules.step_kw * units[p])
+        problem.whole_units = Constraint(
+            problem.periods, rule=lambda _, p: offer_kw[p] == rules.step_kw * units[p]
+        )
     if rules.max_blocks or rules.min_block_min > rules.period_min:
         _block_rules(problem, most_kw, rules)
 
@@ -97,13 +105,22 @@ def _block_rules(problem: Any, most_kw: list[float], rules: BidRules) -> None:
     """A block starts wherever the power changes, and then runs for the shortest length at least."""
     periods, on, offer_kw = problem.periods, problem.on, problem.offer_kw
     length = max(math.ceil(rules.min_block_min / rules.period_min - 1e-9), 1)
-    problem.starts = starts = Var(periods, domain=Binary, bounds=lambda _, p: (0, int(p + length <= len(periods))))
+    problem.starts = starts = Var(
+        periods, domain=Binary, bounds=lambda _, p: (0, int(p + length <= len(periods)))
+    )
     later = list(periods)[1:]
     # `on - starts` is 1 where a period carries on the block before it.
     problem.carries_on = Constraint(periods, rule=lambda _, p: on[p] - starts[p] <= (on[p - 1] if p else 0))
-    problem.lasts = Constraint(periods, rule=lambda _, p: sum(starts[j] for j in range(max(p - length + 1, 0), p + 1)) <= on[p])
-    problem.no_rise = Constraint(later, rule=lambda _, p: offer_kw[p] - offer_kw[p - 1] <= most_kw[p] * starts[p])
-    problem.no_fall = Constraint(later, rule=lambda _, p: offer_kw[p - 1] - offer_kw[p] <= most_kw[p - 1] * (on[p - 1] - on[p] + starts[p]))
+    problem.lasts = Constraint(
+        periods, rule=lambda _, p: sum(starts[j] for j in range(max(p - length + 1, 0), p + 1)) <= on[p]
+    )
+    problem.no_rise = Constraint(
+        later, rule=lambda _, p: offer_kw[p] - offer_kw[p - 1] <= most_kw[p] * starts[p]
+    )
+    problem.no_fall = Constraint(
+        later,
+        rule=lambda _, p: offer_kw[p - 1] - offer_kw[p] <= most_kw[p - 1] * (on[p - 1] - on[p] + starts[p]),
+    )
     if rules.max_blocks and later:
         problem.few_blocks = Constraint(expr=sum(starts.values()) <= rules.max_blocks)
 
@@ -117,28 +134,39 @@ def best_offer(bench: Bench, reference: Schedule, rules: BidRules) -> Offer:
         outcome = session.solver.solve(rules.time_limit_s, gap_from=reference.bill)
         if outcome is None:
             raise bench.no_schedule("bid")
-        powers_kw = [legal_kw(problem.offer_kw[p].value, bench.terms, rules) * round(problem.on[p].value) for p in problem.periods]
+        powers_kw = [
+            legal_kw(problem.offer_kw[p].value, bench.terms, rules) * round(problem.on[p].value)
+            for p in problem.periods
+        ]
         return session.u, (powers_kw, None if outcome.bound is None else reference.bill - outcome.bound)
 
     try:
         schedule, (powers_kw, bound) = bench.checked("bid", job, linear=True)
     except TimeLimitError:
         return Offer([], profit_bound=profit_ceiling(bench, reference, periods))
-    return Offer(as_blocks(periods, powers_kw), schedule, bound if bound is None else min(bound, profit_ceiling(bench, reference, periods)))
+    blocks = as_blocks(Call(p.start_min, p.end_min, kw) for p, kw in zip(periods, powers_kw, strict=True))
+    return Offer(
+        blocks, schedule, bound if bound is None else min(bound, profit_ceiling(bench, reference, periods))
+    )
 
 
 def profit_ceiling(bench: Bench, reference: Schedule, periods: list[Period]) -> float:
     """A bound that needs no search: all the room is paid for, and the bill is the least that prices allow."""
     room = room_kw(bench.terms, reference.u)
-    pay = sum(max(pay_per_kw(bench.terms, period.steps), 0) * room[period.steps].min() for period in periods if period.open)
+    pay = sum(
+        max(pay_per_kw(bench.terms, period.steps), 0) * room[period.steps].min()
+        for period in periods
+        if period.open
+    )
     return float(pay + reference.bill - bench.least_bill)
 
 
-def as_blocks(periods: list[Period], powers_kw: list[float]) -> list[Call]:
+def as_blocks(pieces: Iterable[Call]) -> list[Call]:
+    """Join the pieces that touch at one power, and drop those of none."""
     blocks: list[Call] = []
-    for period, power_kw in zip(periods, powers_kw, strict=True):
-        if blocks and blocks[-1].end_min == period.start_min and blocks[-1].power_kw == power_kw:
-            blocks[-1] = blocks[-1]._replace(end_min=period.end_min)
-        elif power_kw > 0:
-            blocks.append(Call(period.start_min, period.end_min, power_kw))
+    for piece in pieces:
+        if blocks and (blocks[-1].end_min, blocks[-1].power_kw) == (piece.start_min, piece.power_kw):
+            blocks[-1] = blocks[-1]._replace(end_min=piece.end_min)
+        elif piece.power_kw > 0:
+            blocks.append(piece)
     return blocks

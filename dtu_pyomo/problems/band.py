@@ -69,10 +69,17 @@ class Band:
 
     def ends_c(self) -> tuple[Array, Array]:
         """The limits at each step's end, the final one included."""
-        return np.append(self.end_min_c[:-1], self.final_min_c), np.append(self.end_max_c[:-1], self.final_max_c)
+        return np.append(self.end_min_c[:-1], self.final_min_c), np.append(
+            self.end_max_c[:-1], self.final_max_c
+        )
 
     def violation_k(self, run: Replay) -> float:
         """The furthest that a replay goes outside, at any moment."""
         low_c, high_c = self.ends_c()
-        outside = [self.min_c - run.lowest_c, run.highest_c - self.max_c, low_c - run.end_c, run.end_c - high_c]
+        outside = [
+            self.min_c - run.lowest_c,
+            run.highest_c - self.max_c,
+            low_c - run.end_c,
+            run.end_c - high_c,
+        ]
         return float(np.max(outside, initial=0))

@@ -87,10 +87,16 @@ class Bench(ABC):
     def no_schedule(self, problem: str) -> DtuError:
         """The error for a problem that the solver calls infeasible, though the building's limits are not why."""
         if problem in self.customise:
-            return InfeasibleError(f"No {problem} schedule meets both the limits and your own constraints; loosen yours.")
-        return SolverError(f"The solver found no {problem} schedule, though one should exist; try other steps or limits.")
+            return InfeasibleError(
+                f"No {problem} schedule meets both the limits and your own constraints; loosen yours."
+            )
+        return SolverError(
+            f"The solver found no {problem} schedule, though one should exist; try other steps or limits."
+        )
 
-    def checked(self, problem: str, job: Callable[[Session], tuple[Array, T]], *, linear: bool = False) -> tuple[Schedule, T]:
+    def checked(
+        self, problem: str, job: Callable[[Session], tuple[Array, T]], *, linear: bool = False
+    ) -> tuple[Schedule, T]:
         """Run a job that finds `u`, refining the mesh until the replay agrees with it."""
         for _ in range(MAX_REFINEMENTS + 1):
             session = self.session(problem, linear=linear)
@@ -127,7 +133,9 @@ class BuildingBench(Bench):
             self._sessions[linear] = self.new_session(linear=linear)
         return self._sessions[linear]
 
-    def new_session(self, *, linear: bool = False, whole: bool = False, customise: Customiser | None = None) -> Session:
+    def new_session(
+        self, *, linear: bool = False, whole: bool = False, customise: Customiser | None = None
+    ) -> Session:
         night = self.night
         points = night.grid.steps * len(night.start_c) * (len(self._mesh) - 1) * night.config.solver.order
         if points > MAX_POINTS:
@@ -154,4 +162,6 @@ def replayed(night: Night, u: Array) -> Schedule | None:
     """The schedule with its simulated temperatures, or None if they leave the limits."""
     u = np.clip(np.round(u, 8), 0, night.terms.cap) + 0.0  # adding zero clears the sign of -0.0
     run = night.replay(u)
-    return Schedule(u, float(night.bill(u)), run.end_c) if night.band.violation_k(run) <= TOLERANCE_K else None
+    return (
+        Schedule(u, float(night.bill(u)), run.end_c) if night.band.violation_k(run) <= TOLERANCE_K else None
+    )

@@ -23,7 +23,14 @@ def declare(problem: Any, m: Any, cost: Any, sign: int, reference: Array, asked:
         return sign * (m.u[k] - float(reference[k])) >= float(asked[k])
 
 
-def solve_delivery(bench: Bench, reference: Array, calls: Sequence[Call], *, best_effort: bool = False, bill_only: bool = False) -> Schedule:
+def solve_delivery(
+    bench: Bench,
+    reference: Array,
+    calls: Sequence[Call],
+    *,
+    best_effort: bool = False,
+    bill_only: bool = False,
+) -> Schedule:
     """`bill_only` leaves out the regulariser and a user's additions, which makes it a linear programme."""
     terms = bench.terms
     asked, room = asked_kw(calls, terms.grid) / terms.max_power_kw, terms.room(reference)

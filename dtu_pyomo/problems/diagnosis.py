@@ -11,7 +11,7 @@ from dtu_pyomo.problems.bench import BuildingBench
 _BROKEN_K = 1e-5
 
 
-def why_no_reference(bench: BuildingBench) -> InfeasibleError | None:
+def why_limits_fail(bench: BuildingBench) -> InfeasibleError | None:
     """None if the limits can be kept after all."""
     return _path_fault(bench) or _final_fault(bench)
 
@@ -44,8 +44,12 @@ def _declare_nearest(problem: Any, m: Any) -> None:
     m.terminal_limits.deactivate()
     problem.outside_k = outside_k = Var(m.steps, domain=NonNegativeReals, initialize=1)
     limits = m.path_limits
-    problem.low = Constraint(m.steps, m.watched, rule=lambda _, k, t: limits[k, t].body + outside_k[k] >= limits[k, t].lb)
-    problem.high = Constraint(m.steps, m.watched, rule=lambda _, k, t: limits[k, t].body - outside_k[k] <= limits[k, t].ub)
+    problem.low = Constraint(
+        m.steps, m.watched, rule=lambda _, k, t: limits[k, t].body + outside_k[k] >= limits[k, t].lb
+    )
+    problem.high = Constraint(
+        m.steps, m.watched, rule=lambda _, k, t: limits[k, t].body - outside_k[k] <= limits[k, t].ub
+    )
     problem.objective = Objective(expr=sum(outside_k.values()))
 
 

@@ -7,7 +7,7 @@ from pyomo.core import Objective
 from dtu_pyomo.errors import SolverError
 from dtu_pyomo.inputs.grid import Array
 from dtu_pyomo.problems.bench import BuildingBench, Schedule, Session
-from dtu_pyomo.problems.diagnosis import why_no_reference
+from dtu_pyomo.problems.diagnosis import why_limits_fail
 from dtu_pyomo.problems.night import Night
 
 
@@ -21,9 +21,9 @@ def solve_reference(bench: BuildingBench) -> Schedule:
         try:
             solved = session.solve()
         except SolverError as failure:  # IPOPT does not always recognise infeasibility
-            raise why_no_reference(bench) or failure from failure
+            raise why_limits_fail(bench) or failure from failure
         if not solved:
-            raise why_no_reference(bench) or bench.no_schedule("reference")
+            raise why_limits_fail(bench) or bench.no_schedule("reference")
         return session.u, None
 
     return bench.checked("reference", job)[0]

@@ -77,7 +77,9 @@ class _Search:
         customised = "capacity" in self.bench.customise
         found = [root[1]] if customised else [root[1], self.reference]
         if len(self.night.start_c) == 1 and self.night.is_linear:
-            found += self._polished(self._moved(best_schedule(self.night, self.reference, alpha)) > 1e-9, alpha)
+            found += self._polished(
+                self._moved(best_schedule(self.night, self.reference, alpha)) > 1e-9, alpha
+            )
             if not customised:
                 return self._cheapest(found, alpha), root[0]
         for threshold in (0.5, 0.1, 0.9):
@@ -147,7 +149,9 @@ class _Search:
         best = capacity.normalised_profit(self.night, richest, self.reference) * money
         currency = price_unit(market.price_unit).currency
         proven = self.night.is_linear and ceiling < self.gamma
-        verdict = f"is impossible, as no schedule earns over {ceiling * money:.2f}" if proven else "was not reached"
+        verdict = (
+            f"is impossible, as no schedule earns over {ceiling * money:.2f}" if proven else "was not reached"
+        )
         return InfeasibleError(
             f"market.min_profit ({market.min_profit:.2f} {currency}) {verdict}: the best profit found is {best:.2f} "
             f"{currency}. Lower it, or raise the payment."

@@ -11,11 +11,14 @@ from pyomo.core import Constraint, NonNegativeReals, Objective, Var
 from dtu_pyomo.errors import DtuError, InfeasibleError
 from dtu_pyomo.inputs.grid import Array
 from dtu_pyomo.inputs.instructions import Call, as_stairs, asked_kw
-from dtu_pyomo.problems.bench import Bench, Session
+from dtu_pyomo.problems.bench import Bench, BuildingBench, Session
+from dtu_pyomo.problems.diagnosis import why_limits_fail
 from dtu_pyomo.problems.night import POWER_TOLERANCE
 
 
-def least_short(bench: Bench, session: Session, cost: Any, reference: Array, asked: Array, calls: Sequence[Call]) -> Array:
+def least_short(
+    bench: Bench, session: Session, cost: Any, reference: Array, asked: Array, calls: Sequence[Call]
+) -> Array:
     """Minimise the energy short, then the cost. Returns the shortfall in each called step."""
     grid, sign = bench.terms.grid, bench.terms.sign
     called = np.flatnonzero(asked).tolist()
@@ -24,13 +27,15 @@ def least_short(bench: Bench, session: Session, cost: Any, reference: Array, ask
 
     def declare(problem: Any, m: Any) -> None:
         problem.short = short = Var(called, domain=NonNegativeReals, initialize=0.5)
-        problem.instructed = Constraint(called, rule=lambda _, k: sign * (m.u[k] - float(reference[k])) + short[k] >= float(asked[k]))
+        problem.instructed = Constraint(
+            called, rule=lambda _, k: sign * (m.u[k] - float(reference[k])) + short[k] >= float(asked[k])
+        )
         problem.objective = Objective(expr=sum(shares[k] * short[k] for k in called))
 
     problem = session.pose("best_effort", declare)
     least = session.solve()
     if least is None:
-        raise bench.no_schedule("delivery")
+        raise (isinstance(bench, BuildingBench) and why_limits_fail(bench)) or bench.no_schedule("delivery")
     if called:
         problem.no_shorter = Constraint(expr=problem.objective.expr <= least.objective + POWER_TOLERANCE / 4)
     problem.objective.deactivate()
@@ -54,7 +59,9 @@ def why_not_met(bench: Bench, session: Session, reference: Array, calls: Sequenc
         return bench.no_schedule("delivery")
     call, digits = calls[i], 2 if terms.max_power_kw < 1000 else 1
     # Rounded down, so that the figure can be asked for as it stands.
-    shown_kw = math.floor(max(most_kw[i] + POWER_TOLERANCE * terms.max_power_kw / 2, 0) * 10**digits) / 10**digits
+    shown_kw = (
+        math.floor(max(most_kw[i] + POWER_TOLERANCE * terms.max_power_kw / 2, 0) * 10**digits) / 10**digits
+    )
     return InfeasibleError(
         f"Instruction {i + 1} ({call.power_kw:g} kW, {terms.grid.span(call.start_min, call.end_min)}) cannot be met: the "
         f"most that could be delivered then is {shown_kw:.{digits}f} kW{', with earlier instructions met' if i else ''}. "
@@ -70,7 +77,9 @@ def _most(bench: Bench, session: Session, reference: Array, earlier: Sequence[Ca
     def declare(problem: Any, m: Any) -> None:
         moved = [terms.sign * (m.u[k] - level) for k, level in enumerate(reference.tolist())]
         problem.power = Var(initialize=0)
-        problem.earlier = Constraint(np.flatnonzero(asked > 0).tolist(), rule=lambda _, k: moved[k] >= float(asked[k]))
+        problem.earlier = Constraint(
+            np.flatnonzero(asked > 0).tolist(), rule=lambda _, k: moved[k] >= float(asked[k])
+        )
         problem.held = Constraint(steps, rule=lambda p, k: moved[k] >= p.power)
         problem.objective = Objective(expr=-problem.power)
 

@@ -34,7 +34,9 @@ def transcribe(night: Night, mesh: list[float]) -> Any:
 
     # Discretise before writing constraints, so that none can miss the new points.
     solver = night.config.solver
-    TransformationFactory("dae.collocation").apply_to(m, nfe=len(mesh) - 1, ncp=solver.order, scheme=_SCHEMES[solver.collocation])
+    TransformationFactory("dae.collocation").apply_to(
+        m, nfe=len(mesh) - 1, ncp=solver.order, scheme=_SCHEMES[solver.collocation]
+    )
     _dynamics(m, night)
     _limits(m, night)
     return m
@@ -48,7 +50,9 @@ def _dynamics(m: Any, night: Night) -> None:
     for k, conditions in enumerate(night.conditions):
         power_kw = m.power_kw[k].expr
         for tau in points:
-            rates = night.building.derivative({node: m.state_c[k, node, tau] for node in nodes}, power_kw, conditions)
+            rates = night.building.derivative(
+                {node: m.state_c[k, node, tau] for node in nodes}, power_kw, conditions
+            )
             for node in nodes:
                 m.dynamics[k, node, tau] = m.change_k[k, node, tau] == step_min * rates[node]
     for tau in set(m.tau) - set(points):
@@ -58,7 +62,9 @@ def _dynamics(m: Any, night: Night) -> None:
     def continuity(m: Any, k: int, node: str) -> Any:
         return m.state_c[k, node, 0] == (m.end_c[k - 1, node] if k else night.start_c[node])
 
-    m.step_end = Constraint(m.steps, m.nodes, rule=lambda m, k, node: m.end_c[k, node] == m.state_c[k, node, 1])
+    m.step_end = Constraint(
+        m.steps, m.nodes, rule=lambda m, k, node: m.end_c[k, node] == m.state_c[k, node, 1]
+    )
 
 
 def _limits(m: Any, night: Night) -> None:
@@ -81,14 +87,21 @@ def interior(m: Any) -> Interior:
     """All that lies inside the steps follows from each step's start and power."""
     variables = [*m.state_c.values(), *(variable for variable in m.change_k.values() if not variable.fixed)]
     legendre = m.component("state_c_tau_cont_eq")  # that scheme has no point at an element's end
-    return Interior(variables, [m.change_k_disc_eq, m.dynamics, m.continuity, *([] if legendre is None else [legendre])])
+    return Interior(
+        variables, [m.change_k_disc_eq, m.dynamics, m.continuity, *([] if legendre is None else [legendre])]
+    )
 
 
 def first_mesh(night: Night) -> list[float]:
     """Element edges inside a step. They start as short as the fastest time constant needs, and then grow."""
     order = night.config.solver.order
     # Radau's error in one element of z time constants is this times z ** (2 * order).
-    constant = math.factorial(order) * math.factorial(order - 1) / math.factorial(2 * order) / math.factorial(2 * order - 1)
+    constant = (
+        math.factorial(order)
+        * math.factorial(order - 1)
+        / math.factorial(2 * order)
+        / math.factorial(2 * order - 1)
+    )
     width = min((5e-6 / constant) ** (1 / (2 * order)), 1) * night.rates.fastest_min / night.grid.step_min
     edges = [0.0]
     while edges[-1] < 1:

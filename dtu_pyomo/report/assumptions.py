@@ -18,7 +18,12 @@ def assumptions_of(config: Config, summary: Summary) -> list[tuple[str, str]]:
     if market.availability_payment:
         prices += f"; availability {extent(market.availability_payment, market.price_unit)}"
     if summary["fleet"]:
-        rows = [("Pool", f"{figure(summary['max_power_kw'])} kW of plant in all; each member keeps its own limits")]
+        rows = [
+            (
+                "Pool",
+                f"{figure(summary['max_power_kw'])} kW of plant in all; each member keeps its own limits",
+            )
+        ]
     else:
         band = f"at least {extent(limits.min_c, '°C')}, at most {extent(limits.max_c, '°C')}"
         if limits.final_c is not None:
@@ -39,7 +44,9 @@ def _building(config: Config) -> str:
     if isinstance(building, OneNode):
         model = f"one node with a time constant of {building.time_constant_min:g} minutes"
     else:
-        model = f"a network of {', '.join(building.nodes)}" if isinstance(building, RcNetwork) else building.name
+        model = (
+            f"a network of {', '.join(building.nodes)}" if isinstance(building, RcNetwork) else building.name
+        )
     return f"{figure(building.max_power_kw)} kW of {building.mode}; {model}"
 
 

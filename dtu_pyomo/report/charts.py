@@ -9,7 +9,14 @@ from dtu_pyomo.inputs.grid import Array, Grid
 from dtu_pyomo.report.records import Results
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
-BLUE, ORANGE, GREEN, VERMILION, PURPLE, GREY = "#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#555555"
+BLUE, ORANGE, GREEN, VERMILION, PURPLE, GREY = (
+    "#0072b2",
+    "#e69f00",
+    "#009e73",
+    "#d55e00",
+    "#cc79a7",
+    "#555555",
+)
 
 
 @dataclass(frozen=True)
@@ -30,7 +37,9 @@ class Chart:
 
 def charts_of(results: Results) -> list[Chart]:
     summary = results.summary
-    column = {name: values.to_numpy(float) for name, values in results.schedule.select_dtypes("number").items()}
+    column = {
+        name: values.to_numpy(float) for name, values in results.schedule.select_dtypes("number").items()
+    }
     schedules: list[tuple[str, str, str, Literal["solid", "thin"]]] = [
         ("Ideal alternative", "alternative", ORANGE, "thin"),
         ("Reference", "reference", BLUE, "solid"),
@@ -46,11 +55,20 @@ def charts_of(results: Results) -> list[Chart]:
         Chart(f"{'Above' if summary['direction'] == 'turn_up' else 'Below'} the reference", "kW", sold),
     ]
     if summary["initial_c"] is not None:
-        lines = [Trace(label, np.append(summary["initial_c"], column[f"{name}_c"]), *look) for label, name, *look in schedules]  # type: ignore[arg-type]
-        limits = [Trace("Upper limit", column["max_c"], GREY, "dashed"), Trace("Lower limit", column["min_c"], GREY, "dashed")]
+        lines = [
+            Trace(label, np.append(summary["initial_c"], column[f"{name}_c"]), *look)
+            for label, name, *look in schedules
+        ]  # type: ignore[arg-type]
+        limits = [
+            Trace("Upper limit", column["max_c"], GREY, "dashed"),
+            Trace("Lower limit", column["min_c"], GREY, "dashed"),
+        ]
         charts.insert(0, Chart("Temperature", "°C", lines + limits))
     if np.ptp(column["electricity_price"]) or np.ptp(column["utilisation_payment"]):
-        prices = [Trace("Electricity", column["electricity_price"], GREY), Trace("Payment", column["utilisation_payment"], PURPLE)]
+        prices = [
+            Trace("Electricity", column["electricity_price"], GREY),
+            Trace("Payment", column["utilisation_payment"], PURPLE),
+        ]
         charts.append(Chart("Prices", summary["price_unit"], prices))
     return charts
 
@@ -59,10 +77,14 @@ def time_ticks(grid: Grid, most: int) -> dict[float, str]:
     """Round times across the horizon, with their labels."""
     spacings_min = (1, 5, 10, 15, 30, 60, 120, 180, 240, 360, 720, 1440, 2880, 10_080, 43_200, 144_000)
     spacing_min = next(spacing for spacing in spacings_min if grid.duration_min / spacing <= most)
-    minutes = [minute for minute in grid.period_edges_min(spacing_min).tolist() if 0 <= minute <= grid.duration_min]
+    minutes = [
+        minute for minute in grid.period_edges_min(spacing_min).tolist() if 0 <= minute <= grid.duration_min
+    ]
     if grid.start_s is None:
         return {minute: f"{minute:g}" for minute in minutes}
-    return {minute: format(grid.moment(minute), "%d %b" if spacing_min >= 1440 else "%H:%M") for minute in minutes}
+    return {
+        minute: format(grid.moment(minute), "%d %b" if spacing_min >= 1440 else "%H:%M") for minute in minutes
+    }
 
 
 def time_title(grid: Grid) -> str:

@@ -19,9 +19,17 @@ WARNINGS_SHOWN = 20
 def as_html(results: Results, assumptions: list[tuple[str, str]]) -> str:
     summary, grid = results.summary, grid_of(results.summary)
     environment = Environment(
-        loader=PackageLoader("dtu_pyomo.report", "."), autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+        loader=PackageLoader("dtu_pyomo.report", "."),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
     )
-    environment.filters |= {"money": lambda amount: text.money(amount, summary["currency"]), "figure": text.figure, "price": text.price}
+    environment.filters |= {
+        "money": lambda amount: text.money(amount, summary["currency"]),
+        "figure": text.figure,
+        "price": text.price,
+    }
     members = results.members
     if members is not None:
         order = "bid_profit" if summary["bid"] and summary["bid"]["blocks"] else "max_power_kw"
@@ -57,13 +65,23 @@ def _laid_out(chart: Chart, grid: Grid) -> dict[str, Any]:
         if len(heights) > grid.steps:
             return "M" + "L".join(f"{k} {y:g}" for k, y in enumerate(heights))
         stairs = "".join(f"V{y:g}h1" for y in heights)
-        return f"M0 {height(0):g}{stairs}V{height(0):g}" if trace.style == "area" else f"M0 {heights[0]:g}{stairs}"
+        return (
+            f"M0 {height(0):g}{stairs}V{height(0):g}"
+            if trace.style == "area"
+            else f"M0 {heights[0]:g}{stairs}"
+        )
 
-    levels = [level for level in np.asarray(MaxNLocator(5).tick_values(low, high)).tolist() if low <= level <= high]
+    levels = [
+        level for level in np.asarray(MaxNLocator(5).tick_values(low, high)).tolist() if low <= level <= high
+    ]
     return {
         "title": chart.title,
         "unit": chart.unit,
         "levels": {float(height(level)): f"{round(level, 9) + 0.0:,g}" for level in levels},
-        "traces": [{"label": t.label, "colour": t.colour, "style": t.style, "path": path(t)} for t in chart.traces],
-        "readings": [[trace.label, np.round(trace.values[-grid.steps :], 2).tolist()] for trace in chart.traces],
+        "traces": [
+            {"label": t.label, "colour": t.colour, "style": t.style, "path": path(t)} for t in chart.traces
+        ],
+        "readings": [
+            [trace.label, np.round(trace.values[-grid.steps :], 2).tolist()] for trace in chart.traces
+        ],
     }

@@ -6,10 +6,12 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
+import pandas as pd
 from matplotlib.figure import Figure
 
 from dtu_pyomo.inputs.grid import Grid
-from dtu_pyomo.report.charts import Chart, Trace, time_ticks, time_title
+from dtu_pyomo.inputs.units import price_unit
+from dtu_pyomo.report.charts import BLUE, GREY, ORANGE, VERMILION, Chart, Trace, time_ticks, time_title
 
 _LOOKS: dict[str, dict[str, Any]] = {
     "solid": {"linewidth": 1.9},
@@ -22,10 +24,12 @@ _LOOKS: dict[str, dict[str, Any]] = {
 class Picture(Figure):
     """A figure that shows itself in Jupyter."""
 
-    def png(self, dpi: int = 110) -> bytes:
+    def png(self, dpi: int = 110, comment: str | None = None) -> bytes:
         buffer = io.BytesIO()
-        with warnings.catch_warnings(action="ignore", category=UserWarning):  # a name's glyphs may not be in the font
-            self.savefig(buffer, format="png", dpi=dpi)
+        with warnings.catch_warnings(
+            action="ignore", category=UserWarning
+        ):  # a name's glyphs may not be in the font
+            self.savefig(buffer, format="png", dpi=dpi, metadata={"Software": None, "Comment": comment})
         return buffer.getvalue()
 
     def _repr_png_(self) -> bytes:
@@ -33,7 +37,9 @@ class Picture(Figure):
 
 
 def panels(title: str, rows: int, columns: int = 1, height: float = 2.2) -> tuple[Picture, Any]:
-    picture = Picture(figsize=(9.5 if columns == 1 else 4.6 * columns, 0.7 + height * rows), layout="constrained")
+    picture = Picture(
+        figsize=(9.5 if columns == 1 else 4.6 * columns, 0.7 + height * rows), layout="constrained"
+    )
     picture.suptitle(textwrap.shorten(title, 110, placeholder="...") or " ", parse_math=False)
     axes = picture.subplots(rows, columns, sharex=True, squeeze=False)
     for panel in axes.flat:
@@ -74,3 +80,60 @@ def _trace(panel: Any, trace: Trace, grid: Grid) -> None:
         panel.plot(grid.edges_min, trace.values, **look)
     else:
         panel.stairs(trace.values, grid.edges_min, baseline=0 if trace.style == "area" else None, **look)
+
+
+def draw_sweep(title: str, table: pd.DataFrame, keys: list[str], unit: str) -> Picture:
+    """Energy and profit against the first key, in a colour for each combination of the others."""
+    picture, axes = panels(title, 2, height=2.8)
+    numeric = pd.api.types.is_numeric_dtype(table[keys[0]])
+    table = table.sort_values(keys[0]) if numeric else table.assign(**{keys[0]: table[keys[0]].map(_inert)})
+    groups = list(table.groupby(keys[1:], dropna=False, sort=False)) if keys[1:] else [((), table)]
+    for panel, quantity in zip(axes[:, 0], ("energy_kwh", "profit"), strict=True):
+        for number, (others, rows) in enumerate(groups):
+            suffix = "".join(
+                f", {key.rpartition('.')[2]} {value}" for key, value in zip(keys[1:], others, strict=True)
+            )
+            for part, label, line in (("bid", "Bid", "o-"), ("capacity", "Ideal capacity", ".--")):
+                if (values := rows[f"{part}_{quantity}"].astype(float)).notna().any():
+                    panel.plot(
+                        rows[keys[0]],
+                        values,
+                        line,
+                        color=f"C{number}",
+                        markersize=4,
+                        label=label + suffix if number < 6 else None,
+                    )
+        if len(failed := table[table.status != "ok"]):
+            panel.plot(failed[keys[0]], [0] * len(failed), "kx", label="No solution")
+        legend(panel)
+    axes[0, 0].set_ylabel("Energy sold (kWh)")
+    axes[1, 0].set_ylabel(f"Profit ({price_unit(unit).currency})")
+    axes[1, 0].set_xlabel(
+        keys[0] + (f" ({unit})" if keys[0].endswith(("payment", "price")) else ""), parse_math=False
+    )
+    return picture
+
+
+def _inert(value: object) -> str:
+    """Tick labels are made afresh on drawing, so their dollar signs are escaped instead."""
+    return str(value)[-30:].replace("$", r"\$")
+
+
+def draw_fit(title: str, table: pd.DataFrame, held_out_from_h: float | None) -> Picture:
+    picture, axes = panels(title, 3)
+    indoors, outdoors, plant = axes[:, 0]
+    indoors.plot(table.elapsed_h, table.measured_c, color=GREY, linewidth=1, label="Measured")
+    indoors.plot(table.elapsed_h, table.simulated_c, color=BLUE, linewidth=1.4, label="Simulated")
+    if held_out_from_h is not None:
+        later = table[table.elapsed_h >= held_out_from_h]
+        indoors.axvspan(held_out_from_h, table.elapsed_h.max(), color="0.95", zorder=0)
+        indoors.plot(
+            later.elapsed_h, later.held_out_c, color=VERMILION, linewidth=1, label="Held-out prediction"
+        )
+    legend(indoors)
+    outdoors.plot(table.elapsed_h, table.outdoor_c, color=GREY, linewidth=1)
+    plant.plot(table.elapsed_h, table.heat_kw, color=ORANGE, linewidth=1, drawstyle="steps-post")
+    indoors.set_ylabel("Indoors (°C)")
+    outdoors.set_ylabel("Outdoors (°C)")
+    plant.set(ylabel="Heat moved (kW)", xlabel="Hours from the log's start")
+    return picture

@@ -48,7 +48,9 @@ class EmbeddedIpopt:
         if status == "NonIpopt_Exception_Thrown":  # how casadi reports Ctrl-C
             raise KeyboardInterrupt
         if status not in ("Solve_Succeeded", "Solved_To_Acceptable_Level"):
-            raise SolverError(f"IPOPT stopped without a solution ({status}); try a higher solver.max_iterations.")
+            raise SolverError(
+                f"IPOPT stopped without a solution ({status}); try a higher solver.max_iterations."
+            )
         structure.load(np.array(answer["x"].nonzeros()))
         return Outcome(float(answer["f"]))
 
@@ -56,8 +58,15 @@ class EmbeddedIpopt:
         x = casadi.SX.sym("x", len(structure.variables))
         symbols = _Symbols(x, structure.variables)
         rows = structure.rows
-        bodies = [casadi.mtimes(casadi.DM(rows.matrix.tocsc()), x), *(symbols.of(c.body) for c in structure.nonlinear)]
-        problem = {"x": x, "f": casadi.SX(symbols.of(structure.objective.expr)), "g": casadi.densify(casadi.vertcat(*bodies))}
+        bodies = [
+            casadi.mtimes(casadi.DM(rows.matrix.tocsc()), x),
+            *(symbols.of(c.body) for c in structure.nonlinear),
+        ]
+        problem = {
+            "x": x,
+            "f": casadi.SX(symbols.of(structure.objective.expr)),
+            "g": casadi.densify(casadi.vertcat(*bodies)),
+        }
         linear = "no" if structure.nonlinear else "yes"
         settings = {
             "ipopt": self._options | {"jac_c_constant": linear, "jac_d_constant": linear},
@@ -68,7 +77,9 @@ class EmbeddedIpopt:
             "no_nlp_grad": True,
         }
         limits = {
-            "lbg": casadi.DM([*rows.lower, *(-np.inf if c.lb is None else c.lb for c in structure.nonlinear)]),
+            "lbg": casadi.DM(
+                [*rows.lower, *(-np.inf if c.lb is None else c.lb for c in structure.nonlinear)]
+            ),
             "ubg": casadi.DM([*rows.upper, *(np.inf if c.ub is None else c.ub for c in structure.nonlinear)]),
         }
         return casadi.nlpsol("ipopt", "ipopt", problem, settings), limits
@@ -92,4 +103,6 @@ class _Symbols:
                 return operation(*map(self.of, node.args))
         if isinstance(node, expr.UnaryFunctionExpression) and hasattr(casadi, node.getname()):
             return getattr(casadi, node.getname())(self.of(node.args[0]))
-        raise InputError(f"IPOPT cannot take the term {node}; use arithmetic and smooth functions of this model's variables.")
+        raise InputError(
+            f"IPOPT cannot take the term {node}; use arithmetic and smooth functions of this model's variables."
+        )

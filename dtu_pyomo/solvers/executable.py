@@ -32,12 +32,16 @@ class ExecutableIpopt:
         except InfeasibleConstraintException:
             return None
         except (ApplicationError, OSError, ValueError, RuntimeError, IndexError) as error:
-            raise SolverError(f"{self._path} failed ({str(error).strip()[:200]}); try solver.ipopt: embedded.") from error
+            raise SolverError(
+                f"{self._path} failed ({str(error).strip()[:200]}); try solver.ipopt: embedded."
+            ) from error
         ending = results.solver.termination_condition
         if ending == TerminationCondition.infeasible:
             return None
         if ending != TerminationCondition.optimal:
-            raise SolverError(f"{self._path} stopped without a solution ({ending}); try a higher solver.max_iterations.")
+            raise SolverError(
+                f"{self._path} stopped without a solution ({ending}); try a higher solver.max_iterations."
+            )
         self._model.solutions.load_from(results)
         (objective,) = self._model.component_data_objects(Objective, active=True)
         return Outcome(value(objective))

@@ -40,13 +40,21 @@ class Highs:
     def __init__(self, model: Any, interior: Interior | None = None, annex: Annex | None = None) -> None:
         self._translator = Translator(model, interior)
         self._annex = annex
+        self._values: Array = np.empty(0)
         self.annex_values: Array = np.empty(0)
 
-    def solve(self, time_limit_s: float = np.inf, gap_from: float = 0) -> Outcome | None:
-        """An integer programme's relative gap is measured on the objective less `gap_from`."""
+    def solve(
+        self, time_limit_s: float = np.inf, gap_from: float = 0, *, warm: bool = False
+    ) -> Outcome | None:
+        """An integer programme's relative gap is measured on the objective less `gap_from`.
+
+        `warm` starts it from the last solution, which must still be feasible.
+        """
         structure = self._translator.structure()
         if structure.nonlinear:
-            raise InputError(f"HiGHS cannot take the nonlinear constraint {structure.nonlinear[0].name}; make it linear.")
+            raise InputError(
+                f"HiGHS cannot take the nonlinear constraint {structure.nonlinear[0].name}; make it linear."
+            )
         programme, integer = self._programme(structure)
         programme.offset_ -= gap_from
         solver = highspy.Highs()
@@ -58,6 +66,10 @@ class Highs:
             for name, setting in options.items():
                 solver.setOptionValue(name, setting)
             solver.passModel(programme)
+            if warm:
+                start = highspy.HighsSolution()
+                start.col_value = self._values
+                solver.setSolution(start)
             solver.run()
         status, info = solver.getModelStatus(), solver.getInfo()
         if status in (_Status.kInfeasible, _Status.kUnboundedOrInfeasible):
@@ -67,19 +79,25 @@ class Highs:
             raise TimeLimitError("HiGHS found no solution in time; raise bid.time_limit_s.")
         if status != _Status.kOptimal and not cut_short:
             raise SolverError(f"HiGHS stopped without a solution ({solver.modelStatusToString(status)}).")
-        values = np.array(solver.getSolution().col_value)
-        structure.load(values)
-        self.annex_values = values[len(structure.variables) :]
-        return Outcome(info.objective_function_value + gap_from, info.mip_dual_bound + gap_from if cut_short else None)
+        self._values = np.array(solver.getSolution().col_value)
+        structure.load(self._values)
+        self.annex_values = self._values[len(structure.variables) :]
+        return Outcome(
+            info.objective_function_value + gap_from, info.mip_dual_bound + gap_from if cut_short else None
+        )
 
     def _programme(self, structure: Structure) -> tuple[Any, bool]:
         rows, (lower, upper), (cost, offset) = structure.rows, structure.bounds(), structure.linear_cost()
         if annex := self._annex:
             column = {id(variable): i for i, variable in enumerate(structure.variables)}
-            picked = sparse.identity(len(cost), format="csr")[[column[id(variable)] for variable in annex.tied]]
+            picked = sparse.identity(len(cost), format="csr")[
+                [column[id(variable)] for variable in annex.tied]
+            ]
             matrix = sparse.bmat([[rows.matrix, None], [-picked, annex.ties], [None, annex.rows.matrix]])
             zeros = np.zeros(len(annex.tied))
-            rows = Rows(matrix, np.r_[rows.lower, zeros, annex.rows.lower], np.r_[rows.upper, zeros, annex.rows.upper])
+            rows = Rows(
+                matrix, np.r_[rows.lower, zeros, annex.rows.lower], np.r_[rows.upper, zeros, annex.rows.upper]
+            )
             lower, upper = np.r_[lower, annex.lower], np.r_[upper, annex.upper]
         programme = highspy.HighsLp()
         programme.num_row_, programme.num_col_ = rows.matrix.shape

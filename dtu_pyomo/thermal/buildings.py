@@ -18,7 +18,9 @@ class OneNodeModel(ThermalModel):
         self.mode, self.max_power_kw = building.mode, building.max_power_kw
         self.initial_c = {"room": building.initial_temperature_c}
 
-    def derivative(self, temperature_c: Mapping[str, Any], power_kw: Any, conditions: Mapping[str, float]) -> dict[str, Any]:
+    def derivative(
+        self, temperature_c: Mapping[str, Any], power_kw: Any, conditions: Mapping[str, float]
+    ) -> dict[str, Any]:
         """The paper's equation 8."""
         off_c, on_c = conditions["off_temperature_c"], self.building.on_temperature_c
         heading_c = off_c + (on_c - off_c) / self.max_power_kw * power_kw
@@ -32,21 +34,32 @@ class NetworkModel(ThermalModel):
         names = sorted(building.nodes, key=lambda name: name != building.controlled)
         self.initial_c = {name: building.nodes[name].initial_temperature_c for name in names}
 
-    def derivative(self, temperature_c: Mapping[str, Any], power_kw: Any, conditions: Mapping[str, float]) -> dict[str, Any]:
+    def derivative(
+        self, temperature_c: Mapping[str, Any], power_kw: Any, conditions: Mapping[str, float]
+    ) -> dict[str, Any]:
         """Each node's heat balance, over its capacity."""
         nodes = self.building.nodes
         sun_kw_per_m2 = conditions["irradiance_w_per_m2"] / 1000
-        heat_kw = {name: conditions[f"{name}.gains_kw"] + node.solar_aperture_m2 * sun_kw_per_m2 for name, node in nodes.items()}
-        heat_kw[str(self.building.controlled)] += (1 if self.mode == "heating" else -1) * conditions["cop"] * power_kw
+        heat_kw = {
+            name: conditions[f"{name}.gains_kw"] + node.solar_aperture_m2 * sun_kw_per_m2
+            for name, node in nodes.items()
+        }
+        heat_kw[str(self.building.controlled)] += (
+            (1 if self.mode == "heating" else -1) * conditions["cop"] * power_kw
+        )
         known_c = {OUTDOOR: conditions.get("outdoor_c"), **temperature_c}
         for link in self.building.links:
             for here, there in (link.between, link.between[::-1]):
                 if here != OUTDOOR:
-                    heat_kw[here] = heat_kw[here] + link.conductance_kw_per_k * (known_c[there] - known_c[here])
+                    heat_kw[here] = heat_kw[here] + link.conductance_kw_per_k * (
+                        known_c[there] - known_c[here]
+                    )
         return {name: heat_kw[name] / (60 * node.capacity_kwh_per_k) for name, node in nodes.items()}
 
 
 def carnot_cop(plant: Carnot, mode: str, outdoor_c: Array) -> Array:
     """A share of the ideal COP between supply and outdoors, and the maximum where there is no lift."""
     lift_k = plant.supply_c - outdoor_c if mode == "heating" else outdoor_c - plant.supply_c
-    return np.minimum(plant.carnot_fraction * (plant.supply_c + ZERO_C_IN_K) / np.maximum(lift_k, 1e-9), plant.max)
+    return np.minimum(
+        plant.carnot_fraction * (plant.supply_c + ZERO_C_IN_K) / np.maximum(lift_k, 1e-9), plant.max
+    )

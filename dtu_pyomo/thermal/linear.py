@@ -45,11 +45,16 @@ class Rates(Affine):
         return Affine(expm(square * minutes)[index.ravel(), :-2])
 
 
-def rates_of(model: ThermalModel, conditions: Sequence[Mapping[str, float]], about_c: Mapping[str, float] | None = None) -> Rates:
+def rates_of(
+    model: ThermalModel, conditions: Sequence[Mapping[str, float]], about_c: Mapping[str, float] | None = None
+) -> Rates:
     """Exact for a linear model. For any other, a linearisation `about_c`, good enough to choose a mesh."""
     names = list(model.initial_c)
     origin = dict(about_c) if about_c else dict.fromkeys(names, 0.0)
-    probes = [(origin | {name: origin[name] + 1}, 0.0) for name in names] + [(origin, model.max_power_kw), (origin, 0.0)]
+    probes = [(origin | {name: origin[name] + 1}, 0.0) for name in names] + [
+        (origin, model.max_power_kw),
+        (origin, 0.0),
+    ]
     answers = [[model.derivative(state, power_kw, step) for state, power_kw in probes] for step in conditions]
     matrix = np.array([[[rate[name] for rate in step] for name in names] for step in answers], dtype=float)
     matrix[:, :, :-1] -= matrix[:, :, -1:]

@@ -29,7 +29,11 @@ class Replay:
 
 
 def replay(
-    model: ThermalModel, start_c: Mapping[str, float], conditions: Sequence[Mapping[str, float]], power_kw: Array, step_min: float
+    model: ThermalModel,
+    start_c: Mapping[str, float],
+    conditions: Sequence[Mapping[str, float]],
+    power_kw: Array,
+    step_min: float,
 ) -> Replay:
     names = list(start_c)
     # One state under constant inputs moves one way only, so its extremes are at the step's ends.
@@ -46,6 +50,8 @@ def replay(
                 paths.append(odeint(rate, state, times_min, arguments, rtol=1e-9, atol=1e-8, mxstep=20_000))
                 state = paths[-1][-1]
     except (ODEintWarning, ArithmeticError, ValueError) as error:
-        raise SolverError(f"The building cannot be simulated in step {len(paths)} ({error}); check its equations.") from error
+        raise SolverError(
+            f"The building cannot be simulated in step {len(paths)} ({error}); check its equations."
+        ) from error
     path = np.array(paths)
     return Replay(path[:, -1], path[:, :, 0].min(axis=1), path[:, :, 0].max(axis=1))

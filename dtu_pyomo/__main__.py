@@ -1,0 +1,4 @@
+from dtu_pyomo.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,57 @@
+"""The arguments that commands share, and `key=value` pairs."""
+
+import re
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from dtu_pyomo.errors import InputError, quoted
+
+Config = Annotated[Path, Argument(metavar="CONFIG", help="A YAML config.")]
+SavedPlan = Annotated[Path, Argument(metavar="PLAN", help="A saved plan's folder.")]
+Out = Annotated[Path, Option(metavar="DIR", help="The folder for the results.")]
+Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
+Set = Annotated[
+    list[str] | None,
+    Option("--set", metavar="KEY=VALUE", help="Override a dotted config key. May be repeated."),
+]
+Debug = Annotated[bool, Option("--debug", help="Show the traceback of an error.")]
+WorkerCount = Annotated[int | None, Option(help="Local processes to use.  [default: as many as help]")]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")]
+Timezone = Annotated[str | None, Option(metavar="ZONE", help="The zone of the file's times, such as UTC.")]
+DateOrder = Annotated[
+    str | None, Option(metavar="dmy|mdy", help="Whether 01/02 has the day or the month first.")
+]
+Unit = Annotated[
+    str | None, Option(metavar="kW|W|kWh", help="The readings' unit, where the header does not show it.")
+]
+
+
+def settings(pairs: list[str] | None) -> dict[str, Any]:
+    from dtu_pyomo.inputs.yaml_text import parse_value
+
+    return {key: parse_value(text, f"--set {key}") for key, text in _split(pairs or [], "--set")}
+
+
+def variations(pairs: list[str]) -> dict[str, list[Any]]:
+    from dtu_pyomo.inputs.yaml_text import parse_value
+
+    def values(key: str, text: str) -> list[Any]:
+        if re.search(r"[\[{\"']", text):
+            return parse_value(f"[{text}]", f"--vary {key}")
+        return [parse_value(item, f"--vary {key}") for item in text.split(",") if item.strip()]
+
+    found = {key: values(key, text) for key, text in _split(pairs, "--vary")}
+    if len(found) < len(pairs):
+        raise InputError("--vary: a key is given twice; put all its values in one list.")
+    return found
+
+
+def _split(pairs: list[str], flag: str) -> list[tuple[str, str]]:
+    for pair in pairs:
+        if "=" not in pair:
+            raise InputError(
+                f"{flag}: {quoted(pair)} has no value; write it like market.utilisation_payment=10."
+            )
+    return [(key.strip(), text) for key, _, text in (pair.partition("=") for pair in pairs)]

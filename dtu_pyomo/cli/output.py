@@ -1,0 +1,46 @@
+"""Results go to standard output; warnings, progress and errors to standard error."""
+
+import json
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+import typer
+
+from dtu_pyomo.errors import DtuError, SolverError
+
+_WARNINGS_SHOWN = 12
+
+
+def say(text: str, *, err: bool = False) -> None:
+    typer.echo(
+        re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text), err=err
+    )  # users' text must not drive the terminal
+
+
+def show(result: object, data: object, as_json: bool, saved: Path, warnings: Sequence[str] = ()) -> None:
+    say(json.dumps(data, indent=2) if as_json else f"{result!r}\n\nSaved in {saved}")
+    for warning in warnings[:_WARNINGS_SHOWN]:
+        say(f"Warning: {warning}", err=True)
+    if len(warnings) > _WARNINGS_SHOWN:
+        say(f"{len(warnings) - _WARNINGS_SHOWN} more warnings are saved with the results.", err=True)
+
+
+@contextmanager
+def reporting(debug: bool) -> Iterator[None]:
+    """Turn a failure into its message and exit status."""
+    try:
+        yield
+    except (Exception, KeyboardInterrupt) as error:
+        if debug:
+            raise
+        if isinstance(error, KeyboardInterrupt):
+            say("Interrupted. What was saved before is unchanged.", err=True)
+            raise typer.Exit(130) from error
+        if not isinstance(error, DtuError):
+            error = SolverError(
+                f"Unexpected {type(error).__name__}: {error}. Run again with --debug, and report what it prints."
+            )
+        say(str(error), err=True)
+        raise typer.Exit(error.exit_status) from error

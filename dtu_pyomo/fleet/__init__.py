@@ -1,0 +1,1 @@
+"""Many buildings, one pooled bid."""

@@ -1,0 +1,89 @@
+"""A pool's offer. A small pool is solved exactly; a large one takes its times from representative members."""
+
+from typing import Any
+
+import numpy as np
+from pyomo.core import Constraint, Objective, Var
+from scipy.cluster.hierarchy import fcluster, linkage
+from scipy.spatial.distance import cdist
+
+from dtu_pyomo.inputs.grid import Array
+from dtu_pyomo.inputs.instructions import Call
+from dtu_pyomo.inputs.schema import BidRules
+from dtu_pyomo.market.offer import Offer, as_blocks, best_offer, legal_kw, pay_per_kw
+from dtu_pyomo.problems.bench import Schedule
+from dtu_pyomo.problems.night import Night
+from dtu_pyomo.fleet.pool import PoolBench
+
+EXACT_MEMBERS = 20
+REPRESENTATIVES = 12
+_CLUSTERED = 2000
+
+
+def joint_offer(
+    pool: PoolBench, reference: Schedule, rules: BidRules, exact_members: int = EXACT_MEMBERS
+) -> Offer:
+    if len(pool.nights) <= exact_members:
+        return best_offer(pool, reference, rules)
+    chosen, copies = _representatives(pool, reference)
+    sample = PoolBench([pool.nights[i] for i in chosen], copies)
+    times = best_offer(sample, sample.pooled([reference.members[i] for i in chosen]), rules)
+    return Offer(_sized(pool, reference.u, times.blocks, rules), exact=False)
+
+
+def _representatives(pool: PoolBench, reference: Schedule) -> tuple[list[int], Array]:
+    """The most typical member of each cluster, and how many of it make up the cluster's power."""
+    features = np.array(
+        [_features(night, member.u) for night, member in zip(pool.nights, reference.members, strict=True)]
+    )
+    sampled = features[
+        :: len(features) // _CLUSTERED + 1
+    ]  # clustering takes memory in the square of the count
+    labels = fcluster(linkage(sampled, "ward"), REPRESENTATIVES, "maxclust")
+    centres = np.array([sampled[labels == label].mean(axis=0) for label in np.unique(labels)])
+    distances = cdist(features, centres)
+    clusters = [np.flatnonzero(distances.argmin(axis=1) == c) for c in range(len(centres))]
+    picks = [
+        (int(group[distances[group, c].argmin()]), pool.shares[group].sum())
+        for c, group in enumerate(clusters)
+        if group.size
+    ]
+    return [i for i, _ in picks], np.array([share / pool.shares[i] for i, share in picks])
+
+
+def _features(night: Night, u: Array) -> list[float]:
+    """When a member has room, how long its limits let it use that room, how fast it leaks, and what it pays."""
+    hour = night.rates.after(60)
+    fill_h = np.mean(night.band.max_c - night.band.min_c) / max(np.abs(hour.power[:, 0]).mean(), 1e-6)
+    room = [part.mean() for part in np.array_split(night.terms.room(u), min(len(u), 6))]
+    return [*room, 0.5 * np.log(fill_h), hour.state[0, 0].sum(), 0.5 * np.log(night.price_scale)]
+
+
+def _sized(pool: PoolBench, reference: Array, blocks: list[Call], rules: BidRules) -> list[Call]:
+    """With the times fixed, the best powers are a linear programme. A block that cannot be made legal goes."""
+    terms, session = pool.terms, pool.session("bid")
+    steps = [range(terms.grid.steps)[terms.grid.touched(block.start_min, block.end_min)] for block in blocks]
+
+    def declare(problem: Any, m: Any) -> None:
+        problem.offer_kw = offer_kw = Var(range(len(blocks)), bounds=(max(rules.min_kw, rules.step_kw), None))
+        problem.delivered = Constraint(
+            [(b, k) for b, covered in enumerate(steps) for k in covered],
+            rule=lambda _, b, k: (
+                terms.sign * terms.max_power_kw * (m.u[k] - float(reference[k])) >= offer_kw[b]
+            ),
+        )
+        problem.objective = Objective(
+            expr=m.bill - sum(pay_per_kw(terms, covered) * offer_kw[b] for b, covered in enumerate(steps))
+        )
+
+    if not blocks:
+        return []
+    problem = session.pose("bid", declare)
+    if not session.solve():
+        smallest = min(blocks, key=lambda block: block.power_kw * (block.end_min - block.start_min))
+        return _sized(pool, reference, [block for block in blocks if block is not smallest], rules)
+    sized = [
+        block._replace(power_kw=legal_kw(problem.offer_kw[b].value, terms, rules))
+        for b, block in enumerate(blocks)
+    ]
+    return as_blocks(sized)

@@ -1,0 +1,206 @@
+"""The chain for a fleet: every member alone, then the pool's bid and delivery."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from dtu_pyomo import accounts
+from dtu_pyomo.driver import schedule_table, summary_of, with_bid, with_delivery
+from dtu_pyomo.errors import DtuError, InputError
+from dtu_pyomo.fleet.joint import EXACT_MEMBERS, joint_offer
+from dtu_pyomo.fleet.members import COLUMNS, Member, Solved, members_of, solve_members
+from dtu_pyomo.fleet.pool import PoolBench
+from dtu_pyomo.fleet.shares import with_shares
+from dtu_pyomo.inputs.instructions import Call, calls_in
+from dtu_pyomo.inputs.members import read_members
+from dtu_pyomo.inputs.scenario import Scenario, inputs_of
+from dtu_pyomo.inputs.varying import per_step
+from dtu_pyomo.market.bid import appraise
+from dtu_pyomo.plan import Plan
+from dtu_pyomo.problems.bench import Schedule
+from dtu_pyomo.problems.delivery import solve_delivery
+from dtu_pyomo.problems.night import Night, Terms
+from dtu_pyomo.report.tables import with_starts
+from dtu_pyomo.workers import Workers
+
+_FAULTS_SHOWN = 20
+
+
+def solve_fleet(
+    scenario: Scenario,
+    *,
+    skip_failed: bool = False,
+    alone: bool | None = None,
+    cache: str | os.PathLike[str] | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Plan:
+    """Solve every member of the scenario's `members` table, then one joint bid and delivery.
+
+    Args:
+        skip_failed: Go on without members that are bad or infeasible.
+        alone: Also find what each would earn bidding alone. By default, only in a small pool.
+        cache: A folder that keeps finished members for the next run.
+        workers: How many local processes to use. By default, as many as help.
+        scheduler: The address of a Dask scheduler to use instead.
+        progress: Show a bar on standard error.
+    """
+    config = inputs_of(scenario).config
+    if not config.members:
+        raise InputError("members: missing; a fleet's config names its table, as in `members: members.csv`.")
+    if config.building.model == "custom":
+        raise InputError("building: a fleet of your own models is not supported; use one_node or rc_network.")
+    alone = len(read_members(Path(config.members))) <= EXACT_MEMBERS if alone is None else alone
+    failed: list[DtuError] = []
+    members = members_of(scenario, alone=alone, failed=failed)
+    if not failed or skip_failed:
+        pairs = solve_members(
+            members,
+            Workers(workers, scheduler, progress),
+            Path(cache) if cache else None,
+            failed if skip_failed else None,
+        )
+    if failed and not (skip_failed and pairs):
+        more = [f"... and {len(failed) - _FAULTS_SHOWN} more members."] * (len(failed) > _FAULTS_SHOWN)
+        raise type(failed[0])("\n".join([*map(str, failed[:_FAULTS_SHOWN]), *more]))
+
+    plan = _summed(scenario, pairs, list(map(str, failed)))
+    pool, reference = pool_of(plan)
+    if config.bid:
+        bid = appraise(pool, reference, joint_offer(pool, reference, config.bid), config.bid)
+        plan = with_bid(plan, bid)
+        plan = with_shares(
+            plan, "bid", pool, reference, bid.schedule, plan.schedule.bid_kw.to_numpy() > 0, bid.profit
+        )
+        if alone and plan.members is not None and (fleet := plan.summary["fleet"]):
+            fleet["alone_profit"] = float(plan.members.alone_profit.sum())
+            fleet["pooling_gain"] = float(bid.profit - plan.members.alone_profit.sum())
+    return with_pool_delivery(plan, pool, reference, calls) if (calls := calls_in(config)) else plan
+
+
+def pool_of(plan: Plan) -> tuple[PoolBench, Schedule]:
+    """A fleet's plan as a pool, and the reference that it declared."""
+    assert plan.member_schedules is not None
+    nights = [Night.of(config) for config in plan._member_configs]
+    powers_kw, temperatures_c = (
+        plan.member_schedules[name].to_numpy().reshape(len(nights), -1)
+        for name in ("reference_kw", "reference_c")
+    )
+    shares = [power_kw / night.terms.max_power_kw for night, power_kw in zip(nights, powers_kw, strict=True)]
+    pool = PoolBench(nights)
+    return pool, pool.pooled(
+        [
+            Schedule(u, float(night.bill(u)), c)
+            for night, u, c in zip(nights, shares, temperatures_c, strict=True)
+        ]
+    )
+
+
+def with_pool_delivery(
+    plan: Plan,
+    pool: PoolBench,
+    reference: Schedule,
+    calls: Sequence[Call],
+    *,
+    best_effort: bool = False,
+    warnings: Sequence[str] = (),
+) -> Plan:
+    delivery = solve_delivery(pool, reference.u, calls, best_effort=best_effort)
+    plan = with_delivery(plan, pool.terms, reference, delivery, pool.objective(delivery), calls, warnings)
+    assert plan.summary["delivery"] is not None
+    during = plan.schedule.instructed_kw.to_numpy() > 0
+    return with_shares(
+        plan, "delivery", pool, reference, delivery, during, plan.summary["delivery"]["profit"]
+    )
+
+
+def _summed(scenario: Scenario, pairs: list[tuple[Member, Solved]], skipped: list[str]) -> Plan:
+    """The pool's plan before any bid: power and money are summed, and objectives weighted by maximum power."""
+    config, configs = inputs_of(scenario).config, tuple(member.config for member, _ in pairs)
+    grid, members = config.horizon.grid, _member_table(pairs)
+    shares = members.max_power_kw / members.max_power_kw.sum()
+    terms = Terms.of(config, float(members.max_power_kw.sum()), np.ones(grid.steps))
+    columns = {name: np.array([solved["columns"][name] for _, solved in pairs]) for name in COLUMNS}
+    reference, alternative = (
+        columns[name].sum(axis=0) / terms.max_power_kw for name in ("reference_kw", "alternative_kw")
+    )
+    prices = np.array([per_step(member.market.electricity_price, grid) for member in configs])
+    schedule = schedule_table(
+        config, terms, reference, alternative, {"electricity_price": np.round(shares.to_numpy() @ prices, 9)}
+    )
+    summaries = [solved["summary"] for _, solved in pairs]
+    summary = summary_of(
+        scenario,
+        terms,
+        f"{', '.join(sorted({each['solver'] for each in summaries}))}; HiGHS for the pool",
+        {
+            "objective": float(shares @ members.reference_objective),
+            "energy_kwh": float(members.reference_kwh.sum()),
+            "cost": float(members.reference_cost.sum()),
+        },
+        accounts.capacity_record(
+            terms,
+            schedule.capacity_kw.to_numpy(),
+            any(each["capacity"]["chatters"] for each in summaries),
+            objective=float(shares @ members.capacity_objective),
+            lower_bound=float(shares @ members.capacity_lower_bound),
+            normalised_profit=float(shares @ members.normalised_profit),
+            profit=float(members.capacity_profit.sum()),
+        ),
+    )
+    summary["fleet"] = {"members": len(pairs), "skipped": skipped, "alone_profit": None, "pooling_gain": None}
+    notes = [inputs_of(member.scenario).notes for member, _ in pairs]
+    summary["files_read"] = list(
+        dict.fromkeys(summary["files_read"] + [line for each in notes for line in each.files])
+    )
+    summary["warnings"] = list(
+        dict.fromkeys(summary["warnings"] + [line for each in notes for line in each.warnings])
+    )
+    summary["warnings"] += [f"Skipped {fault}" for fault in skipped]
+    summary["warnings"] += [
+        f"{member.config.name}: {line}" for member, solved in pairs for line in solved["warnings"]
+    ]
+    times = {
+        "start_min": np.tile(grid.edges_min[:-1], len(pairs)),
+        "end_min": np.tile(grid.edges_min[1:], len(pairs)),
+    }
+    each = pd.DataFrame(
+        {
+            "name": members.name.repeat(grid.steps).to_numpy(),
+            **times,
+            **{name: values.ravel() for name, values in columns.items()},
+        }
+    )
+    return Plan(
+        scenario=scenario,
+        summary=summary,
+        schedule=schedule,
+        members=members,
+        member_schedules=with_starts(each, grid),
+        _member_configs=configs,
+    )
+
+
+def _member_table(pairs: list[tuple[Member, Solved]]) -> pd.DataFrame:
+    def row(name: str, summary: Any) -> dict[str, Any]:
+        reference, capacity = summary["reference"], summary["capacity"]
+        return {
+            "name": name,
+            "max_power_kw": summary["max_power_kw"],
+            "reference_kwh": reference["energy_kwh"],
+            "reference_cost": reference["cost"],
+            "reference_objective": reference["objective"],
+            "capacity_objective": capacity["objective"],
+            "capacity_lower_bound": capacity["lower_bound"],
+            "normalised_profit": capacity["normalised_profit"],
+            "capacity_profit": capacity["profit"],
+            "alone_profit": summary["bid"]["profit"] if summary["bid"] else np.nan,
+        }
+
+    return pd.DataFrame([row(member.config.name, solved["summary"]) for member, solved in pairs])

@@ -1,0 +1,174 @@
+"""`compare`: IPOPT against the paper's SLSQP, scored by the same code against the same reference."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from dtu_pyomo import accounts
+from dtu_pyomo.driver import bench_for
+from dtu_pyomo.errors import InputError
+from dtu_pyomo.inputs.grid import Array
+from dtu_pyomo.inputs.instructions import asked_kw, calls_in
+from dtu_pyomo.inputs.scenario import Scenario, inputs_of
+from dtu_pyomo.problems import capacity
+from dtu_pyomo.problems.bench import Schedule
+from dtu_pyomo.problems.delivery import solve_delivery
+from dtu_pyomo.problems.night import Night
+from dtu_pyomo.problems.reference import solve_reference
+from dtu_pyomo.problems.search import solve_capacity
+from dtu_pyomo.report.charts import BLUE, GREY, ORANGE, VERMILION, Chart, Trace
+from dtu_pyomo.studies.slsqp import AppendixA, Settings
+from dtu_pyomo.studies.study import Study
+
+if TYPE_CHECKING:
+    from dtu_pyomo.report.plots import Picture
+
+_LOOKS: dict[str, Any] = {
+    "ipopt": ("IPOPT", BLUE, "solid"),
+    "slsqp": ("SLSQP, one start", ORANGE, "thin"),
+    "slsqp_best": ("SLSQP, best start", VERMILION, "thin"),
+}
+_NEAR_THE_LIMITS_K = 1
+
+
+@dataclass(frozen=True)
+class _Run:
+    problem: str
+    method: str
+    u: Array
+    seconds: float
+
+
+def compare(
+    scenario: Scenario,
+    *,
+    starts: int = 8,
+    seed: int = 0,
+    theta: float = 50,
+    epsilon: float = 1e-4,
+    terminal_weight: float = 1,
+) -> Study:
+    """Solve each problem with IPOPT, and with Appendix A's SLSQP from one start and from the best of several.
+
+    Args:
+        starts: SLSQP's starts. The first is half power for Problem 1 and the reference for the others; the rest are random.
+        seed: For the random starts.
+        theta, epsilon, terminal_weight: Appendix A's theta, epsilon and lambda.
+    """
+    if not (
+        1 <= starts <= 1000
+        and seed >= 0
+        and 0 < theta < np.inf
+        and 0 <= epsilon < np.inf
+        and 0 < terminal_weight < np.inf
+    ):
+        raise InputError(
+            "compare: give 1 to 1,000 starts, a positive theta and lambda, and an epsilon and seed of 0 or more."
+        )
+    config = inputs_of(scenario).config
+    bench, calls = bench_for(config), calls_in(config)
+    night = bench.night
+    rival = AppendixA(night, Settings(theta, epsilon, terminal_weight))
+    runs = [_timed("reference", "ipopt", lambda: solve_reference(bench).u)]
+    reference, asked = runs[0].u, asked_kw(calls, night.grid) / night.terms.max_power_kw
+    runs.append(_timed("capacity", "ipopt", lambda: solve_capacity(bench, reference).schedule.u))
+    rivals: dict[str, Callable[[Array], Array]] = {
+        "reference": rival.reference,
+        "capacity": partial(rival.capacity, reference),
+    }
+    if calls:
+        runs.append(_timed("delivery", "ipopt", lambda: solve_delivery(bench, reference, calls).u))
+        rivals["delivery"] = partial(rival.delivery, reference, asked)
+
+    score = partial(_score, night, reference)
+    random = np.random.default_rng(seed).random((starts - 1, night.grid.steps)) * night.terms.cap
+    for problem, method in rivals.items():
+        first = night.terms.cap / 2 if problem == "reference" else reference
+        tries = [_timed(problem, "slsqp", partial(method, start)) for start in (first, *random)]
+        scores = list(map(score, tries))
+        # A start that has failed outright may score anything, so it wins only if all have.
+        best = min(
+            range(starts),
+            key=lambda i: (scores[i]["violation_k"] > _NEAR_THE_LIMITS_K, scores[i]["objective"]),
+        )
+        runs += [tries[0], _Run(problem, "slsqp_best", tries[best].u, sum(run.seconds for run in tries))]
+    runs.sort(key=lambda run: list(rivals).index(run.problem))
+    return Study(_noted(pd.DataFrame(map(score, runs))), "compare", partial(_draw, night, runs))
+
+
+def _timed(problem: str, method: str, run: Callable[[], Array]) -> _Run:
+    start = time.perf_counter()
+    return _Run(problem, method, run(), time.perf_counter() - start)
+
+
+def _score(night: Night, reference: Array, run: _Run) -> dict[str, Any]:
+    config, u = night.config, run.u
+    alpha = getattr(config.regularisation, run.problem)
+    objective, profit, short = night.objective(u, alpha), night.bill(reference) - night.bill(u), 0.0
+    if run.problem == "capacity":
+        objective = capacity.objective(night, u, reference, alpha)
+        profit = capacity.normalised_profit(night, u, reference) * night.money_per_unit
+    if run.problem == "delivery":
+        before, after = (Schedule(power, night.bill(power)) for power in (reference, u))
+        record = accounts.delivery_record(
+            config, night.terms, before, after, objective, calls_in(config), None
+        )
+        profit, short = record["profit"], record["shortfall_kwh"]
+    scores = {
+        "objective": objective,
+        "profit": profit,
+        "violation_k": night.band.violation_k(night.replay(u)),
+        "shortfall_kwh": short,
+    }
+    return {"problem": run.problem, "method": run.method, **scores, "seconds": run.seconds}
+
+
+def _noted(table: pd.DataFrame) -> pd.DataFrame:
+    ours = table[table.method == "ipopt"].set_index("problem").objective
+
+    def note(row: Any) -> str | None:
+        broken = [f"the limits by {row.violation_k:.2f} K"] * (row.violation_k > 0.01)
+        broken += [f"the instructions by {row.shortfall_kwh:.2g} kWh"] * (row.shortfall_kwh > 0)
+        if broken and row.objective < ours[row.problem]:
+            return f"scores lower than IPOPT only by breaking {' and '.join(broken)}"
+        return None
+
+    return table.assign(note=list(map(note, table.itertuples())))
+
+
+def _draw(night: Night, runs: list[_Run]) -> "Picture":
+    from dtu_pyomo.report.plots import draw
+
+    problems, start_c = list(dict.fromkeys(run.problem for run in runs)), next(iter(night.start_c.values()))
+    limits = [
+        Trace("Upper limit", night.band.max_c, GREY, "dashed"),
+        Trace("Lower limit", night.band.min_c, GREY, "dashed"),
+    ]
+
+    def traces(problem: str, values: Callable[[Array], Array]) -> list[Trace]:
+        return [
+            Trace(_LOOKS[run.method][0], values(run.u), *_LOOKS[run.method][1:])
+            for run in runs
+            if run.problem == problem
+        ]
+
+    columns = [
+        [
+            Chart(
+                "Temperature", "°C", traces(problem, lambda u: np.r_[start_c, night.replay(u).end_c]) + limits
+            ),
+            Chart("Power", "kW", traces(problem, partial(accounts.power_kw, night.terms))),
+        ]
+        for problem in problems
+    ]
+    return draw(
+        f"{night.config.name}: IPOPT and SLSQP",
+        night.grid,
+        columns,
+        [problem.capitalize() for problem in problems],
+    )

@@ -1,0 +1,47 @@
+"""A table with its picture: what `compare` and `sweep` return."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from dtu_pyomo.report.tables import as_csv, as_rows
+from dtu_pyomo.storage import Bundle
+
+if TYPE_CHECKING:
+    from dtu_pyomo.report.plots import Picture
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    table: pd.DataFrame
+    _name: str
+    _draw: Callable[[], "Picture"]
+
+    def plot(self) -> "Picture":
+        return self._draw()
+
+    def save(self, folder: str | os.PathLike[str]) -> None:
+        files = {f"{self._name}.csv": as_csv(self.table), f"{self._name}.png": self.plot().png()}
+        Bundle(folder, f"{self._name}.json", files).save({"rows": as_rows(self.table)}, files)
+
+    def __repr__(self) -> str:
+        """Long words, such as a row's reason, go under the table and not in it."""
+        remarks = [name for name in ("note", "reason") if name in self.table]
+        table = self.table.drop(columns=remarks).dropna(axis="columns", how="all")
+        lines = [f"{row}: {words}" for name in remarks for row, words in self.table[name].dropna().items()]
+        return "\n".join(
+            [
+                table.to_string(float_format="{:.4f}".format, na_rep="-", max_rows=200),
+                *[""] * bool(lines),
+                *lines[:40],
+            ]
+        )
+
+    def _repr_html_(self) -> str:
+        with pd.option_context("display.max_colwidth", None):
+            return self.table.dropna(axis="columns", how="all").to_html(
+                float_format="{:.4f}".format, na_rep="", max_rows=60
+            )

@@ -1,0 +1,109 @@
+"""A one- or two-node network, simulated freely and exactly over a log."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg.lapack import dtbtrs
+
+from dtu_pyomo.inputs.buildings import OUTDOOR, Link, Node, RcNetwork
+from dtu_pyomo.inputs.grid import Array
+from dtu_pyomo.inputs.log import Log
+from dtu_pyomo.thermal.buildings import NetworkModel
+from dtu_pyomo.thermal.linear import rates_of
+
+NODES = ("air", "mass")
+
+
+@dataclass(frozen=True)
+class Chain:
+    """Heat enters the air, and leaves through each node in turn. Each has its conductance to the next."""
+
+    mode: str
+    capacities_kwh_per_k: tuple[float, ...]
+    conductances_kw_per_k: tuple[float, ...]
+    solar_aperture_m2: float = 0
+    gains_kw: float = 0
+
+    @property
+    def nodes(self) -> tuple[str, ...]:
+        return NODES[: len(self.capacities_kwh_per_k)]
+
+    @property
+    def heat_loss_kw_per_k(self) -> float:
+        return 1 / sum(1 / conductance for conductance in self.conductances_kw_per_k)
+
+    @property
+    def time_constants_h(self) -> list[float]:
+        return sorted((-1 / 60 / np.linalg.eigvals(self.matrices[0]).real).tolist())
+
+    def as_building(self, max_power_kw: float, cop: float, start_c: list[float]) -> RcNetwork:
+        gains = {"air": {"gains_kw": self.gains_kw, "solar_aperture_m2": self.solar_aperture_m2}, "mass": {}}
+        nodes = {
+            name: Node.model_construct(
+                capacity_kwh_per_k=capacity, initial_temperature_c=start, **gains[name]
+            )  # type: ignore[arg-type]
+            for name, capacity, start in zip(self.nodes, self.capacities_kwh_per_k, start_c, strict=True)
+        }
+        links = tuple(
+            Link.model_construct(between=(inner, outer), conductance_kw_per_k=conductance)
+            for inner, outer, conductance in zip(
+                self.nodes, [*self.nodes[1:], OUTDOOR], self.conductances_kw_per_k, strict=True
+            )
+        )
+        return RcNetwork.model_construct(
+            model="rc_network",
+            mode=self.mode,
+            max_power_kw=max_power_kw,
+            cop=cop,
+            controlled="air",
+            nodes=nodes,
+            links=links,
+        )
+
+    @cached_property
+    def matrices(self) -> tuple[Array, Array]:
+        """A and B in dx/dt = A x + B (heat, outdoor, irradiance, 1), read off the optimiser's own equations."""
+        still = {"cop": 1, "outdoor_c": 0, "irradiance_w_per_m2": 0, "air.gains_kw": 0, "mass.gains_kw": 0}
+        probes = [
+            still | change
+            for change in ({"outdoor_c": 1}, {"irradiance_w_per_m2": 1}, {"air.gains_kw": self.gains_kw})
+        ]
+        rates = rates_of(NetworkModel(self.as_building(1, 1, [0] * len(self.nodes))), probes)
+        return rates.state[0], np.column_stack([rates.power[0], *rates.constant])
+
+
+def free_run(chain: Chain, log: Log, fitted: Array) -> Array:
+    """Every node's temperature at every row.
+
+    In each stretch the air starts at its first reading, and the mass where the `fitted` rows are matched best.
+    """
+    state, inputs = chain.matrices
+    rates, shapes = (part.real for part in np.linalg.eig(state))
+    to_modes, starts = np.linalg.inv(shapes), log.starts
+    # Until the readings say otherwise, the mass is in balance with the air and outdoors.
+    inner = chain.heat_loss_kw_per_k / chain.conductances_kw_per_k[-1]
+    air_c, outdoor_c = log.indoor_c[starts], log.outdoor_c[starts]
+    start_c = np.array([air_c, outdoor_c + inner * (air_c - outdoor_c)])[: len(rates)]
+    forcing = to_modes @ inputs @ [log.plant_kw, log.outdoor_c, log.irradiance_w_per_m2, np.ones(len(starts))]
+    run_c = shapes @ [
+        first_order(log, *mode) for mode in zip(rates, forcing, to_modes @ start_c, strict=True)
+    ]
+    if len(rates) == 1:
+        return run_c
+    since_min = log.time_min - log.time_min[starts][log.stretch]
+    response = shapes @ (
+        to_modes[:, 1:] * np.exp(np.maximum(np.outer(rates, since_min), -200))
+    )  # to a mass 1 K warmer
+    error_k, felt = np.where(fitted, log.indoor_c - run_c[0], 0), response[0] * fitted
+    warmer_k = np.bincount(log.stretch, felt * error_k) / (np.bincount(log.stretch, felt**2) + 1e-6)
+    return run_c + response * warmer_k[log.stretch]
+
+
+def first_order(log: Log, rate: float, forcing: Array, start: Array) -> Array:
+    """z' = rate z + forcing, from `start` in each stretch. The recurrence is one triangular banded solve."""
+    starts, change = log.starts, np.expm1(rate * np.diff(log.time_min))
+    right = np.r_[0, change / rate * forcing[:-1]]
+    right[starts] = start
+    band = np.array([np.ones(len(right)), np.r_[np.where(starts[1:], 0, -1 - change), 0]])
+    return dtbtrs(band, right, uplo="L", diag="U")[0]
