@@ -76,6 +76,7 @@ def _on_processes(work: Callable[[Any], Any], tasks: Sequence[Any], count: int) 
         initargs=(signal.SIGINT, signal.SIG_IGN),
         env=_ONE_THREAD,
     )
+    futures = {}
     try:
         futures = {executor.submit(work, task): position for position, task in enumerate(tasks)}
         for future in as_completed(futures):
@@ -85,7 +86,7 @@ def _on_processes(work: Callable[[Any], Any], tasks: Sequence[Any], count: int) 
             "A worker process died, perhaps for lack of memory; run again, with fewer workers."
         ) from error
     finally:
-        executor.shutdown(kill_workers=True)
+        executor.shutdown(kill_workers=not all(future.done() for future in futures))
 
 
 def _on_dask(work: Callable[[Any], Any], tasks: Sequence[Any], address: str) -> Finished:

@@ -14,7 +14,7 @@ limits:
   min_c: {values: [20, 20, 20, 20, 20, 19, 19, 18], every_min: 60}  # most people leave at 18:00
   max_c: 23
   final_c: 18
-  power_kw: 36
+  power_kw: 50
 market:
   direction: turn_down
   price_unit: p/kWh

@@ -15,7 +15,7 @@ from dtu_pyomo.driver import bench_for, plan_on
 from dtu_pyomo.errors import DtuError, InputError
 from dtu_pyomo.inputs.members import read_members
 from dtu_pyomo.inputs.saved import fingerprint
-from dtu_pyomo.inputs.scenario import Scenario, inputs_of, scenario_of, source_of, scenario_from
+from dtu_pyomo.inputs.scenario import Scenario, inputs_of, scenario_from, scenario_of, source_of
 from dtu_pyomo.inputs.schema import Config
 from dtu_pyomo.problems.reference import solve_reference
 from dtu_pyomo.report.records import Summary

@@ -1,12 +1,13 @@
 """Each member's part in a pool's schedule, and in its profit."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from dtu_pyomo.fleet.pool import PoolBench
 from dtu_pyomo.inputs.grid import Array
 from dtu_pyomo.plan import Plan
 from dtu_pyomo.problems.bench import Schedule
-from dataclasses import replace
 
 
 def with_shares(

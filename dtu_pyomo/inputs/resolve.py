@@ -11,10 +11,10 @@ from dtu_pyomo.errors import InputError
 from dtu_pyomo.inputs.buildings import OUTDOOR, Carnot, OneNode, RcNetwork
 from dtu_pyomo.inputs.grid import TINY_MIN, Grid, divides
 from dtu_pyomo.inputs.instructions import Call, call_faults, read_instructions
+from dtu_pyomo.inputs.notes import Notes
 from dtu_pyomo.inputs.schema import BidRules, Instruction, InstructionFile, Limits
 from dtu_pyomo.inputs.section import Fault, Section
 from dtu_pyomo.inputs.series import read_series
-from dtu_pyomo.inputs.notes import Notes
 from dtu_pyomo.inputs.timeline import Hints
 from dtu_pyomo.inputs.varying import Role, SeriesFile, Values, per_step
 from dtu_pyomo.inputs.yaml_text import Key

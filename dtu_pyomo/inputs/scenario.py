@@ -12,11 +12,11 @@ from pydantic import TypeAdapter, ValidationError
 
 from dtu_pyomo.errors import InputError
 from dtu_pyomo.inputs.members import read_members
+from dtu_pyomo.inputs.notes import Notes
 from dtu_pyomo.inputs.resolve import resolve
 from dtu_pyomo.inputs.schema import Config
 from dtu_pyomo.inputs.section import faults_of
 from dtu_pyomo.inputs.sources import Source
-from dtu_pyomo.inputs.notes import Notes
 
 
 @dataclass(frozen=True)

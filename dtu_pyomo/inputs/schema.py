@@ -1,5 +1,6 @@
 """The config. docs/config.md is generated from the classes and docstrings here."""
 
+import math
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
@@ -182,8 +183,12 @@ class BidRules(Section):
     """The most blocks. A change of power starts a new one."""
     window: Span | None = None
     """Only periods wholly inside it are bid."""
-    time_limit_s: Positive = 60.0
-    """After this, the search gives its best bid so far, with its proven gap."""
+    time_limit_s: Positive | None = None
+    """After this, the search gives its best bid and a proven gap. Unset: 60 s, or 12 s over 18 periods."""
+
+    @property
+    def shortest_periods(self) -> int:
+        return max(math.ceil(min(self.min_block_min / self.period_min, 1e9) - 1e-9), 1)
 
 
 class Solver(Section):

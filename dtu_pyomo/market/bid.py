@@ -1,6 +1,5 @@
 """What an offer is worth, whole and block by block."""
 
-import math
 from dataclasses import dataclass
 
 from dtu_pyomo.inputs.grid import Array
@@ -77,10 +76,10 @@ def _block(terms: Terms, call: Call, extra_cost: float) -> Block:
 
 def _why_no_bid(terms: Terms, reference: Array, offer: Offer, rules: BidRules) -> str:
     if offer.profit_bound is not None:
-        return f"none that pays was found in {rules.time_limit_s:g} s; raise bid.time_limit_s"
+        return "none that pays was found in the time allowed; raise bid.time_limit_s"
     room = room_kw(terms, reference)
     rooms_kw = [room[period.steps].min() for period in whole_periods(terms.grid, rules) if period.open]
-    length = max(math.ceil(rules.min_block_min / rules.period_min - 1e-9), 1)
+    length = rules.shortest_periods
     if len(rooms_kw) < length:
         return f"no block of {length * rules.period_min:g} minutes, in whole market periods, fits in the horizon and window"
     most_kw = max(min(rooms_kw[p : p + length]) for p in range(len(rooms_kw) - length + 1))

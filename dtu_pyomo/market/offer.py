@@ -1,6 +1,7 @@
 """The most profitable offer in whole market periods, as an integer programme on the same transcription."""
 
 import math
+import time
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -11,9 +12,15 @@ from pyomo.core import Binary, Constraint, NonNegativeIntegers, NonNegativeReals
 from dtu_pyomo.inputs.grid import TINY_MIN, Array, Grid
 from dtu_pyomo.inputs.instructions import Call
 from dtu_pyomo.inputs.schema import BidRules
+from dtu_pyomo.market.times import Times, best_times
 from dtu_pyomo.problems.bench import Bench, Schedule, Session
 from dtu_pyomo.problems.night import POWER_TOLERANCE, Terms
 from dtu_pyomo.solvers.highs import Highs, TimeLimitError
+from dtu_pyomo.solvers.outcome import Outcome
+
+SHORT_PERIODS = 18
+"""Up to this many periods, the search soon proves its answer. Beyond, it may never, so it gets less time."""
+SHORT_LIMIT_S, LONG_LIMIT_S = 60, 12
 
 
 class Period(NamedTuple):
@@ -87,7 +94,7 @@ def declare(problem: Any, m: Any, terms: Terms, reference: Array, rules: BidRule
         problem.whole_units = Constraint(
             problem.periods, rule=lambda _, p: offer_kw[p] == rules.step_kw * units[p]
         )
-    if rules.max_blocks or rules.min_block_min > rules.period_min:
+    if rules.max_blocks or rules.shortest_periods > 1:
         _block_rules(problem, most_kw, rules)
 
     @problem.Constraint([(p, k) for p, period in enumerate(periods) for k in period.steps])
@@ -104,7 +111,7 @@ def declare(problem: Any, m: Any, terms: Terms, reference: Array, rules: BidRule
 def _block_rules(problem: Any, most_kw: list[float], rules: BidRules) -> None:
     """A block starts wherever the power changes, and then runs for the shortest length at least."""
     periods, on, offer_kw = problem.periods, problem.on, problem.offer_kw
-    length = max(math.ceil(rules.min_block_min / rules.period_min - 1e-9), 1)
+    length = rules.shortest_periods
     problem.starts = starts = Var(
         periods, domain=Binary, bounds=lambda _, p: (0, int(p + length <= len(periods)))
     )
@@ -126,28 +133,65 @@ def _block_rules(problem: Any, most_kw: list[float], rules: BidRules) -> None:
 
 
 def best_offer(bench: Bench, reference: Schedule, rules: BidRules) -> Offer:
-    periods = whole_periods(bench.terms.grid, rules)
+    terms, periods = bench.terms, whole_periods(bench.terms.grid, rules)
+    long = sum(period.open for period in periods) > SHORT_PERIODS
+    limit_s = rules.time_limit_s or (LONG_LIMIT_S if long else SHORT_LIMIT_S)
 
-    def job(session: Session) -> tuple[Array, tuple[list[float], float | None]]:
-        problem = session.pose("bid", declare, bench.terms, reference.u, rules)
-        assert isinstance(session.solver, Highs)
-        outcome = session.solver.solve(rules.time_limit_s, gap_from=reference.bill)
+    def job(session: Session) -> tuple[Array, tuple[list[Call], float | None]]:
+        problem, solver = session.pose("bid", declare, terms, reference.u, rules), session.solver
+        assert isinstance(solver, Highs)
+        deadline = time.monotonic() + limit_s
+        seed = _seeded(problem, solver, rules, deadline - limit_s / 3) if long else None
+        try:
+            outcome = solver.solve(deadline - time.monotonic(), gap_from=reference.bill, warm=bool(seed))
+        except TimeLimitError:
+            if not seed:
+                raise
+            outcome = Outcome(seed.objective, -math.inf)
         if outcome is None:
             raise bench.no_schedule("bid")
-        powers_kw = [
-            legal_kw(problem.offer_kw[p].value, bench.terms, rules) * round(problem.on[p].value)
+        offered_kw = [
+            legal_kw(problem.offer_kw[p].value, terms, rules) * round(problem.on[p].value)
             for p in problem.periods
         ]
-        return session.u, (powers_kw, None if outcome.bound is None else reference.bill - outcome.bound)
+        blocks = as_blocks(
+            Call(p.start_min, p.end_min, kw) for p, kw in zip(periods, offered_kw, strict=True)
+        )
+        return session.u, (blocks, outcome.bound)
 
+    ceiling = profit_ceiling(bench, reference, periods)
     try:
-        schedule, (powers_kw, bound) = bench.checked("bid", job, linear=True)
+        schedule, (blocks, bound) = bench.checked("bid", job, linear=True)
     except TimeLimitError:
-        return Offer([], profit_bound=profit_ceiling(bench, reference, periods))
-    blocks = as_blocks(Call(p.start_min, p.end_min, kw) for p, kw in zip(periods, powers_kw, strict=True))
-    return Offer(
-        blocks, schedule, bound if bound is None else min(bound, profit_ceiling(bench, reference, periods))
-    )
+        return Offer([], profit_bound=ceiling)
+    return Offer(blocks, schedule, None if bound is None else min(reference.bill - bound, ceiling))
+
+
+def _seeded(problem: Any, solver: Highs, rules: BidRules, deadline: float) -> Outcome | None:
+    """Solve for the best times that a local search finds, as a start for the full search."""
+    count = len(problem.periods)
+    switches = [*problem.on.values(), *(problem.starts.values() if hasattr(problem, "starts") else ())]
+
+    def settings(times: Times) -> Array:
+        on, starts = np.zeros((2, count))
+        for start, end in times:
+            on[start:end] = starts[start] = 1
+        return np.r_[on, starts][: len(switches)]
+
+    allowed = np.array([switch.ub for switch in switches])
+    with solver.relaxation(switches) as optimum:
+
+        def cost(times: Times) -> float:
+            values = settings(times)
+            return optimum(values) if (values <= allowed).all() else math.inf
+
+        times = best_times(cost, count, rules.shortest_periods, rules.max_blocks or count, deadline)
+    for switch, setting in zip(switches, settings(times), strict=True):
+        switch.fix(int(setting))
+    outcome = solver.solve()
+    for switch in switches:
+        switch.unfix()
+    return outcome
 
 
 def profit_ceiling(bench: Bench, reference: Schedule, periods: list[Period]) -> float:

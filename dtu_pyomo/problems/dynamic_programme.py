@@ -1,4 +1,8 @@
-"""A near-best schedule for Problem 2, for a linear building with one state."""
+"""A near-best schedule for Problem 2 on a linear building, by Bellman's recursion on the controlled temperature.
+
+Any other nodes are held on the path of a guide schedule, and heat put into them is priced at its marginal
+worth there. With one node there is no such approximation, and the guide plays no part.
+"""
 
 import numpy as np
 
@@ -6,48 +10,83 @@ from dtu_pyomo.inputs.grid import Array
 from dtu_pyomo.problems.capacity import payment_weights
 from dtu_pyomo.problems.night import Night
 
+_NUDGE_K = 0.1
 
-def best_schedule(night: Night, reference: Array, alpha: float) -> Array:
-    """Bellman's recursion on a grid of temperatures, then a run forward from the start."""
-    steps, step_min, sign = night.grid.steps, night.grid.step_min, night.terms.sign
-    step = night.rates.after(step_min)
-    decay, push, drift = step.state[:, 0, 0].tolist(), step.power[:, 0].tolist(), step.constant[:, 0].tolist()
-    cap, level, pay = night.terms.cap.tolist(), reference.tolist(), payment_weights(night).tolist()
-    price = (night.full_power_cost / night.money_per_unit).tolist()
-    low_c, high_c = _viable_c(night, decay, push, drift)
-    # Few steps leave time for a finer grid, and need one: each decision weighs more.
-    temperatures, controls = (201, 7) if steps > 24 else (401, 33)
-    across = np.linspace(0, 1, temperatures)
-    grids_c = low_c[:, None] + (high_c - low_c)[:, None] * across
-    to_go = np.zeros((steps, temperatures))  # from each step's end
 
-    def options(k: int, start_c: Array, shares: Array) -> tuple[Array, Array]:
-        """Powers that keep the end viable, spread from the least to the most, and the cost of each."""
-        free_c, gain = decay[k] * start_c + drift[k], push[k] or 1e-12
-        first, last = (np.minimum(np.maximum((end[k] - free_c) / gain, 0), cap[k]) for end in (low_c, high_c))
+def best_schedule(night: Night, reference: Array, alpha: float, guide: Array) -> Array:
+    programme = _Programme(night, reference, alpha, guide)
+    programme.backward()
+    return programme.forward()
+
+
+class _Programme:
+    def __init__(self, night: Night, reference: Array, alpha: float, guide: Array) -> None:
+        steps = night.grid.steps
+        self.night, self.step = night, night.rates.after(night.grid.step_min)
+        self.level, self.pay, self.cap = (
+            values.tolist() for values in (reference, payment_weights(night), night.terms.cap)
+        )
+        self.price = night.full_power_cost / night.money_per_unit
+        self.square = alpha * night.grid.step_min
+        self.guide_c = np.tile(list(night.start_c.values()), (steps, 1)).astype(float)  # at each step's start
+        for k in range(steps - 1 if len(night.start_c) > 1 else 0):
+            self.guide_c[k + 1] = self.step.apply(k, self.guide_c[k], guide[k])
+        self.decay, self.push = self.step.state[:, 0, 0], self.step.power[:, 0]
+        self.drift_c = self.step.constant[:, 0] + (self.step.state[:, 0, 1:] * self.guide_c[:, 1:]).sum(
+            axis=1
+        )
+        self.low_c, self.high_c = self._viable_c()
+        # Few steps leave time for a finer grid, and need one: each decision weighs more.
+        temperatures, self.controls = (201, 7) if steps > 24 else (401, 33)
+        self.grids_c = np.linspace(self.low_c, self.high_c, temperatures, axis=1)
+        self.to_go = np.zeros((steps, temperatures))  # from each step's end
+
+    def backward(self) -> None:
+        shares = np.linspace(0, 1, self.controls)[:, None]
+        worth = np.zeros(self.guide_c.shape[1] - 1)  # of a kelvin in each other node, at the step's end
+        for k in range(self.night.grid.steps - 1, -1, -1):
+            state, stored = self.step.state[k], 0.0
+            if worth.size:
+                self.price[k] += worth @ self.step.power[k, 1:]
+                stored = worth @ state[1:, 0]
+                nudged_c = (
+                    self.decay[k] * self.guide_c[k, 0] + self.drift_c[k] + np.array([-_NUDGE_K, _NUDGE_K])
+                )
+                slope = np.diff(self._options(k, nudged_c, shares)[1].min(axis=0))[0] / (2 * _NUDGE_K)
+                worth = worth @ state[1:, 1:] + slope * state[0, 1:]
+            if k:
+                start_c = self.grids_c[k - 1]
+                costs = self._options(k, self.decay[k] * start_c + self.drift_c[k], shares)[1]
+                self.to_go[k - 1] = costs.min(axis=0) + stored * start_c
+
+    def forward(self) -> Array:
+        schedule, shares, now_c = np.zeros(self.night.grid.steps), np.linspace(0, 1, 65), self.guide_c[0]
+        for k in range(len(schedule)):
+            coasted_c = self.step.apply(k, now_c, 0)
+            u, costs = self._options(k, coasted_c[0], shares)
+            schedule[k] = u[costs.argmin()]
+            now_c = coasted_c + self.step.power[k] * schedule[k]
+        return schedule
+
+    def _options(self, k: int, coasted_c: Array, shares: Array) -> tuple[Array, Array]:
+        """Powers that keep the step's end viable, spread from the least to the most, and the cost of each."""
+        push = self.push[k] or 1e-12
+        first, last = (
+            np.minimum(np.maximum((end[k] - coasted_c) / push, 0), self.cap[k])
+            for end in (self.low_c, self.high_c)
+        )
         u = first + (last - first) * shares
-        cost = u * (price[k] + alpha * step_min * u) - pay[k] * np.maximum(sign * (u - level[k]), 0)
-        return u, cost + np.interp(free_c + gain * u, grids_c[k], to_go[k])
+        earned = self.pay[k] * np.maximum(self.night.terms.sign * (u - self.level[k]), 0)
+        return u, u * (self.price[k] + self.square * u) - earned + np.interp(
+            coasted_c + push * u, self.grids_c[k], self.to_go[k]
+        )
 
-    shares = np.linspace(0, 1, controls)[:, None]
-    for k in range(steps - 1, 0, -1):
-        to_go[k - 1] = options(k, grids_c[k - 1], shares)[1].min(axis=0)
-
-    schedule, shares = np.zeros(steps), np.linspace(0, 1, 65)
-    (now_c,) = night.start_c.values()
-    for k in range(steps):
-        u, cost = options(k, np.array(now_c), shares)
-        schedule[k] = u[cost.argmin()]
-        now_c = decay[k] * now_c + push[k] * schedule[k] + drift[k]
-    return schedule
-
-
-def _viable_c(night: Night, decay: list[float], push: list[float], drift: list[float]) -> tuple[Array, Array]:
-    """At each step's end, the temperatures from which the rest of the night can be kept inside the limits."""
-    low_c, high_c = night.band.ends_c()
-    for k in range(night.grid.steps - 1, 0, -1):
-        down, up = sorted((0, push[k] * night.terms.cap[k]))
-        kept = max(decay[k], 1e-12)
-        low_c[k - 1] = max(low_c[k - 1], (low_c[k] - drift[k] - up) / kept)
-        high_c[k - 1] = max(min(high_c[k - 1], (high_c[k] - drift[k] - down) / kept), low_c[k - 1])
-    return low_c, high_c
+    def _viable_c(self) -> tuple[Array, Array]:
+        """At each step's end, the temperatures from which the rest of the night can be kept inside the limits."""
+        low_c, high_c = self.night.band.ends_c()
+        for k in range(len(low_c) - 1, 0, -1):
+            down, up = sorted((0, self.push[k] * self.cap[k]))
+            kept = max(self.decay[k], 1e-12)
+            low_c[k - 1] = min(max(low_c[k - 1], (low_c[k] - self.drift_c[k] - up) / kept), high_c[k - 1])
+            high_c[k - 1] = max(min(high_c[k - 1], (high_c[k] - self.drift_c[k] - down) / kept), low_c[k - 1])
+        return low_c, high_c

@@ -1,7 +1,8 @@
 """The search for Problem 2's pattern: the steps in which the building is paid.
 
 With `w` fixed the problem is convex. With `w` at the slope of the positive part's chord, it gives a lower
-bound. One linear state has a dynamic programme; everything else has rounding, then branch and bound.
+bound. A dynamic programme proposes patterns. Where it sees only an approximation, so does rounding the
+chord's solution, and on a short horizon, branch and bound.
 """
 
 import heapq
@@ -19,6 +20,8 @@ from dtu_pyomo.problems import capacity
 from dtu_pyomo.problems.bench import BuildingBench, Schedule, Session
 from dtu_pyomo.problems.dynamic_programme import best_schedule
 
+_BRANCHING_STEPS = 16
+_MOST_BRANCHES = 300
 _GOOD_ENOUGH = 5e-4
 """Branching stops this near the best objective, as a share of the reference's."""
 
@@ -54,7 +57,6 @@ class _Search:
         self.least = room - night.terms.cap
         self.slope = np.clip(room / np.maximum(night.terms.cap, 1e-12), 0, 1)
         self.scale = max(abs(float(night.objective(reference, 0))), 0.01 * night.grid.duration_min)
-        self.solves = 0
 
     def _posed(self) -> Any:
         posed, charged = self.session.posed, np.flatnonzero(self.night.terms.payment < 0).tolist()
@@ -75,22 +77,25 @@ class _Search:
         if root is None:
             raise self.bench.no_schedule("capacity")
         customised = "capacity" in self.bench.customise
-        found = [root[1]] if customised else [root[1], self.reference]
-        if len(self.night.start_c) == 1 and self.night.is_linear:
-            found += self._polished(
-                self._moved(best_schedule(self.night, self.reference, alpha)) > 1e-9, alpha
-            )
-            if not customised:
-                return self._cheapest(found, alpha), root[0]
-        for threshold in (0.5, 0.1, 0.9):
+        found = [root[1]] if customised else [self.reference, root[1]]
+        trusted = (
+            self.night.is_linear and not customised
+        )  # whether the dynamic programme sees the true problem
+        settled = trusted and len(self.night.start_c) == 1
+        for _ in range(1 if len(self.night.start_c) == 1 else 3):  # each pass guides the next
+            near_best = best_schedule(self.night, self.reference, alpha, found[-1])
+            found += self._polished(self._moved(near_best) > 1e-9, alpha)
+        for threshold in () if trusted else (0.5, 0.1, 0.9):
             found += self._polished(self._rounded(root[1], threshold), alpha)
-        return self._branch(undecided, root, self._cheapest(found, alpha), alpha), root[0]
+        best = self._cheapest(found, alpha)
+        if not settled and self.night.grid.steps <= _BRANCHING_STEPS:
+            best = self._branch(undecided, root, best, alpha)
+        return best, root[0]
 
     def _solve(self, pattern: Array) -> tuple[float, Array] | None:
         """The optimum and its value for w of 0, 1, or NaN for the chord."""
         chord = np.isnan(pattern)
         _fix(self.problem.w, np.where(chord, self.slope, pattern))
-        self.solves += 1
         outcome = self.session.solve()
         if outcome is None:
             return None
@@ -112,11 +117,12 @@ class _Search:
         return np.diff(np.floor(np.cumsum(shares) + threshold), prepend=0) > 0
 
     def _branch(self, undecided: Array, root: tuple[float, Array], best: Array, alpha: float) -> Array:
-        """Best first. The budget of solves proves a short horizon, and is nothing on a long one."""
-        last_solve = self.solves + min(60_000 // self.night.grid.steps**2, 600)
+        """Branch and bound, best first."""
         order = count()
         queue = [(root[0], next(order), undecided, root[1])]
-        while queue and self.solves < last_solve - 10:
+        for _ in range(_MOST_BRANCHES):
+            if not queue:
+                break
             bound, _, pattern, u = heapq.heappop(queue)
             if bound > self._value(best, alpha) - _GOOD_ENOUGH * self.scale or not np.isnan(pattern).any():
                 break

@@ -1,5 +1,7 @@
 """HiGHS, for linear and integer programmes."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -51,21 +53,14 @@ class Highs:
         `warm` starts it from the last solution, which must still be feasible.
         """
         structure = self._translator.structure()
-        if structure.nonlinear:
-            raise InputError(
-                f"HiGHS cannot take the nonlinear constraint {structure.nonlinear[0].name}; make it linear."
-            )
         programme, integer = self._programme(structure)
         programme.offset_ -= gap_from
-        solver = highspy.Highs()
+        large = not integer and programme.num_col_ > _INTERIOR_POINT_COLUMNS
         # Some of its messages ignore output_flag, and are written straight to the file descriptor.
         with capture_output(capture_fd=True):
-            options = {"output_flag": False, "mip_rel_gap": RELATIVE_GAP, "time_limit": float(time_limit_s)}
-            if not integer and programme.num_col_ > _INTERIOR_POINT_COLUMNS:
-                options["solver"] = "ipm"
-            for name, setting in options.items():
-                solver.setOptionValue(name, setting)
-            solver.passModel(programme)
+            solver = _loaded(
+                programme, time_limit=float(max(time_limit_s, 0)), solver="ipm" if large else "choose"
+            )
             if warm:
                 start = highspy.HighsSolution()
                 start.col_value = self._values
@@ -86,13 +81,32 @@ class Highs:
             info.objective_function_value + gap_from, info.mip_dual_bound + gap_from if cut_short else None
         )
 
+    @contextmanager
+    def relaxation(self, variables: list[Any]) -> Iterator[Callable[[Array], float]]:
+        """The linear relaxation's optimum as a function of some variables' values; infinite where infeasible.
+
+        Each call starts from the last one's basis, so a small change takes few pivots.
+        """
+        structure = self._translator.structure()
+        programme, _ = self._programme(structure)
+        programme.integrality_ = []
+        columns = np.array(structure.columns(variables), dtype=np.int32)
+
+        def optimum(values: Array) -> float:
+            solver.changeColsBounds(len(columns), columns, values, values)
+            solver.run()
+            return solver.getObjectiveValue() if solver.getModelStatus() == _Status.kOptimal else np.inf
+
+        with capture_output(capture_fd=True):
+            solver = _loaded(programme)
+            yield optimum
+
     def _programme(self, structure: Structure) -> tuple[Any, bool]:
+        for constraint in structure.nonlinear:
+            raise InputError(f"HiGHS cannot take the nonlinear constraint {constraint.name}; make it linear.")
         rows, (lower, upper), (cost, offset) = structure.rows, structure.bounds(), structure.linear_cost()
         if annex := self._annex:
-            column = {id(variable): i for i, variable in enumerate(structure.variables)}
-            picked = sparse.identity(len(cost), format="csr")[
-                [column[id(variable)] for variable in annex.tied]
-            ]
+            picked = sparse.identity(len(cost), format="csr")[structure.columns(annex.tied)]
             matrix = sparse.bmat([[rows.matrix, None], [-picked, annex.ties], [None, annex.rows.matrix]])
             zeros = np.zeros(len(annex.tied))
             rows = Rows(
@@ -112,3 +126,11 @@ class Highs:
             kinds = highspy.HighsVarType.kContinuous, highspy.HighsVarType.kInteger
             programme.integrality_ = [kinds[flag] for flag in whole] + [kinds[0]] * (len(lower) - len(whole))
         return programme, any(whole)
+
+
+def _loaded(programme: Any, **options: Any) -> Any:
+    solver = highspy.Highs()
+    for name, setting in {"output_flag": False, "mip_rel_gap": RELATIVE_GAP, **options}.items():
+        solver.setOptionValue(name, setting)
+    solver.passModel(programme)
+    return solver

@@ -44,6 +44,10 @@ class Structure:
         own = np.array([(v.value, v.value) if v.fixed else v.bounds for v in self.variables], dtype=float)
         return np.fmax(own[:, 0], self.floor), np.fmin(own[:, 1], self.ceiling)
 
+    def columns(self, variables: list[Any]) -> list[int]:
+        column = {id(variable): i for i, variable in enumerate(self.variables)}
+        return [column[id(variable)] for variable in variables]
+
     def load(self, values: Array) -> None:
         for variable, value in zip(self.variables, values.tolist(), strict=False):
             if not variable.fixed:

@@ -17,17 +17,20 @@ class Affine:
 
     matrix: Array
 
-    @property
+    @cached_property
     def state(self) -> Array:
         return self.matrix[:, :, :-2]
 
-    @property
+    @cached_property
     def power(self) -> Array:
         return self.matrix[:, :, -2]
 
-    @property
+    @cached_property
     def constant(self) -> Array:
         return self.matrix[:, :, -1]
+
+    def apply(self, k: int, x: Array, u: float) -> Array:
+        return self.state[k] @ x + self.power[k] * u + self.constant[k]
 
 
 class Rates(Affine):
@@ -48,7 +51,7 @@ class Rates(Affine):
 def rates_of(
     model: ThermalModel, conditions: Sequence[Mapping[str, float]], about_c: Mapping[str, float] | None = None
 ) -> Rates:
-    """Exact for a linear model. For any other, a linearisation `about_c`, good enough to choose a mesh."""
+    """Exact for a linear model. For any other, a linearisation `about_c`."""
     names = list(model.initial_c)
     origin = dict(about_c) if about_c else dict.fromkeys(names, 0.0)
     probes = [(origin | {name: origin[name] + 1}, 0.0) for name in names] + [
@@ -58,4 +61,5 @@ def rates_of(
     answers = [[model.derivative(state, power_kw, step) for state, power_kw in probes] for step in conditions]
     matrix = np.array([[[rate[name] for rate in step] for name in names] for step in answers], dtype=float)
     matrix[:, :, :-1] -= matrix[:, :, -1:]
+    matrix[:, :, -1] -= matrix[:, :, :-2] @ list(origin.values())
     return Rates(matrix)
