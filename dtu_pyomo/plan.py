@@ -155,13 +155,12 @@ def _summary(path: Path) -> Summary:
 
 
 def _table(path: Path) -> pd.DataFrame:
-    texts = {"name": str, "start": str}
     try:
         raw = io.BytesIO(read_bytes(path, MAX_FILE_BYTES))
         table = pd.read_csv(
-            raw, dtype=texts, keep_default_na=False, na_values=[""], float_precision="round_trip"
-        )
-        table = table.astype({name: float for name in table if name not in texts})
+            raw, dtype=object, keep_default_na=False, na_values=[""]
+        )  # Python parses floats exactly
+        table = table.astype({name: str if name in ("name", "start") else float for name in table})
     except ValueError as error:
         raise _damaged(path, str(error).strip()[:120]) from error
     return table.assign(name=unguarded(table.name)) if "name" in table else table

@@ -76,7 +76,7 @@ def _on_processes(work: Callable[[Any], Any], tasks: Sequence[Any], count: int) 
         initargs=(signal.SIGINT, signal.SIG_IGN),
         env=_ONE_THREAD,
     )
-    futures = {}
+    futures, threads_before = {}, set(threading.enumerate())
     try:
         futures = {executor.submit(work, task): position for position, task in enumerate(tasks)}
         for future in as_completed(futures):
@@ -87,6 +87,9 @@ def _on_processes(work: Callable[[Any], Any], tasks: Sequence[Any], count: int) 
         ) from error
     finally:
         executor.shutdown(kill_workers=not all(future.done() for future in futures))
+        # Its feeder thread frees the queue's semaphores; if we exit first, they are reported as leaked.
+        for thread in set(threading.enumerate()) - threads_before:
+            thread.join(timeout=1)
 
 
 def _on_dask(work: Callable[[Any], Any], tasks: Sequence[Any], address: str) -> Finished:

@@ -1,5 +1,6 @@
 """A pool's offer. A small pool is solved exactly; a large one takes its times from representative members."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -24,7 +25,8 @@ def joint_offer(
     pool: PoolBench, reference: Schedule, rules: BidRules, exact_members: int = EXACT_MEMBERS
 ) -> Offer:
     if len(pool.nights) <= exact_members:
-        return best_offer(pool, reference, rules)
+        # Of the many ways to deliver it, the search's own is arbitrary, and would make the shares unfair.
+        return replace(best_offer(pool, reference, rules), schedule=None)
     chosen, copies = _representatives(pool, reference)
     sample = PoolBench([pool.nights[i] for i in chosen], copies)
     times = best_offer(sample, sample.pooled([reference.members[i] for i in chosen]), rules)

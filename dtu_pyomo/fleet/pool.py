@@ -5,10 +5,12 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from pyomo.core import ConcreteModel, RangeSet, Var
 from scipy import sparse
 
 from dtu_pyomo.inputs.grid import Array
+from dtu_pyomo.inputs.saved import fingerprint
 from dtu_pyomo.problems.bench import Bench, Schedule, Session, replayed
 from dtu_pyomo.problems.night import Night, Terms
 from dtu_pyomo.solvers.highs import Annex, Highs
@@ -29,6 +31,7 @@ class PoolBench(Bench):
         )
         self._costs = self.copies[:, None] * [night.full_power_cost for night in nights]
         self.least_bill = float(np.minimum(self._costs, 0).sum())
+        self._kinds = np.array([fingerprint(night.config, ["name"]) for night in nights])
         self._samples = [_first_samples(night) for night in nights]
         self._session: Session | None = None
 
@@ -88,6 +91,8 @@ class PoolBench(Bench):
     def _replayed(self, session: Session, u: Array) -> Schedule | None:
         assert isinstance(session.solver, Highs)
         powers = session.solver.annex_values[: self._costs.size].reshape(self._costs.shape)
+        # Members that are the same share their work equally, which by convexity is as feasible and as cheap.
+        powers = pd.DataFrame(powers).groupby(self._kinds).transform("mean").to_numpy()
         members = [replayed(night, power) for night, power in zip(self.nights, powers, strict=True)]
         if all(members):
             return self.pooled(list(filter(None, members)))

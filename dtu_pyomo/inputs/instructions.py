@@ -16,7 +16,7 @@ from dtu_pyomo.inputs.schema import MAX_INSTRUCTIONS, Config, Direction
 from dtu_pyomo.inputs.series import value_column
 from dtu_pyomo.inputs.table import Table, read_table
 from dtu_pyomo.inputs.timeline import DAY_S, Hints, Timeline, from_stamps, read_timeline
-from dtu_pyomo.inputs.units import parse_unit, unit_in
+from dtu_pyomo.inputs.units import parse_unit
 
 
 class Call(NamedTuple):
@@ -114,7 +114,7 @@ def read_instructions(
     faults = call_faults(calls, [f"line {table.lines[row]}" for row in rows], grid)
     if lines := [str(table.error(rows[i], message)) for i, message in faults]:
         raise InputError("\n".join(lines[:20]))
-    unit = unit_in(table.names[column]) or "kW (assumed)"
+    unit = table.unit_of(column, "power") or "kW (assumed)"
     notes.read(path, table.sheet.how, f"{len(calls)} of {len(table.lines)} rows, in {unit}", timeline.how)
     return sorted(calls)
 
@@ -182,7 +182,7 @@ def _check_direction(table: Table, rows: list[int], direction: Direction) -> Non
 
 def _kw_per_unit(table: Table, column: int) -> float:
     name = table.names[column]
-    unit = parse_unit(unit_in(name) or "kW")
+    unit = parse_unit(table.unit_of(column, "power") or "kW")
     if unit is None or unit.quantity != "power":
         raise InputError(f"{table.path}: {quoted(name)} is not in a unit of power; give kW, headed power_kw.")
     return unit.scale

@@ -72,7 +72,7 @@ def read_log(path: Path, wanted: dict[str, str], unit: str | None, hints: Hints,
     long_min = max(LONG_GAP_ROWS * usual_min, LONG_GAP_MIN) + 1e-6
     # A reading before a gap is the energy of a usual interval, not of the whole gap.
     lengths_min = np.where(lengths_min > long_min, usual_min, lengths_min)
-    stated = unit or unit_in(table.names[plant])
+    stated = unit or table.unit_of(plant, "power", "energy")
     plant_kw = to_kw(reading, _metered_min(lengths_min, usual_min), stated or "kW", path)
     kept, stretch = _stretches(time_min, indoor_c, outdoor_c + plant_kw + sun, long_min)
     if not kept.size:

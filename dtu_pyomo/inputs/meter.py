@@ -17,7 +17,7 @@ from dtu_pyomo.inputs.series import value_column
 from dtu_pyomo.inputs.table import Table, plain, read_table
 from dtu_pyomo.inputs.time_columns import kind_of
 from dtu_pyomo.inputs.timeline import Hints, from_stamps, read_timeline
-from dtu_pyomo.inputs.units import parse_unit, unit_in
+from dtu_pyomo.inputs.units import parse_unit
 
 
 def read_meter(
@@ -33,12 +33,12 @@ def read_meter(
     assert grid is not None
     if slots := _slots(table):
         readings = _day_rows(table, slots, grid, hints)
-        layout, stated = "one day a row", _unit_of_day_rows(table, slots)
+        layout, stated = "one day a row", table.unit_of(slots[0], "power", "energy")
     else:
         timeline = read_timeline(table, hints)
         chosen = value_column(table, timeline, column, "power", hints)
         readings = Intervals.of(table, timeline, grid, chosen)
-        layout, stated = f"column {quoted(table.names[chosen])}", unit_in(table.names[chosen])
+        layout, stated = f"column {quoted(table.names[chosen])}", table.unit_of(chosen, "power", "energy")
     if unit and stated and parse_unit(stated) and parse_unit(stated) != parse_unit(unit):
         notes.warn(path, f"its header says {stated}, but it is read in {unit}, as you asked.")
     unit = unit or (None if stated else fallback_unit)
@@ -83,14 +83,6 @@ def _slots(table: Table) -> list[int]:
         if re.fullmatch(r"(?!column)[a-z_]{0,7}\d\d?(_?\d\d){0,5}(_?[a-z]{1,3})?", plain(name))
     ]
     return slots if len(slots) >= 24 else []
-
-
-def _unit_of_day_rows(table: Table, slots: list[int]) -> str | None:
-    column = table.find("units?")
-    units = set(table.sample(column)) if column is not None else set()
-    if len({unit.lower() for unit in units}) > 1:
-        raise InputError(f"{table.path}: its rows are in several units; keep the rows of one meter.")
-    return units.pop() if units else unit_in(table.names[slots[0]])
 
 
 def _day_rows(table: Table, slots: list[int], grid: Grid, hints: Hints) -> Intervals:

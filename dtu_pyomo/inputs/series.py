@@ -15,7 +15,7 @@ from dtu_pyomo.inputs.intervals import Intervals, usual_spacing
 from dtu_pyomo.inputs.notes import Notes
 from dtu_pyomo.inputs.table import Table, plain, read_table
 from dtu_pyomo.inputs.timeline import DAY_S, Hints, Timeline, read_timeline
-from dtu_pyomo.inputs.units import Quantity, Unit, parse_unit, price_unit, unit_in
+from dtu_pyomo.inputs.units import Quantity, Unit, parse_unit, price_unit
 from dtu_pyomo.inputs.varying import Role, SeriesFile
 
 _USUAL_UNIT = {"temperature": "°C", "power": "kW", "irradiance": "W/m2", "ratio": "1"}
@@ -50,10 +50,11 @@ def read_series(given: SeriesFile, role: Role, grid: Grid, market_unit: str | No
         timeline = replace(
             timeline, start_s=None, end_s=timeline.start_s
         )  # Open-Meteo's mean of the hour before
-    text = given.unit or unit_in(name) or market_unit or _USUAL_UNIT[role.quantity]
+    stated = given.unit or table.unit_of(column, role.quantity)
+    text = stated or market_unit or _USUAL_UNIT[role.quantity]
     unit = _unit(table, name, text, role.quantity, market_unit)
     stairs = Intervals.of(table, timeline, grid, column).complete(0, grid.duration_min)
-    assumed = "" if given.unit or unit_in(name) else " (assumed)"
+    assumed = "" if stated else " (assumed)"
     notes.read(table.path, table.sheet.how, f"column {quoted(name)} in {text}{assumed}", timeline.how)
     if timeline.warning:
         notes.warn(table.path, timeline.warning)

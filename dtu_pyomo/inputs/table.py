@@ -15,7 +15,7 @@ from dtu_pyomo.inputs.formats import Row, Sheet, read_sheet
 from dtu_pyomo.inputs.grid import Array
 from dtu_pyomo.inputs.numbers import Mark, is_number, marks_shown, parse_number, reads_two_ways
 from dtu_pyomo.inputs.text import remembered
-from dtu_pyomo.inputs.units import parse_unit
+from dtu_pyomo.inputs.units import parse_unit, unit_in
 
 _TITLE_ROWS = 40
 _BLANKS = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none", "n/e", "?"}
@@ -34,7 +34,7 @@ class Table:
     lines: list[int]
     overlong: frozenset[int]
     """The rows that have more cells than the header, and so no trustworthy number."""
-    preamble: dict[str, str]
+    title: list[list[str]]
     sheet: Sheet
 
     def find(self, pattern: str) -> int | None:
@@ -66,6 +66,26 @@ class Table:
     def holds_numbers(self, column: int) -> bool:
         cells = [cell for cell in self.sample(column) if cell.lower() not in _BLANKS]
         return 2 * sum(map(is_number, cells)) >= len(cells) > 0
+
+    def unit_of(self, column: int, *quantities: str) -> str | None:
+        """A column's unit, as its name shows, or a column of units, or failing those the title."""
+        if named := unit_in(self.names[column]):
+            return named
+        if (units := self.find("units?|uom")) is not None and (found := set(self.columns[units]) - {""}):
+            if len({unit.lower() for unit in found}) > 1:
+                raise InputError(
+                    f"{self.path}: its rows are in several units ({listed(sorted(found))}); keep one."
+                )
+            return found.pop()
+        for text in filter(None, map(unit_in, chain.from_iterable(self.title))):
+            if (unit := parse_unit(text)) and unit.quantity in quantities and len(text) > 1:
+                return text
+        return None
+
+    def stated(self, name: str) -> str:
+        """The value under a name in the title rows, as Open-Meteo writes its offset."""
+        pairs = (pair for names, values in pairwise(self.title) for pair in zip(names, values, strict=False))
+        return next((value for key, value in pairs if plain(key) == name), "")
 
     def numbers(self, column: int) -> Array:
         """NaN where a row has no number; `no_number` says why."""
@@ -130,25 +150,24 @@ def read_table(path: Path, header_word: str | None = None) -> Table:
             raise InputError(f"{path}: no column is headed {header_word!r}; add one.")
     else:
         at = _header_at(top)
-    header, body = (top[at], sheet.rows[at + 1 :]) if at is not None else ([], sheet.rows)
-    if at and _is_units_row(header) and len(top[at - 1]) >= len(header):
-        pairs = zip_longest(top[at - 1], header, fillvalue="")
+    start = next((i for i, row in enumerate(top) if _is_data(row)), 0) if at is None else at + 1
+    header, body = [] if at is None else top[at], sheet.rows[start:]
+    if header and body and _is_units_row(body[0][1]):
+        pairs, body = zip_longest(header, body[0][1], fillvalue=""), body[1:]
         header = [f"{name} ({unit.strip('()[]')})" if unit else name for name, unit in pairs]
     body = [(line, row) for line, row in body if row != header]
     if not body:
         raise InputError(f"{path}: has a header but no rows; add them.")
-    return _assembled(path, header, body, _preamble(top[: at or 0]), sheet)
+    return _assembled(path, header, body, top[: at or 0] if header else top[:start], sheet)
 
 
-def _assembled(
-    path: Path, header: list[str], body: list[Row], preamble: dict[str, str], sheet: Sheet
-) -> Table:
+def _assembled(path: Path, header: list[str], body: list[Row], title: list[list[str]], sheet: Sheet) -> Table:
     width = max((i + 1 for i, name in enumerate(header) if name), default=max(len(row) for _, row in body))
     names = [name or f"column {i + 1}" for i, name in enumerate(header[:width] or [""] * width)]
     rows = (row if len(row) == width else (row + [""] * width)[:width] for _, row in body)
     overlong = frozenset(i for i, (_, row) in enumerate(body) if len(row) > width and any(row[width:]))
     return Table(
-        path, names, list(zip(*rows, strict=True)), [line for line, _ in body], overlong, preamble, sheet
+        path, names, list(zip(*rows, strict=True)), [line for line, _ in body], overlong, title, sheet
     )
 
 
@@ -156,7 +175,7 @@ def _header_at(rows: list[list[str]]) -> int | None:
     """The row of words that heads the data. A row or two of data before another such row is a preamble."""
     header, data_rows = None, 0
     for i, row in enumerate(rows):
-        if sum(map(bool, row)) < 2:
+        if sum(map(bool, row)) < 2 or (header is not None and header == i - 1 and _is_units_row(row)):
             continue
         if not _is_data(row):
             if any(map(_is_data, rows[i + 1 : i + 3])) or data_rows == 0:
@@ -189,12 +208,3 @@ def _is_units_row(row: list[str]) -> bool:
     return any(map(parse_unit, units)) and all(
         parse_unit(u) or u.lower() in ("min", "s", "utc") for u in units
     )
-
-
-def _preamble(rows: list[list[str]]) -> dict[str, str]:
-    """Names over values in the title rows, as Open-Meteo writes its offset."""
-    return {
-        plain(name): value
-        for names, values in pairwise(rows)
-        for name, value in zip(names, values, strict=False)
-    }

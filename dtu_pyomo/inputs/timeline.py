@@ -208,7 +208,7 @@ def _zone(table: Table, wall: Array, hints: Hints, title: str) -> tuple[tzinfo, 
 
 
 def _stated_zone(table: Table, title: str) -> tzinfo | None:
-    if re.fullmatch(r"-?\d{1,5}", offset := table.preamble.get("utc_offset_seconds", "")):
+    if re.fullmatch(r"-?\d{1,5}", offset := table.stated("utc_offset_seconds")):
         title = f"utc{'-' if offset[0] == '-' else '+'}{abs(int(offset)) // 3600:02}:{abs(int(offset)) // 60 % 60:02}"
     title = title.lower().replace("_", " ")
     # Octopus's downloads are in UK clock time, and do not say so.

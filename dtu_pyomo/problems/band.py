@@ -34,6 +34,11 @@ class Band:
         max_c = per_step(limits.max_c, whole, np.minimum)[-grid.steps :]
         end_min_c = np.maximum(min_c, np.append(min_c[1:], -np.inf))
         end_max_c = np.minimum(max_c, np.append(max_c[1:], np.inf))
+        for k in np.flatnonzero(end_min_c > end_max_c):
+            raise InfeasibleError(
+                f"At {grid.label((k + 1) * grid.step_min)} the limits jump: the temperature would have to be at least "
+                f"{end_min_c[k]:g} °C and at most {end_max_c[k]:g} °C at once. Leave it time to change."
+            )
         final_min_c, final_max_c = end_min_c[-1], end_max_c[-1]
         if limits.final_c is not None and config.building.mode == "cooling":
             final_max_c = min(final_max_c, limits.final_c)

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-import numpy as np
 from pyomo.core import Constraint, NonNegativeReals, Objective, Var, value
 
 from dtu_pyomo.errors import InfeasibleError
@@ -17,12 +16,7 @@ def why_limits_fail(bench: BuildingBench) -> InfeasibleError | None:
 
 
 def _path_fault(bench: BuildingBench) -> InfeasibleError | None:
-    band, grid = bench.night.band, bench.night.grid
-    for k in np.flatnonzero(band.end_min_c > band.end_max_c):
-        return InfeasibleError(
-            f"At {grid.label((k + 1) * grid.step_min)} the limits jump: the temperature would have to be at least "
-            f"{band.end_min_c[k]:g} °C and at most {band.end_max_c[k]:g} °C at once. Leave it time to change."
-        )
+    grid = bench.night.grid
     session = bench.new_session(whole=True)
     problem = session.pose("nearest", _declare_nearest)
     if not session.solve():

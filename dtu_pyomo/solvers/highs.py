@@ -16,7 +16,6 @@ from dtu_pyomo.solvers.matrices import Interior, Rows, Structure, Translator
 from dtu_pyomo.solvers.outcome import Outcome
 
 RELATIVE_GAP = 1e-4
-_INTERIOR_POINT_COLUMNS = 10_000
 _Status = highspy.HighsModelStatus
 
 
@@ -55,12 +54,15 @@ class Highs:
         structure = self._translator.structure()
         programme, integer = self._programme(structure)
         programme.offset_ -= gap_from
-        large = not integer and programme.num_col_ > _INTERIOR_POINT_COLUMNS
+        # An annex is large, and has many optima. An interior point is quicker, and treats like parts alike.
+        central = (
+            {"solver": "ipm", "run_crossover": "choose", "presolve": "off"}
+            if self._annex and not integer
+            else {}
+        )
         # Some of its messages ignore output_flag, and are written straight to the file descriptor.
         with capture_output(capture_fd=True):
-            solver = _loaded(
-                programme, time_limit=float(max(time_limit_s, 0)), solver="ipm" if large else "choose"
-            )
+            solver = _loaded(programme, time_limit=float(max(time_limit_s, 0)), **central)
             if warm:
                 start = highspy.HighsSolution()
                 start.col_value = self._values

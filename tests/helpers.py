@@ -1,0 +1,83 @@
+"""Paths, and seeded random configs."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import dtu_pyomo as dtu
+
+ROOT = Path(__file__).parents[1]
+MODELS = ROOT / "models"
+FIGURE_3 = [
+    {"start_min": 15, "end_min": 75, "power_kw": 50},
+    {"start_min": 75, "end_min": 240, "power_kw": 20},
+]
+RULES = {"min_kw": 10, "step_kw": 1, "min_block_min": 60, "max_blocks": 2}
+
+
+def real(name):
+    path = ROOT.parent / "shared" / "data" / name
+    if not path.exists():
+        pytest.skip("the public data files are not beside the checkout, in ../shared/data")
+    return path
+
+
+def fault(action, *arguments, error=dtu.InputError, **options):
+    with pytest.raises(error) as caught:
+        action(*arguments, **options)
+    return str(caught.value)
+
+
+def series(values, every_min):
+    return {"values": np.asarray(values).tolist(), "every_min": every_min}
+
+
+def random_config(seed, steps=8, step_min=30, nodes=1, awkward=False):
+    """A feasible night. `awkward` adds prices and payments of either sign, a power cap and turn-down."""
+    random = np.random.default_rng(seed)
+    draw, heating = random.uniform, seed % 2 == 1
+    side = -1 if heating else 1
+    building = {"mode": "heating" if heating else "cooling", "max_power_kw": draw(5, 300)}
+    if nodes == 1:
+        building |= {
+            "time_constant_min": draw(40, 300),
+            "off_temperature_c": 21 + side * draw(6, 14),
+            "on_temperature_c": 21 - side * draw(14, 22),
+            "initial_temperature_c": draw(19, 23),
+        }
+    else:
+        loss = building["max_power_kw"] * 3 / draw(35, 50)
+        names = ["air", *(f"mass{i}" for i in range(1, nodes))]
+        hours = [draw(0.5, 3), *draw(2, 20, nodes - 1)]
+        building |= {
+            "model": "rc_network",
+            "cop": 3,
+            "controlled": "air",
+            "nodes": {
+                name: {"capacity_kwh_per_k": loss * h, "initial_temperature_c": draw(20, 22)}
+                for name, h in zip(names, hours, strict=True)
+            },
+            "links": [
+                {"between": ["air", "outdoor"], "conductance_kw_per_k": loss},
+                *(
+                    {"between": ["air", name], "conductance_kw_per_k": loss * draw(0.5, 2)}
+                    for name in names[1:]
+                ),
+            ],
+        }
+    config = {
+        "horizon": {"duration_min": steps * step_min, "step_min": step_min},
+        "building": building,
+        "weather": {"outdoor_c": 21 + side * draw(6, 12)},
+        "limits": {"min_c": draw(17, 19), "max_c": draw(23, 25), "final_c": draw(20.5, 21.5)},
+        "market": {"electricity_price": 10, "utilisation_payment": draw(3, 16)},
+    }
+    if awkward:
+        config["market"] = {
+            "direction": "turn_down" if seed % 4 >= 2 else "turn_up",
+            "electricity_price": series(draw(-8, 25, steps) * (draw(size=steps) > 0.15), step_min),
+            "utilisation_payment": series(draw(-6, 20, steps) * (draw(size=steps) > 0.15), step_min),
+        }
+        config["limits"]["power_kw"] = series(building["max_power_kw"] * draw(0.75, 1.1, steps), step_min)
+    return config
