@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.signal import cont2discrete, dlsim
 
 import dtu_pyomo as dtu
 
@@ -38,3 +39,18 @@ def fleet(folder, count, seed=0, step_min=5):
         rows.append({"name": f"Site {i}"} | row)
     pd.DataFrame(rows).round(4).to_csv(folder / "members.csv", index=False)
     return dtu.load(MODELS / "fleet.yaml", {"members": folder / "members.csv", "horizon.step_min": step_min})
+
+
+def log(path, days, seed=0):
+    """A heated two-node building, read every five minutes, with 0.1 K of noise."""
+    random, rows = np.random.default_rng(seed), 288 * days
+    hours = np.arange(rows) / 12
+    outdoor_c = 6 + 4 * np.sin(hours / 24 * 2 * np.pi) + 3 * np.sin(hours / 50)
+    heat_kw = np.repeat(random.choice([0, 30, 60], rows // 48), 48)
+    state, inputs = np.array([[-9 / 12, 9 / 12], [9 / 150, -12 / 150]]), np.diag([1 / 12, 3 / 150])
+    system = cont2discrete((state, inputs, np.array([[1, 0]]), np.zeros((1, 2))), 1 / 12)
+    indoor_c = dlsim(system, np.c_[heat_kw, outdoor_c], x0=[19, 16])[1].ravel() + random.normal(0, 0.1, rows)
+    times = pd.date_range("2025-01-01", periods=rows, freq="5min", tz="UTC")
+    columns = {"time": times, "indoor_c": indoor_c, "outdoor_c": outdoor_c, "heat_kw": heat_kw}
+    pd.DataFrame(columns).set_index("time").round(3).to_csv(path)
+    return path

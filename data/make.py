@@ -28,17 +28,11 @@ prices = 15 + 12 * bump(hours, 18, 2) - 19 * bump(hours, 4.5, 1.9) + random.norm
 write("summer_prices.csv", {"time": times, "price (p/kWh)": prices})
 
 times, hours = clock("2026-01-14 00:00", 48, 30)
-write(
-    "winter_payments.csv",
-    {"time": times, "payment (GBP/MWh)": 10 * np.round(8 + 25 * bump(hours, 17.5, 1.5))},
-)
+write("winter_payments.csv", {"time": times, "payment (GBP/MWh)": 10 * np.round(8 + 25 * bump(hours, 17.5, 1.5))})
 
 times, hours = clock("2026-01-14 00:00", 24, 60)
 sun = np.maximum(220 * np.cos((hours - 11.5) * np.pi / 8), 0) * (abs(hours - 11.5) < 4)
-write(
-    "winter_weather.csv",
-    {"time": times, "temperature (°C)": 1 + 4 * bump(hours, 14, 4), "irradiance (W/m2)": sun},
-)
+write("winter_weather.csv", {"time": times, "temperature (°C)": 1 + 4 * bump(hours, 14, 4), "irradiance (W/m2)": sun})
 
 # Three weeks of a two-node building: 12 and 150 kWh/K, 9 kW/K between them, 3 kW/K to outdoors, COP 3.
 times, hours = clock("2026-01-05 00:00", 21 * 48, 30)
@@ -46,9 +40,7 @@ outdoor = 3 + 4 * bump(hours, 14, 4) + 3 * np.sin(np.arange(len(hours)) / 70)
 power = np.where((hours >= 5) & (hours < 18), 20, 3) * np.repeat(random.uniform(0.6, 1.2, len(hours) // 6), 6)
 state, inputs = np.array([[-9 / 12, 9 / 12], [9 / 150, -12 / 150]]), np.array([[3 / 12, 0], [0, 3 / 150]])
 system = cont2discrete((state, inputs, np.array([[1, 0]]), np.zeros((1, 2))), 0.5)
-indoor = dlsim(system, np.column_stack([power, outdoor]), x0=[18, 17])[1].ravel() + random.normal(
-    0, 0.1, len(hours)
-)
+indoor = dlsim(system, np.column_stack([power, outdoor]), x0=[18, 17])[1].ravel() + random.normal(0, 0.1, len(hours))
 write("office_log.csv", {"time": times, "indoor_c": indoor, "outdoor_c": outdoor, "heat_pump_kw": power})
 
 rooms = {
@@ -60,7 +52,4 @@ rooms = {
 }
 rows = [{"name": f"Site {i + 1}"} | {key: str(values[i]) for key, values in rooms.items()} for i in range(18)]
 hall = {"building.file": "../models/buildings/hall_building.yaml", "limits.final_c": "24"}
-write(
-    "members.csv",
-    [*rows, {"name": "Hall A"} | hall, {"name": "Hall B", "building.max_power_kw": "150"} | hall],
-)
+write("members.csv", [*rows, {"name": "Hall A"} | hall, {"name": "Hall B", "building.max_power_kw": "150"} | hall])

@@ -49,9 +49,7 @@ def capacity_record(
     return {
         "objective": objective,
         "lower_bound": lower_bound,
-        "gap": None
-        if lower_bound is None
-        else (objective - lower_bound) / max(abs(objective), abs(lower_bound), 1e-3),
+        "gap": None if lower_bound is None else (objective - lower_bound) / max(abs(objective), abs(lower_bound), 1e-3),
         "normalised_profit": normalised_profit,
         "profit": profit,
         "energy_kwh": float(sold_kw.sum()) * terms.grid.step_h,
@@ -90,9 +88,7 @@ def delivery_record(
     payment = float((asked - short_kw) * hours @ Stairs(grid.edges_min, terms.payment).at(middles))
     short_kwh = np.bincount(np.searchsorted(periods, middles) - 1, short_kw * hours)
     shortfalls = [
-        ShortfallRecord(
-            start_min=float(periods[p]), end_min=float(periods[p + 1]), shortfall_kwh=float(short_kwh[p])
-        )
+        ShortfallRecord(start_min=float(periods[p]), end_min=float(periods[p + 1]), shortfall_kwh=float(short_kwh[p]))
         for p in np.flatnonzero(short_kwh)
     ]
     warnings = _placement_warnings(calls, grid) + _beyond_the_bid(calls, grid, bid_kw)
@@ -116,7 +112,8 @@ def _placement_warnings(calls: Sequence[Call], grid: Grid) -> list[str]:
         start_min, end_min = steps.start * grid.step_min, steps.stop * grid.step_min
         if (end_min - start_min) - (call.end_min - call.start_min) > 100 * TINY_MIN:
             warnings.append(
-                f"Instruction {number} ({grid.span(call.start_min, call.end_min)}) does not fall on the steps, so it is "
+                f"Instruction {number} ({grid.span(call.start_min, call.end_min)}) does not fall on the "
+                "steps, so it is "
                 f"met over {grid.span(start_min, end_min)}, and paid on its own times."
             )
     return warnings
@@ -173,11 +170,13 @@ def bid_warnings(config: Config, bid: Bid) -> list[str]:
     ]
     if gap is None:
         warnings.append(
-            "The pool is too large to solve exactly, so the bid's times come from representative members, and it has no proven gap."
+            "The pool is too large to solve exactly, so the bid's times come from representative members, "
+            "and it has no proven gap."
         )
     elif bid.profit_bound is not None:
         warnings.append(
-            f"The bid search stopped at its time limit. No bid earns over {text.money(bid.profit_bound, currency)}, a proven gap of {gap:.1%}."
+            "The bid search stopped at its time limit. No bid earns over "
+            f"{text.money(bid.profit_bound, currency)}, a proven gap of {gap:.1%}."
         )
     return warnings
 
@@ -185,25 +184,14 @@ def bid_warnings(config: Config, bid: Bid) -> list[str]:
 def bid_table(grid: Grid, rules: BidRules, record: BidRecord) -> pd.DataFrame:
     rows = []
     for period in whole_periods(grid, rules):
-        block: Any = next(
-            (b for b in record["blocks"] if b["start_min"] <= period.start_min < b["end_min"]), {}
-        )
-        rows.append(
-            (
-                period.start_min,
-                period.end_min,
-                block.get("power_kw", 0),
-                block.get("break_even_price", np.nan),
-            )
-        )
+        block: Any = next((b for b in record["blocks"] if b["start_min"] <= period.start_min < b["end_min"]), {})
+        rows.append((period.start_min, period.end_min, block.get("power_kw", 0), block.get("break_even_price", np.nan)))
     return with_starts(
-        pd.DataFrame(rows, columns=["start_min", "end_min", "power_kw", "break_even_price"], dtype=float),
-        grid,
+        pd.DataFrame(rows, columns=["start_min", "end_min", "power_kw", "break_even_price"], dtype=float), grid
     )
 
 
 def offered_kw(grid: Grid, record: BidRecord | None) -> Array:
     return asked_kw(
-        [Call(b["start_min"], b["end_min"], b["power_kw"]) for b in (record["blocks"] if record else [])],
-        grid,
+        [Call(b["start_min"], b["end_min"], b["power_kw"]) for b in (record["blocks"] if record else [])], grid
     )

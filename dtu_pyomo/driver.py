@@ -61,9 +61,7 @@ def plan_on(bench: BuildingBench, scenario: Scenario, reference: Schedule) -> Pl
         scenario,
         night.terms,
         bench.ipopt.description,
-        accounts.usage_record(
-            night.terms, reference, night.objective(reference.u, config.regularisation.reference)
-        ),
+        accounts.usage_record(night.terms, reference, night.objective(reference.u, config.regularisation.reference)),
         accounts.capacity_record(
             night.terms,
             schedule.capacity_kw.to_numpy(),
@@ -80,9 +78,7 @@ def plan_on(bench: BuildingBench, scenario: Scenario, reference: Schedule) -> Pl
         summary["warnings"].append("A bid is not supported for a nonlinear building, so none was made.")
     plan = Plan(scenario=scenario, summary=summary, schedule=schedule)
     if config.bid and night.is_linear:
-        plan = with_bid(
-            plan, appraise(bench, reference, best_offer(bench, reference, config.bid), config.bid)
-        )
+        plan = with_bid(plan, appraise(bench, reference, best_offer(bench, reference, config.bid), config.bid))
     if calls := calls_in(config):
         delivery = solve_delivery(bench, reference.u, calls)
         objective = night.objective(delivery.u, config.regularisation.delivery)
@@ -146,9 +142,7 @@ def with_bid(plan: Plan, bid: Bid) -> Plan:
     summary["bid"] = record
     summary["warnings"] = summary["warnings"] + accounts.bid_warnings(config, bid)
     schedule = plan.schedule.assign(bid_kw=accounts.offered_kw(grid, record))
-    return replace(
-        plan, summary=summary, schedule=schedule, bid=accounts.bid_table(grid, plan.scenario.bid, record)
-    )
+    return replace(plan, summary=summary, schedule=schedule, bid=accounts.bid_table(grid, plan.scenario.bid, record))
 
 
 def with_delivery(
@@ -166,9 +160,7 @@ def with_delivery(
     record = accounts.delivery_record(config, terms, reference, delivery, objective, calls, bid_kw)
     record["warnings"] += warnings
     outdated = set(summary["delivery"]["warnings"] if summary["delivery"] else ())
-    summary["warnings"] = [warning for warning in summary["warnings"] if warning not in outdated] + record[
-        "warnings"
-    ]
+    summary["warnings"] = [warning for warning in summary["warnings"] if warning not in outdated] + record["warnings"]
     summary["delivery"] = record
     schedule = plan.schedule.assign(
         instructed_kw=asked_kw(calls, terms.grid), delivery_kw=accounts.power_kw(terms, delivery.u)

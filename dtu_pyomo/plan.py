@@ -66,9 +66,7 @@ class Plan(Results):
         from dtu_pyomo.report.page import as_html
 
         config = inputs_of(self.scenario).config
-        files = {
-            name: as_csv(table) for key, name in _TABLES.items() if (table := getattr(self, key)) is not None
-        }
+        files = {name: as_csv(table) for key, name in _TABLES.items() if (table := getattr(self, key)) is not None}
         files["summary.json"] = as_json(self.summary)
         files["plan.png"] = self._picture().png()
         files["report.html"] = as_html(self, assumptions_of(config, self.summary)).encode(errors="replace")
@@ -84,7 +82,10 @@ class Plan(Results):
             if lines
         )
         picture = base64.b64encode(self._picture().png(dpi=75)).decode()
-        return f"<table class='tex2jax_ignore mathjax_ignore'>{rows}</table><img alt='The plan' src='data:image/png;base64,{picture}'>"
+        return (
+            f"<table class='tex2jax_ignore mathjax_ignore'>{rows}</table><img alt='The plan' "
+            f"src='data:image/png;base64,{picture}'>"
+        )
 
     def _picture(self) -> "Picture":
         from dtu_pyomo.report.charts import charts_of
@@ -144,22 +145,16 @@ def _json(path: Path) -> dict[str, Any]:
 
 def _summary(path: Path) -> Summary:
     try:
-        return TypeAdapter(list[Summary], config=ConfigDict(allow_inf_nan=False)).validate_python(
-            [_json(path)]
-        )[0]
+        return TypeAdapter(list[Summary], config=ConfigDict(allow_inf_nan=False)).validate_python([_json(path)])[0]
     except ValidationError as error:
         fault = faults_of(error)[0]
-        raise _damaged(
-            path, f"{'.'.join(map(str, fault.key[1:]))}: {fault.message.partition(';')[0]}"
-        ) from error
+        raise _damaged(path, f"{'.'.join(map(str, fault.key[1:]))}: {fault.message.partition(';')[0]}") from error
 
 
 def _table(path: Path) -> pd.DataFrame:
     try:
         raw = io.BytesIO(read_bytes(path, MAX_FILE_BYTES))
-        table = pd.read_csv(
-            raw, dtype=object, keep_default_na=False, na_values=[""]
-        )  # Python parses floats exactly
+        table = pd.read_csv(raw, dtype=object, keep_default_na=False, na_values=[""])  # Python parses floats exactly
         table = table.astype({name: str if name in ("name", "start") else float for name in table})
     except ValueError as error:
         raise _damaged(path, str(error).strip()[:120]) from error
@@ -180,9 +175,7 @@ def _disagreement(plan: Plan) -> str | None:
     ]
     needed += ["delivery_kw"] * bool(summary["delivery"])
     if not summary["fleet"]:
-        needed += ["min_c", "max_c", "reference_c", "alternative_c"] + ["delivery_c"] * bool(
-            summary["delivery"]
-        )
+        needed += ["min_c", "max_c", "reference_c", "alternative_c"] + ["delivery_c"] * bool(summary["delivery"])
     if (
         grid_of(summary) != grid
         or len(schedule) != grid.steps
@@ -191,18 +184,12 @@ def _disagreement(plan: Plan) -> str | None:
         return "schedule.csv and the summary do not have the horizon's steps"
     if not np.isfinite(schedule[needed].to_numpy()).all():
         return "schedule.csv has blank cells"
-    if not np.isclose(
-        schedule.reference_kw.sum() * grid.step_h, summary["reference"]["energy_kwh"], rtol=1e-7
-    ):
+    if not np.isclose(schedule.reference_kw.sum() * grid.step_h, summary["reference"]["energy_kwh"], rtol=1e-7):
         return "the reference in schedule.csv does not add up to the summary's"
-    if bool(summary["fleet"]) != bool(plan._member_configs) or bool(summary["fleet"]) != (
-        summary["initial_c"] is None
-    ):
+    if bool(summary["fleet"]) != bool(plan._member_configs) or bool(summary["fleet"]) != (summary["initial_c"] is None):
         return "the summary and the inputs disagree on whether it is a fleet"
     if plan.members is not None and plan.member_schedules is not None:
         each_kw = plan.member_schedules.reference_kw.to_numpy().reshape(len(plan._member_configs), grid.steps)
-        if len(plan.members.name) != len(each_kw) or not np.allclose(
-            each_kw.sum(axis=0), schedule.reference_kw
-        ):
+        if len(plan.members.name) != len(each_kw) or not np.allclose(each_kw.sum(axis=0), schedule.reference_kw):
             return "the members' references do not add up to the pool's"
     return None

@@ -44,15 +44,13 @@ class Bundle:
             for name in sorted({self.head, *names} - ours):
                 if os.path.lexists(self.folder / name):
                     raise InputError(
-                        f"{self.folder / name}: was not written by us, so it is kept; move it, or choose another folder."
+                        f"{self.folder / name}: was not written by us, so it is kept; move it, "
+                        "or choose another folder."
                     )
 
     def save(self, head: Mapping[str, Any], files: Mapping[str, bytes]) -> None:
         self.check(files)
-        contents = {
-            **files,
-            self.head: as_json({"generator": GENERATOR, "files": sorted(files), **head}, indent=None),
-        }
+        contents = {**files, self.head: as_json({"generator": GENERATOR, "files": sorted(files), **head}, indent=None)}
         with _reported(self.folder):
             self.folder.mkdir(parents=True, exist_ok=True)
             self._roll_back()

@@ -2,10 +2,11 @@
 
 import signal
 import threading
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, as_completed
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import BrokenExecutor, as_completed, wait
 from contextlib import closing
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 from dtu_pyomo.errors import InputError, SolverError
@@ -16,7 +17,7 @@ TASKS_WORTH_A_PROCESS = 12
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _SOLVING = threading.Lock()
 
-Finished = Iterator[tuple[int, Any]]
+Finished = Generator[tuple[int, Any], None, None]
 
 
 @dataclass(frozen=True)
@@ -45,7 +46,7 @@ class Workers:
             disable=not self.progress,
             redirect_stdout=False,
         )
-        with bar, closing(self._finished(work, tasks)) as finished:  # type: ignore[type-var]
+        with bar, closing(self._finished(work, tasks)) as finished:
             line = bar.add_task(label, total=len(tasks))
             for position, result in finished:
                 done(position, result)
@@ -57,11 +58,7 @@ class Workers:
         import loky
 
         count = min(self.count or min(loky.cpu_count(), len(tasks) // TASKS_WORTH_A_PROCESS), len(tasks))
-        return (
-            _on_processes(work, tasks, count)
-            if count > 1
-            else ((i, work(task)) for i, task in enumerate(tasks))
-        )
+        return _on_processes(work, tasks, count) if count > 1 else ((i, work(task)) for i, task in enumerate(tasks))
 
 
 def _on_processes(work: Callable[[Any], Any], tasks: Sequence[Any], count: int) -> Finished:
@@ -70,26 +67,22 @@ def _on_processes(work: Callable[[Any], Any], tasks: Sequence[Any], count: int) 
 
     # Ctrl-C reaches every process; only this one should act on it.
     executor = loky.ProcessPoolExecutor(
-        count,
-        timeout=20,
-        initializer=signal.signal,
-        initargs=(signal.SIGINT, signal.SIG_IGN),
-        env=_ONE_THREAD,
+        count, timeout=20, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN), env=_ONE_THREAD
     )
-    futures, threads_before = {}, set(threading.enumerate())
+    waiting, running = enumerate(tasks), {}  # one task a worker, so that stopping is quick
     try:
-        futures = {executor.submit(work, task): position for position, task in enumerate(tasks)}
-        for future in as_completed(futures):
-            yield futures[future], future.result()
+        running = {executor.submit(work, task): position for position, task in islice(waiting, count)}
+        while running:
+            future = next(as_completed(running))
+            running |= {executor.submit(work, task): position for position, task in islice(waiting, 1)}
+            yield running.pop(future), future.result()
     except BrokenExecutor as error:
         raise SolverError(
             "A worker process died, perhaps for lack of memory; run again, with fewer workers."
         ) from error
     finally:
-        executor.shutdown(kill_workers=not all(future.done() for future in futures))
-        # Its feeder thread frees the queue's semaphores; if we exit first, they are reported as leaked.
-        for thread in set(threading.enumerate()) - threads_before:
-            thread.join(timeout=1)
+        # A killed worker leaks a lock of Pyomo's, with a warning, so each has a moment to finish.
+        executor.shutdown(kill_workers=bool(wait(running, timeout=3).not_done))
 
 
 def _on_dask(work: Callable[[Any], Any], tasks: Sequence[Any], address: str) -> Finished:
@@ -100,15 +93,11 @@ def _on_dask(work: Callable[[Any], Any], tasks: Sequence[Any], address: str) -> 
     try:
         client = distributed.Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise InputError(
-            f"--scheduler: nothing answers at {address}; start one with `dask scheduler`."
-        ) from error
+        raise InputError(f"--scheduler: nothing answers at {address}; start one with `dask scheduler`.") from error
     with client:
         try:
             client.wait_for_workers(1, timeout=60)
-            futures = {
-                client.submit(_alone, work, task, pure=False): position for position, task in enumerate(tasks)
-            }
+            futures = {client.submit(_alone, work, task, pure=False): position for position, task in enumerate(tasks)}
             for future in distributed.as_completed(futures, loop=client.loop):
                 yield futures[future], future.result()
         except (distributed.KilledWorker, distributed.CancelledError, OSError) as error:

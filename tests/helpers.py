@@ -9,10 +9,7 @@ import dtu_pyomo as dtu
 
 ROOT = Path(__file__).parents[1]
 MODELS = ROOT / "models"
-FIGURE_3 = [
-    {"start_min": 15, "end_min": 75, "power_kw": 50},
-    {"start_min": 75, "end_min": 240, "power_kw": 20},
-]
+FIGURE_3 = [{"start_min": 15, "end_min": 75, "power_kw": 50}, {"start_min": 75, "end_min": 240, "power_kw": 20}]
 RULES = {"min_kw": 10, "step_kw": 1, "min_block_min": 60, "max_blocks": 2}
 
 
@@ -60,10 +57,7 @@ def random_config(seed, steps=8, step_min=30, nodes=1, awkward=False):
             },
             "links": [
                 {"between": ["air", "outdoor"], "conductance_kw_per_k": loss},
-                *(
-                    {"between": ["air", name], "conductance_kw_per_k": loss * draw(0.5, 2)}
-                    for name in names[1:]
-                ),
+                *({"between": ["air", name], "conductance_kw_per_k": loss * draw(0.5, 2)} for name in names[1:]),
             ],
         }
     config = {

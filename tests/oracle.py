@@ -12,11 +12,7 @@ class Oracle:
         self.step_min = config["horizon"]["step_min"]
         self.steps = round(config["horizon"]["duration_min"] / self.step_min)
         building, limits, market = config["building"], config["limits"], config["market"]
-        self.max_kw, self.limits, self.heating = (
-            building["max_power_kw"],
-            limits,
-            building["mode"] == "heating",
-        )
+        self.max_kw, self.limits, self.heating = (building["max_power_kw"], limits, building["mode"] == "heating")
         self.sign = -1 if market.get("direction") == "turn_down" else 1
         price, payment = (self._steps(market[key]) for key in ("electricity_price", "utilisation_payment"))
         self.price, self.payment = (self.step_min * v / np.abs(price).mean() for v in (price, payment))
@@ -47,16 +43,10 @@ class Oracle:
 
     def optimum(self, weights, alpha=0.01, bounds=None):
         """The least of weights . u + alpha * integral of u squared."""
-        rows, limits, side = (
-            self._temperature.reshape(-1, self.steps + 1),
-            self.limits,
-            -1 if self.heating else 1,
-        )
+        rows, limits, side = (self._temperature.reshape(-1, self.steps + 1), self.limits, -1 if self.heating else 1)
         matrix = np.vstack([rows, -rows, -side * rows[-1:]])
         offsets = np.r_[
-            np.full(len(rows), -limits["min_c"]),
-            np.full(len(rows), limits["max_c"]),
-            side * limits["final_c"],
+            np.full(len(rows), -limits["min_c"]), np.full(len(rows), limits["max_c"]), side * limits["final_c"]
         ]
         square = alpha * self.step_min
         result = minimize(
@@ -80,16 +70,11 @@ class Oracle:
         for pattern in product((0, 1), repeat=self.steps):
             paid = self.sign * self.payment * pattern
             sides = [
-                (0, r) if (self.sign > 0) != w else (r, c)
-                for w, r, c in zip(pattern, reference, self.cap, strict=True)
+                (0, r) if (self.sign > 0) != w else (r, c) for w, r, c in zip(pattern, reference, self.cap, strict=True)
             ]
-            bounds = [
-                side if pay < 0 else (0, c)
-                for side, pay, c in zip(sides, self.payment, self.cap, strict=True)
-            ]
+            bounds = [side if pay < 0 else (0, c) for side, pay, c in zip(sides, self.payment, self.cap, strict=True)]
             best = min(
-                best,
-                self.optimum(self.price - paid, alpha, [(min(b), max(b)) for b in bounds]) + paid @ reference,
+                best, self.optimum(self.price - paid, alpha, [(min(b), max(b)) for b in bounds]) + paid @ reference
             )
         return best
 

@@ -14,20 +14,12 @@ def bid_of(paper, rules, payment=7.5, **changes):
 
 
 def blocks_of(plan):
-    return [
-        (block["start_min"], block["end_min"], block["power_kw"]) for block in plan.summary["bid"]["blocks"]
-    ]
+    return [(block["start_min"], block["end_min"], block["power_kw"]) for block in plan.summary["bid"]["blocks"]]
 
 
 @pytest.mark.parametrize(
     ("payment", "free", "ruled"),
-    [
-        (2, 0.2170, 0),
-        (5, 3.3066, 1.8189),
-        (7.5, 6.9321, 5.5442),
-        (10, 11.1037, 10.3817),
-        (12.5, 15.9239, 15.2192),
-    ],
+    [(2, 0.2170, 0), (5, 3.3066, 1.8189), (7.5, 6.9321, 5.5442), (10, 11.1037, 10.3817), (12.5, 15.9239, 15.2192)],
 )
 def test_the_papers_case(paper, payment, free, ruled):
     assert bid_of(paper, {}, payment).summary["bid"]["profit"] == approx(free, rel=1e-3)
@@ -66,9 +58,7 @@ def test_availability_pay_counts_but_a_block_that_loses_alone_is_flagged(paper):
 
 
 def test_dated_periods_follow_the_clock_and_the_window(paper):
-    plan = bid_of(
-        paper, {"window": {"start": "01:00", "end": "03:15"}}, **{"horizon.start": "2026-06-14 23:50"}
-    )
+    plan = bid_of(paper, {"window": {"start": "01:00", "end": "03:15"}}, **{"horizon.start": "2026-06-14 23:50"})
     assert plan.bid.start_min.tolist() == list(range(10, 340, 30))
     assert plan.bid.start[0] == "2026-06-15T00:00:00+01:00"
     offered = plan.bid[plan.bid.power_kw > 0]
@@ -80,12 +70,7 @@ def test_a_bid_is_legal_and_any_part_of_it_can_be_delivered(seed):
     config = random_config(seed, steps=16, step_min=15, nodes=1 + seed // 4)
     unit_kw = round(config["building"]["max_power_kw"] / 50, 1)
     config["market"] |= {"utilisation_payment": 14, "direction": "turn_down" if seed % 4 >= 2 else "turn_up"}
-    config["bid"] = {
-        "min_kw": 2 * unit_kw,
-        "step_kw": unit_kw * (seed % 3 > 0),
-        "min_block_min": 45,
-        "max_blocks": 2,
-    }
+    config["bid"] = {"min_kw": 2 * unit_kw, "step_kw": unit_kw * (seed % 3 > 0), "min_block_min": 45, "max_blocks": 2}
     plan, oracle, random = dtu.solve(dtu.Scenario(**config)), Oracle(config, 40), np.random.default_rng(seed)
     blocks = blocks_of(plan)
     assert 1 <= len(blocks) <= 2
@@ -113,9 +98,7 @@ def test_a_time_limit_gives_the_best_so_far_with_its_gap(paper, capfd):
     plan = bid_of(paper, RULES | {"time_limit_s": 2}, **{"horizon.duration_min": 1440})
     bid = plan.summary["bid"]
     assert 0 < bid["gap"] < 1
-    assert (
-        bid["profit"] / (1 - bid["gap"]) >= 5.5442
-    )  # the six-hour bid can be made at the end of any longer night
+    assert bid["profit"] / (1 - bid["gap"]) >= 5.5442  # the six-hour bid can be made at the end of any longer night
     assert "time limit" in plan.summary["warnings"][-1]
     assert capfd.readouterr().out == ""
 
@@ -129,7 +112,4 @@ def test_the_local_search_finds_a_planted_optimum():
 
     worth = np.full(48, -1.0)
     worth[5:14], worth[20:22], worth[30:41] = 1, 1, 2
-    assert best_times(lambda times: -sum(worth[a:b].sum() for a, b in times), 48, 2, 2, np.inf) == (
-        (5, 14),
-        (30, 41),
-    )
+    assert best_times(lambda times: -sum(worth[a:b].sum() for a, b in times), 48, 2, 2, np.inf) == ((5, 14), (30, 41))

@@ -34,9 +34,7 @@ def test_the_summary_leads_with_the_bid(cli):
     [("limits.max_c=1", 2), ("nonsense", 2), ("horizon.duration_min=60", 3), ("solver.max_iterations=1", 4)],
 )
 def test_exit_status(cli, setting, status):
-    result = cli(
-        "solve", MODELS / "figure_4.yaml", "--set", "building.initial_temperature_c=27", "--set", setting
-    )
+    result = cli("solve", MODELS / "figure_4.yaml", "--set", "building.initial_temperature_c=27", "--set", setting)
     assert (result.exit_code, result.stdout) == (status, "")
     assert len(result.stderr.splitlines()) == 1
     assert not Path("out").exists()
@@ -50,9 +48,7 @@ def test_json_of_the_other_commands(cli, write):
     )
     assert json.loads(cli("deliver", "out", call, "--json").stdout)["delivery"]["payment"] == approx(1.5)
     assert json.loads(cli("settle", "out-called", meter, "--json").stdout)["payment"] == approx(1.125)
-    rows = json.loads(
-        cli("sweep", PAPER, *QUICK, "--vary", "market.utilisation_payment=7.5,10", "--json").stdout
-    )
+    rows = json.loads(cli("sweep", PAPER, *QUICK, "--vary", "market.utilisation_payment=7.5,10", "--json").stdout)
     assert [row["capacity_objective"] for row in rows] == approx([136.8319, 111.4187], rel=1e-4)
     rows = json.loads(cli("compare", PAPER, *QUICK, "--starts", 1, "--json").stdout)
     assert {"problem", "method", "objective", "profit", "violation_k", "seconds"} <= set(rows[0])
@@ -60,10 +56,7 @@ def test_json_of_the_other_commands(cli, write):
 
 def test_help_imports_nothing_heavy():
     result = subprocess.run(
-        [sys.executable, "-X", "importtime", "-m", "dtu_pyomo", "--help"],
-        capture_output=True,
-        text=True,
-        check=True,
+        [sys.executable, "-X", "importtime", "-m", "dtu_pyomo", "--help"], capture_output=True, text=True, check=True
     )
     imported = {line.rpartition("|")[2].strip() for line in result.stderr.splitlines()}
     assert "typer" in imported

@@ -21,10 +21,7 @@ def test_every_fault_is_named_at_once_with_its_line(write):
             "building.time_constnat_min: unknown key; did you mean time_constant_min?",
         ),
         "max_c: 27": ("max_c: 17", "limits.max_c: 17 is not above min_c (18); are the two swapped?"),
-        "electricity_price: 10": (
-            "electricity_price: .nan",
-            "market.electricity_price: nan is not a finite number",
-        ),
+        "electricity_price: 10": ("electricity_price: .nan", "market.electricity_price: nan is not a finite number"),
         "start_min: 75": ("start_min: 70", "instructions.1: minutes 70 to 240 overlap instruction 1"),
         "step_kw: 1": ("min_kw: 1", "bid.min_kw: repeated key"),
     }
@@ -81,8 +78,7 @@ def test_faults(changes, expected):
         ("a: " + "[" * 5000, "nested deeper"),
         ("a: &a [*a]", "alias"),
         (
-            "a0: &a0 [1, 1, 1, 1]\n"
-            + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}]\n" for n in range(12)),
+            "a0: &a0 [1, 1, 1, 1]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}]\n" for n in range(12)),
             "200,000 values",
         ),
         ("#" * 600_000, "limit of 0.5 MB"),
@@ -123,11 +119,7 @@ def test_a_week_of_minutes_is_allowed(paper):
 
 def test_a_scenario_is_frozen_and_can_be_built_in_code(paper):
     built = dtu.Scenario(
-        name=paper.name,
-        horizon=paper.horizon,
-        building=dict(paper.building),
-        limits=paper.limits,
-        market=paper.market,
+        name=paper.name, horizon=paper.horizon, building=dict(paper.building), limits=paper.limits, market=paper.market
     )
     assert built == paper == pickle.loads(pickle.dumps(paper))
     assert paper.replace({"limits.max_c": 26}).limits.max_c == 26
@@ -142,18 +134,12 @@ def test_keys_beside_a_building_file_override_it():
         "building.links.0.conductance_kw_per_k": 1,
     }
     building = dtu.load(MODELS / "office.yaml", changes).building
-    assert (
-        building.max_power_kw,
-        building.nodes["air"].gains_kw,
-        building.links[0].conductance_kw_per_k,
-    ) == (70, 9, 1)
+    assert (building.max_power_kw, building.nodes["air"].gains_kw, building.links[0].conductance_kw_per_k) == (70, 9, 1)
     assert building.nodes["air"].solar_aperture_m2 == 30
 
 
 def test_a_fault_in_a_building_file_names_that_file(write, paper):
-    path = write(
-        "b.yaml", (MODELS / "buildings/hall_building.yaml").read_text().replace("[air, racks]", "[air, rack]")
-    )
+    path = write("b.yaml", (MODELS / "buildings/hall_building.yaml").read_text().replace("[air, racks]", "[air, rack]"))
     assert "b.yaml, line 10: building.links: link 1" in fault(paper.replace, {"building.file": path})
     assert "weather.outdoor_c: missing" in fault(
         paper.replace, {"building.file": MODELS / "buildings/hall_building.yaml"}

@@ -40,9 +40,7 @@ def damaged(content, seed):
     for _ in range(chance.randint(1, 2)):
         pieces = re.split(rb"([\w.]+)" if chance.random() < 0.7 else rb"(.*\n)", content)
         at, other = (chance.randrange(len(pieces)) | 1 for _ in range(2))
-        pieces[at : at + 1] = [
-            chance.choice(WORDS) if chance.random() < 0.7 else b"".join(pieces[other : other + 1])
-        ]
+        pieces[at : at + 1] = [chance.choice(WORDS) if chance.random() < 0.7 else b"".join(pieces[other : other + 1])]
         content = b"".join(pieces[: at if chance.random() < 0.05 else None])
     return content
 
@@ -74,9 +72,7 @@ def test_configs_and_series(tmp_path, example, name):
 
 def test_configs_that_still_load_solve_or_fail_cleanly(write):
     text = re.sub(
-        r"#.*\n|  model.*\n",
-        "",
-        (MODELS / "figure_3.yaml").read_text().replace("step_min: 5", "step_min: 60"),
+        r"#.*\n|  model.*\n", "", (MODELS / "figure_3.yaml").read_text().replace("step_min: 5", "step_min: 60")
     )
     config = write("c.yaml", text)
     assert 0 < survivals(config, lambda: dtu.solve(dtu.load(config)), 150) < 150
@@ -92,13 +88,10 @@ def test_saved_plans(tmp_path, name):
 
 def test_instructions_and_meters(paper, write):
     plan = dtu.solve(
-        paper.replace(
-            {"horizon.step_min": 60, "horizon.start": "2026-06-15 00:00", "instructions": FIGURE_3[:1]}
-        )
+        paper.replace({"horizon.step_min": 60, "horizon.start": "2026-06-15 00:00", "instructions": FIGURE_3[:1]})
     )
     table = write(
         "t.csv",
-        "start,end,power_kw\n"
-        + "".join(f"2026-06-15 0{h}:00,2026-06-15 0{h + 1}:00,1{h}.5\n" for h in range(3)),
+        "start,end,power_kw\n" + "".join(f"2026-06-15 0{h}:00,2026-06-15 0{h + 1}:00,1{h}.5\n" for h in range(3)),
     )
     assert 0 < survivals(table, lambda: (dtu.settle(plan, table), dtu.deliver(plan, table)), 150) < 150

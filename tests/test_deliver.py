@@ -38,9 +38,7 @@ def test_instruction_files(dated, write, text):
     delivery = dtu.deliver(dated, write("call.csv", text)).summary["delivery"]
     assert delivery["objective"] == approx(222.0440, rel=1e-4)
     assert delivery["payment"] == approx((50 * 1 + 20 * 2.75) * 0.075)
-    assert delivery["profit"] == approx(
-        delivery["payment"] - delivery["cost"] + dated.summary["reference"]["cost"]
-    )
+    assert delivery["profit"] == approx(delivery["payment"] - delivery["cost"] + dated.summary["reference"]["cost"])
 
 
 @pytest.mark.parametrize(
@@ -65,9 +63,7 @@ def test_the_declared_reference_is_used_and_never_a_new_one(paper, tmp_path):
         m.busy = pyo.Constraint(expr=m.power_kw[0] >= 60)
 
     dtu.solve(paper, customise={"reference": busy_start}).save(tmp_path)
-    assert dtu.deliver(dtu.load_plan(tmp_path), [call(0, 5, 10)]).schedule.delivery_kw[0] == approx(
-        70, abs=1e-3
-    )
+    assert dtu.deliver(dtu.load_plan(tmp_path), [call(0, 5, 10)]).schedule.delivery_kw[0] == approx(70, abs=1e-3)
 
 
 def test_times_inside_a_step_are_met_in_full_and_paid_as_given(plan):
@@ -93,10 +89,7 @@ def test_a_call_too_large_gives_the_most_that_can_be_met(plan):
     assert "Instruction 2 " in message
     shown_kw = float(re.search(r"then is ([\d.]+) kW", message)[1])
     assert shown_kw == approx(most_kw, abs=0.011)
-    assert (
-        dtu.deliver(plan, [call(0, 60, 50), call(60, 240, shown_kw)]).summary["delivery"]["shortfall_kwh"]
-        == 0
-    )
+    assert dtu.deliver(plan, [call(0, 60, 50), call(60, 240, shown_kw)]).summary["delivery"]["shortfall_kwh"] == 0
 
 
 def test_best_effort_keeps_the_limits_and_reports_the_shortfall(plan):
@@ -107,14 +100,8 @@ def test_best_effort_keeps_the_limits_and_reports_the_shortfall(plan):
         (30, approx(6, abs=1e-3)),
     ]
     assert delivery["payment"] == approx(68 * 0.075, abs=1e-3)
-    assert delivery["cost"] == approx(
-        dtu.deliver(plan, [call(0, 60, 68)]).summary["delivery"]["cost"], abs=1e-3
-    )
-    assert (
-        dtu.deliver(plan, [call(0, 240, 68)], best_effort=True)
-        .schedule.delivery_c.between(17.99, 27.01)
-        .all()
-    )
+    assert delivery["cost"] == approx(dtu.deliver(plan, [call(0, 60, 68)]).summary["delivery"]["cost"], abs=1e-3)
+    assert dtu.deliver(plan, [call(0, 240, 68)], best_effort=True).schedule.delivery_c.between(17.99, 27.01).all()
 
 
 def test_a_call_beyond_the_bid_only_warns(full_plan):

@@ -13,10 +13,7 @@ COLUMNS = {"indoor": "in", "outdoor": "out", "heat": "heat"}
 def synthetic(seed, nodes=1, side=1, days=14, noise_k=0.05, aperture=0, gain=0, uneven=False):
     """A log, and its building's capacities and heat loss."""
     random = np.random.default_rng(seed)
-    loss, hours = (
-        random.uniform(0.3, 4),
-        np.cumsum(random.choice([0.25, 0.5, 0.75] if uneven else [0.5], 48 * days)),
-    )
+    loss, hours = (random.uniform(0.3, 4), np.cumsum(random.choice([0.25, 0.5, 0.75] if uneven else [0.5], 48 * days)))
     capacities = loss * np.array(
         [random.uniform(5, 30)] if nodes == 1 else [random.uniform(2, 6), random.uniform(20, 40)]
     )
@@ -49,16 +46,12 @@ def fit(write):
 @pytest.mark.parametrize("seed", range(8))
 def test_random_buildings_are_recovered(fit, seed):
     nodes, side, extras = 1 + seed % 2, -1 if seed % 4 >= 2 else 1, seed >= 4
-    log, capacities, loss = synthetic(
-        seed, nodes, side, aperture=5 * extras, gain=1.5 * extras, uneven=extras
-    )
+    log, capacities, loss = synthetic(seed, nodes, side, aperture=5 * extras, gain=1.5 * extras, uneven=extras)
     fitted = fit(log, mode="heating" if side > 0 else "cooling", solar="sun" if extras else None, gain=extras)
     summary, air = fitted.summary, fitted.building.nodes["air"]
     assert summary["nodes"] == nodes
     assert summary["heat_loss_kw_per_k"] == approx(loss, rel=0.02)
-    assert [node.capacity_kwh_per_k for node in fitted.building.nodes.values()] == approx(
-        capacities, rel=0.05
-    )
+    assert [node.capacity_kwh_per_k for node in fitted.building.nodes.values()] == approx(capacities, rel=0.05)
     for name, true in (("solar_aperture_m2", 5), ("gains_kw", 1.5)) if extras else ():
         assert getattr(air, name) == approx(true, abs=4 * summary["parameters"][f"air.{name}"]["error"])
         assert summary["parameters"][f"air.{name}"]["error"] < 0.15 * true
@@ -79,8 +72,7 @@ def test_darkgreybox(write, nodes, loss, rmse_k):
 
 def test_armadillo(write):
     path = write(
-        "log.csv",
-        "".join(real("logs/pysip_armadillo_H2_30min.csv").read_text().splitlines(keepends=True)[:233]),
+        "log.csv", "".join(real("logs/pysip_armadillo_H2_30min.csv").read_text().splitlines(keepends=True)[:233])
     )
     options = {"indoor": "T_int", "outdoor": "T_ext", "heat": "P_hea", "nodes": 2, "holdout": 0}
     summary = dtu.fit(path, unit="W", **options).summary
@@ -108,10 +100,7 @@ def test_blanks_drop_residuals_and_long_gaps_split(fit):
     log.loc[400:440, "heat"] = np.nan
     summary = fit(log.drop(range(200, 260)).sample(frac=1, random_state=0)).summary
     assert "3 stretches" in summary["notes"][0]
-    assert (summary["heat_loss_kw_per_k"], summary["rmse_k"]) == (
-        approx(loss, rel=0.02),
-        approx(0.05, rel=0.2),
-    )
+    assert (summary["heat_loss_kw_per_k"], summary["rmse_k"]) == (approx(loss, rel=0.02), approx(0.05, rel=0.2))
 
 
 def test_logs_that_cannot_tell_are_refused(fit):
@@ -137,10 +126,7 @@ def test_bad_logs_name_the_row(fit):
 
 def test_the_building_file_solves_as_it_is(paper, tmp_path):
     path = ROOT / "data/office_log.csv"
-    fitted, log = (
-        dtu.fit(path, indoor="indoor_c", outdoor="outdoor_c", heat="heat_pump_kw"),
-        pd.read_csv(path),
-    )
+    fitted, log = (dtu.fit(path, indoor="indoor_c", outdoor="outdoor_c", heat="heat_pump_kw"), pd.read_csv(path))
     for _ in range(2):
         fitted.save(tmp_path / "b.yaml")
     text = (tmp_path / "b.yaml").read_text()

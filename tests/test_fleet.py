@@ -25,9 +25,7 @@ def test_a_pool_of_two_halves_is_the_papers_building(paper, write):
     table = write("m.csv", "name,building.max_power_kw\nA,30\nB,70\n")
     plan = dtu.solve_fleet(paper.replace({"members": table, "bid": {}, "instructions": FIGURE_3}))
     summary = plan.summary
-    assert [summary[part]["objective"] for part in ("reference", "capacity")] == approx(
-        [177.8923, 127.7490], rel=1e-4
-    )
+    assert [summary[part]["objective"] for part in ("reference", "capacity")] == approx([177.8923, 127.7490], rel=1e-4)
     assert summary["delivery"]["objective"] == approx(222.0440, rel=1e-4)
     assert plan.members.bid_profit.tolist() == approx([0.3 * 6.9321, 0.7 * 6.9321], rel=0.05)
     assert summary["bid"]["profit"] == approx(6.9321, rel=1e-3)  # a linear plant gains nothing by being split
@@ -66,24 +64,15 @@ def test_every_member_keeps_its_limits_and_the_pool_delivers(write, tmp_path, di
     ).save(tmp_path / "out")
     plan = dtu.load_plan(tmp_path / "out")
     blocks = [
-        {key: block[key] for key in ("start_min", "end_min", "power_kw")}
-        for block in plan.summary["bid"]["blocks"]
+        {key: block[key] for key in ("start_min", "end_min", "power_kw")} for block in plan.summary["bid"]["blocks"]
     ]
     called = dtu.deliver(plan, blocks)
     for i, config in enumerate(configs):
         own = called.member_schedules[called.member_schedules.name == f"M{i}"]
-        assert (
-            max(Oracle(config, 100).violation_k(own[name]) for name in ("delivery_kw", "full_bid_kw")) <= 0.01
-        )
+        assert max(Oracle(config, 100).violation_k(own[name]) for name in ("delivery_kw", "full_bid_kw")) <= 0.01
     schedule, delivery = called.schedule, called.summary["delivery"]
-    assert called.member_schedules.groupby("start_min").delivery_kw.sum().to_numpy() == approx(
-        schedule.delivery_kw
-    )
-    assert (
-        delivery["profit"]
-        == approx(plan.summary["bid"]["profit"], rel=1e-3)
-        == called.members.delivery_profit.sum()
-    )
+    assert called.member_schedules.groupby("start_min").delivery_kw.sum().to_numpy() == approx(schedule.delivery_kw)
+    assert delivery["profit"] == approx(plan.summary["bid"]["profit"], rel=1e-3) == called.members.delivery_profit.sum()
     meter = write("meter.csv", schedule[["start_min", "end_min", "delivery_kw"]].to_csv(index=False))
     assert dtu.settle(called, meter).summary["payment"] == approx(delivery["payment"], rel=1e-5)
     greedy = [{"start_min": 0, "end_min": 60, "power_kw": 5000}]
@@ -94,9 +83,7 @@ def test_every_member_keeps_its_limits_and_the_pool_delivers(write, tmp_path, di
 def test_the_large_pool_method_comes_near_the_exact_one():
     plan = dtu.solve_fleet(dtu.load(MODELS / "fleet.yaml", {"horizon.step_min": 30}), alone=False)
     pool, reference = pool_of(plan)
-    bid = appraise(
-        pool, reference, joint_offer(pool, reference, plan.scenario.bid, exact_members=0), plan.scenario.bid
-    )
+    bid = appraise(pool, reference, joint_offer(pool, reference, plan.scenario.bid, exact_members=0), plan.scenario.bid)
     assert (plan.summary["bid"]["gap"], bid.exact) == (0, False)
     assert bid.profit == approx(plan.summary["bid"]["profit"], rel=0.01)
 
@@ -137,9 +124,7 @@ def test_a_members_table_from_a_european_spreadsheet(fleet):
 def test_a_second_run_solves_only_what_changed(fleet, tmp_path, monkeypatch):
     first = dtu.solve_fleet(fleet(THREE), cache=tmp_path / "cache")
     solved, solve_member = [], members.solve_member
-    monkeypatch.setattr(
-        members, "solve_member", lambda config: solved.append(config.name) or solve_member(config)
-    )
+    monkeypatch.setattr(members, "solve_member", lambda config: solved.append(config.name) or solve_member(config))
     assert dtu.solve_fleet(fleet(THREE), cache=tmp_path / "cache").summary == first.summary
     dtu.solve_fleet(fleet(THREE.replace("200", "210")), cache=tmp_path / "cache")
     assert solved == ["C"]

@@ -51,9 +51,7 @@ def test_a_start_that_cannot_be_restored(paper):
 
 def test_a_step_takes_the_tightest_limit_and_the_mean_price(paper):
     changes = {"horizon.step_min": 30, "limits.max_c": series([27, 27, 27, 24, 27, 27, 27, 27], 45)}
-    schedule = dtu.solve(
-        paper.replace(changes | {"market.electricity_price": series([10, 20] * 4, 45)})
-    ).schedule
+    schedule = dtu.solve(paper.replace(changes | {"market.electricity_price": series([10, 20] * 4, 45)})).schedule
     assert schedule.max_c.tolist() == [27] * 4 + [24] * 2 + [27] * 6
     assert schedule.reference_c[3:6].max() <= 24.001  # from the start of the first tight step
     assert schedule.electricity_price[:3].tolist() == approx([10, 15, 20])
@@ -61,9 +59,7 @@ def test_a_step_takes_the_tightest_limit_and_the_mean_price(paper):
 
 def test_min_profit_binds_and_leaves_out_the_regulariser(paper):
     smooth = paper.replace({"regularisation.capacity": 5, "horizon.step_min": 15})
-    free, bound = (
-        dtu.solve(smooth.replace({"market.min_profit": money})).summary["capacity"] for money in (0, 6)
-    )
+    free, bound = (dtu.solve(smooth.replace({"market.min_profit": money})).summary["capacity"] for money in (0, 6))
     assert free["profit"] < 6 <= bound["profit"] + 1e-5
     assert bound["profit"] == approx(6, abs=0.05)
     assert bound["objective"] > free["objective"]
@@ -100,10 +96,6 @@ def test_the_carnot_cop_follows_the_outdoor_temperature(paper):
         "nodes": {"air": {"capacity_kwh_per_k": 0.5, "initial_temperature_c": 20}},
         "links": [{"between": ["air", "outdoor"], "conductance_kw_per_k": 2}],
     }
-    changes = {
-        "building": building,
-        "limits": {"min_c": 20, "max_c": 24},
-        "weather.outdoor_c": series([0, 15], 180),
-    }
+    changes = {"building": building, "limits": {"min_c": 20, "max_c": 24}, "weather.outdoor_c": series([0, 15], 180)}
     power_kw = dtu.solve(paper.replace(changes | {"horizon.step_min": 30})).schedule.reference_kw
     assert [power_kw[0], power_kw[11]] == approx([2 * 20 / (0.45 * 318.15 / 45), 2 * 5 / 4.5], rel=1e-4)

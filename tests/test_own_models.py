@@ -26,8 +26,7 @@ class Chiller(Room):
 
 
 @pytest.mark.parametrize(
-    ("problem", "column"),
-    [("reference", "reference_kw"), ("capacity", "alternative_kw"), ("delivery", "delivery_kw")],
+    ("problem", "column"), [("reference", "reference_kw"), ("capacity", "alternative_kw"), ("delivery", "delivery_kw")]
 )
 def test_a_constraint_reaches_its_problem_alone(paper, problem, column):
     def gently(m):
@@ -50,9 +49,7 @@ def test_a_constraint_that_cannot_be_met(paper):
     def idle(m):
         m.idle = pyo.Constraint(expr=sum(m.power_kw.values()) <= 1)
 
-    assert "your own constraints" in fault(
-        dtu.solve, paper, customise={"reference": idle}, error=dtu.InfeasibleError
-    )
+    assert "your own constraints" in fault(dtu.solve, paper, customise={"reference": idle}, error=dtu.InfeasibleError)
     assert "choose from" in fault(dtu.solve, paper, customise={"refrence": idle})
 
 

@@ -12,8 +12,7 @@ import dtu_pyomo as dtu
 
 
 @pytest.mark.parametrize(
-    ("final_c", "reference", "delivery", "off_min"),
-    [(18, 177.8923, 222.0440, 35), (20, 159.4489, 204.4231, 55)],
+    ("final_c", "reference", "delivery", "off_min"), [(18, 177.8923, 222.0440, 35), (20, 159.4489, 204.4231, 55)]
 )
 def test_reference_and_delivery(paper, final_c, reference, delivery, off_min):
     plan = dtu.solve(paper.replace({"limits.final_c": final_c, "instructions": FIGURE_3}))
@@ -45,21 +44,15 @@ def test_capacity(paper, step_min, reference, best_known):
 def test_profit_and_chord_bound(paper, payment, profit, bound):
     capacity = dtu.solve(paper.replace({"market.utilisation_payment": payment})).summary["capacity"]
     assert capacity["normalised_profit"] == approx(profit, rel=1e-3)
-    assert capacity["profit"] == approx(
-        profit * 100 * 10 / 60 / 100, rel=1e-3
-    )  # times Cmax P / 60, in pounds
+    assert capacity["profit"] == approx(profit * 100 * 10 / 60 / 100, rel=1e-3)  # times Cmax P / 60, in pounds
     assert capacity["lower_bound"] == approx(bound, rel=1e-5)
     assert capacity["gap"] == approx(1 - bound / capacity["objective"], abs=1e-5)
     assert capacity["chatters"]
 
 
-@pytest.mark.parametrize(
-    ("alpha", "objective"), [(10, 1247.393), (1, 250.256), (0.1, 112.998), (0.01, 95.182)]
-)
+@pytest.mark.parametrize(("alpha", "objective"), [(10, 1247.393), (1, 250.256), (0.1, 112.998), (0.01, 95.182)])
 def test_figure_4(alpha, objective):
-    capacity = dtu.solve(dtu.load(MODELS / "figure_4.yaml", {"regularisation.capacity": alpha})).summary[
-        "capacity"
-    ]
+    capacity = dtu.solve(dtu.load(MODELS / "figure_4.yaml", {"regularisation.capacity": alpha})).summary["capacity"]
     assert capacity["objective"] == approx(objective, rel=1e-3)
     assert capacity["chatters"] == (alpha < 10)
 
@@ -80,20 +73,14 @@ def test_equations_20_22_and_23_by_simulation(paper):
 
     pull_down_min = 120 * math.log((27 - 10) / (18 - 10))
     night = Night.of(
-        inputs_of(
-            paper.replace({"horizon": {"duration_min": 2 * pull_down_min, "step_min": pull_down_min}})
-        ).config
+        inputs_of(paper.replace({"horizon": {"duration_min": 2 * pull_down_min, "step_min": pull_down_min}})).config
     )
     assert night.replay(np.array([1, 0.32 + (27 - 18) / (35 - 10)])).end_c == approx([18, 18], abs=1e-5)
 
 
-@pytest.mark.parametrize(
-    ("collocation", "order"), [("radau", 1), ("radau", 2), ("radau", 5), ("legendre", 2)]
-)
+@pytest.mark.parametrize(("collocation", "order"), [("radau", 1), ("radau", 2), ("radau", 5), ("legendre", 2)])
 def test_other_collocation_is_refined_until_it_agrees(paper, collocation, order):
-    plan = dtu.solve(
-        paper.replace({"horizon.step_min": 30, "solver.collocation": collocation, "solver.order": order})
-    )
+    plan = dtu.solve(paper.replace({"horizon.step_min": 30, "solver.collocation": collocation, "solver.order": order}))
     assert plan.summary["reference"]["objective"] == approx(177.9259, rel=1e-3)
     assert plan.schedule.alternative_c.between(17.99, 27.01).all()
 
@@ -106,19 +93,12 @@ def test_a_one_node_network_is_the_papers_building(paper):
         "max_power_kw": 100,
         "cop": 2.5,
         "nodes": {
-            "hall": {
-                "capacity_kwh_per_k": 20,
-                "initial_temperature_c": 27,
-                "gains_kw": 150,
-                "solar_aperture_m2": 100,
-            }
+            "hall": {"capacity_kwh_per_k": 20, "initial_temperature_c": 27, "gains_kw": 150, "solar_aperture_m2": 100}
         },
         "links": [{"between": ["outdoor", "hall"], "conductance_kw_per_k": 10}],
     }
     weather = {"outdoor_c": 15, "irradiance_w_per_m2": 500}
-    summary = dtu.solve(
-        paper.replace({"building": building, "weather": weather, "instructions": FIGURE_3})
-    ).summary
+    summary = dtu.solve(paper.replace({"building": building, "weather": weather, "instructions": FIGURE_3})).summary
     assert [summary[part]["objective"] for part in ("reference", "capacity", "delivery")] == approx(
         [177.8923, 127.7490, 222.0440], rel=1e-4
     )

@@ -27,9 +27,7 @@ def test_schedules_keep_the_limits_and_the_bound_holds(seed):
     for name in ("reference", "alternative"):
         power_kw = plan.schedule[f"{name}_kw"].to_numpy()
         assert oracle.violation_k(power_kw) <= 0.01
-        assert plan.schedule[f"{name}_c"].to_numpy() == approx(
-            oracle.temperatures_c(power_kw)[:, -1], abs=1e-4
-        )
+        assert plan.schedule[f"{name}_c"].to_numpy() == approx(oracle.temperatures_c(power_kw)[:, -1], abs=1e-4)
         assert ((power_kw >= 0) & (power_kw <= oracle.cap * oracle.max_kw + 1e-9)).all()
     assert plan.summary["capacity"]["lower_bound"] <= plan.summary["capacity"]["objective"]
     assert plan.summary["capacity"]["profit"] >= -1e-5
@@ -40,9 +38,7 @@ def test_one_node_matches_the_listing_of_all_256_patterns(seed):
     config = random_config(seed, awkward=seed >= 4)
     plan, oracle = solved(config), Oracle(config, samples=1)
     best, capacity = oracle.listing(plan.schedule.reference_kw), plan.summary["capacity"]
-    assert plan.summary["reference"]["objective"] == approx(
-        oracle.optimum(oracle.price), abs=1e-4 * scale_of(plan)
-    )
+    assert plan.summary["reference"]["objective"] == approx(oracle.optimum(oracle.price), abs=1e-4 * scale_of(plan))
     assert capacity["objective"] == approx(best, abs=1e-3 * scale_of(plan))
     assert capacity["lower_bound"] <= best + 1e-4
 
@@ -75,9 +71,7 @@ def test_heating_mirrors_cooling(seed):
     assert second.schedule.reference_kw.to_numpy() == approx(first.schedule.reference_kw, abs=1e-2)
     assert second.schedule.reference_c.to_numpy() == approx(42 - first.schedule.reference_c, abs=1e-3)
     for key in ("objective", "lower_bound"):
-        assert second.summary["capacity"][key] == approx(
-            first.summary["capacity"][key], abs=1e-3 * scale_of(first)
-        )
+        assert second.summary["capacity"][key] == approx(first.summary["capacity"][key], abs=1e-3 * scale_of(first))
 
 
 @pytest.mark.parametrize("seed", range(0, 8, 2))
@@ -91,10 +85,7 @@ def test_turn_down_mirrors_turn_up(seed):
     down = deepcopy(up)
     off_c, on_c = up["building"]["off_temperature_c"], up["building"]["on_temperature_c"]
     down["building"] |= {"mode": "heating", "off_temperature_c": on_c, "on_temperature_c": off_c}
-    down["market"] |= {
-        "direction": "turn_down",
-        "electricity_price": {"values": (-prices).tolist(), "every_min": 30},
-    }
+    down["market"] |= {"direction": "turn_down", "electricity_price": {"values": (-prices).tolist(), "every_min": 30}}
     first, second = solved(up), solved(down)
     assert second.schedule.reference_kw.to_numpy() == approx(
         up["building"]["max_power_kw"] - first.schedule.reference_kw, abs=1e-2

@@ -25,8 +25,7 @@ def saved(full_plan, tmp_path):
 def test_a_plan_opens_without_its_files(tmp_path):
     plan = dtu.solve(
         dtu.load(
-            dtu.init(tmp_path / "in", "office"),
-            {"instructions": [{"start": "17:00", "end": "18:00", "power_kw": 3}]},
+            dtu.init(tmp_path / "in", "office"), {"instructions": [{"start": "17:00", "end": "18:00", "power_kw": 3}]}
         )
     )
     plan.save(tmp_path / "out")

@@ -45,9 +45,7 @@ def read(paper):
         horizon = {"start": start, "duration_min": 60 * hours, "step_min": step_min}
         section, name = key.split(".")
         return list(
-            getattr(
-                getattr(paper.replace({"horizon": horizon, key: {"file": path, **options}}), section), name
-            ).values
+            getattr(getattr(paper.replace({"horizon": horizon, key: {"file": path, **options}}), section), name).values
         )
 
     return read
@@ -74,8 +72,7 @@ FORMS = {
     "upper case": CLEAN.upper(),
     "title": "Prices for June, 2026\nExported,2026-06-13\n,\n" + CLEAN,
     "units row": "time,price\n,GBP/kWh\n" + table(number=lambda p: str(p / 100)).partition("\n")[2],
-    "unit in the title": "Prices in GBP/kWh\n"
-    + table(header=("time", "price"), number=lambda p: str(p / 100)),
+    "unit in the title": "Prices in GBP/kWh\n" + table(header=("time", "price"), number=lambda p: str(p / 100)),
     "column of units": table(header=("time", "value,unit"), number=lambda p: f"{10 * p},GBP/MWh"),
     "no header": "".join(LINES[1:]),
     "empty rows": CLEAN.replace("\n", "\r\n\r\n,\r\n"),
@@ -85,15 +82,16 @@ FORMS = {
     "newest first": LINES[0] + "".join(LINES[:0:-1]),
     "pasted twice": CLEAN + CLEAN,
     "faults outside": CLEAN + "2026-06-15 01:00,oops\n2026-06-15 05:00,1\n2026-06-15 05:00,2\nTotal,9\n",
-    "minutes": "start_min,end_min,price\n"
-    + "".join(f"{30 * i},{30 * i + 30},{p}\n" for i, p in enumerate(PRICES)),
+    "minutes": "start_min,end_min,price\n" + "".join(f"{30 * i},{30 * i + 30},{p}\n" for i, p in enumerate(PRICES)),
     "period ends": "period_end,price\n"
     + "".join(f"{t + timedelta(minutes=30)},{p}\n" for t, p in zip(TIMES, PRICES, strict=True)),
-    "settlement periods": "Settlement Date,Settlement Period,Price\n14/06/2026,47,12.5\n14/06/2026,48,-3.25\n15/06/2026,1,1234.5\n15/06/2026,2,7\n",
+    "settlement periods": (
+        "Settlement Date,Settlement "
+        "Period,Price\n14/06/2026,47,12.5\n14/06/2026,48,-3.25\n15/06/2026,1,1234.5\n15/06/2026,2,7\n"
+    ),
     "day numbers": "time,price\n"
     + "".join(
-        f"{(t - datetime(1899, 12, 30)) / timedelta(days=1):.8f},{p}\n"
-        for t, p in zip(TIMES, PRICES, strict=True)
+        f"{(t - datetime(1899, 12, 30)) / timedelta(days=1):.8f},{p}\n" for t, p in zip(TIMES, PRICES, strict=True)
     ),
     "xlsx": workbook(["Tariff"], [], ["Time", "Price"], *zip(TIMES, PRICES, strict=True)),
 }
@@ -109,9 +107,7 @@ def test_a_zone_in_the_cells_or_the_header_is_used(read, write):
     assert read(write("b.csv", table(header=("Time (UTC)", "price"))), start="2026-06-15 00:00") == PRICES
     preamble = "latitude,utc_offset_seconds,timezone\n51.5,7200,Europe/Berlin\n\n"
     weather = write("c.csv", preamble + table(header=("time", "temperature_2m (°F)")))
-    assert read(weather, "weather.outdoor_c", start="2026-06-14 22:00") == approx(
-        [(f - 32) / 1.8 for f in PRICES]
-    )
+    assert read(weather, "weather.outdoor_c", start="2026-06-14 22:00") == approx([(f - 32) / 1.8 for f in PRICES])
 
 
 FAULTS = {
@@ -165,9 +161,12 @@ def test_oversized_files_are_refused(read, write):
 def test_the_repeated_hour_is_told_apart_by_order(read, write):
     rows = [f"2026-10-25 {clock},{i}\n" for i, clock in enumerate(["00:00", "01:00", "01:00", "02:00"])]
     for name, ordered in (("a.csv", rows), ("b.csv", rows[::-1])):
-        assert read(
-            write(name, "time,price\n" + "".join(ordered)), start="2026-10-25 00:00", hours=4, step_min=60
-        ) == [0, 1, 2, 3]
+        assert read(write(name, "time,price\n" + "".join(ordered)), start="2026-10-25 00:00", hours=4, step_min=60) == [
+            0,
+            1,
+            2,
+            3,
+        ]
 
 
 def cells_after(name, first, count, column, separator=","):
@@ -182,9 +181,7 @@ def test_the_octopus_api(read):
 
     path = real("prices/octopus_agile_api_2026-08.json")
     rows = json.loads(path.read_text())["results"][::-1][:144]
-    assert "'value_exc_vat (p/kWh)', 'value_inc_vat (p/kWh)'" in fault(
-        read, path, start=rows[0]["valid_from"]
-    )
+    assert "'value_exc_vat (p/kWh)', 'value_inc_vat (p/kWh)'" in fault(read, path, start=rows[0]["valid_from"])
     assert read(path, start=rows[0]["valid_from"], hours=72, column="value_inc_vat") == [
         row["value_inc_vat"] for row in rows
     ]
@@ -220,11 +217,7 @@ def test_entsoe_in_central_european_time(read, start, first, lines):
 
 @pytest.mark.parametrize(
     ("start", "first"),
-    [
-        ("2026-01-10 00:00", "2003,1,10,1,"),
-        ("2026-07-10 01:00", "2003,7,10,1,"),
-        ("2028-03-01 00:00", "2003,3,1,1,"),
-    ],
+    [("2026-01-10 00:00", "2003,1,10,1,"), ("2026-07-10 01:00", "2003,7,10,1,"), ("2028-03-01 00:00", "2003,3,1,1,")],
 )
 def test_an_epw_year_in_standard_time(read, start, first):
     name = "weather/london_mhclg_hem_sparse.epw"
@@ -243,13 +236,7 @@ def test_an_epw_year_wraps_but_has_no_leap_day_or_global_irradiance(read):
 @pytest.mark.parametrize(
     ("name", "separator", "zone", "start", "first"),
     [
-        (
-            "weather/openmeteo_london_hourly_2022_semicolon.csv",
-            ";",
-            "UTC",
-            "2022-07-19 01:00",
-            "2022-07-19T00:00",
-        ),
+        ("weather/openmeteo_london_hourly_2022_semicolon.csv", ";", "UTC", "2022-07-19 01:00", "2022-07-19T00:00"),
         ("weather/openmeteo_london_hourly_2023-24.csv", ",", "UTC+1", "2023-12-01 00:00", "2023-12-01T01:00"),
     ],
 )
@@ -262,10 +249,7 @@ def test_open_meteo(read, name, separator, zone, start, first):
 
 def test_daily_weather_is_too_coarse(read):
     assert "too coarse" in fault(
-        read,
-        real("weather/openmeteo_london_daily_with_preamble.csv"),
-        "weather.outdoor_c",
-        "2012-01-10 00:00",
+        read, real("weather/openmeteo_london_daily_with_preamble.csv"), "weather.outdoor_c", "2012-01-10 00:00"
     )
 
 

@@ -61,21 +61,15 @@ def test_payment_factors(half_hour, meter, rule, d, factor):
 
 
 def test_the_dfs_guidances_example(paper, meter):
-    changes = {
-        "building.max_power_kw": 100_000,
-        "market.price_unit": "GBP/MWh",
-        "market.utilisation_payment": 300,
-    }
-    assert dtu.settle(
-        called(paper, power_kw=30_000, **changes), meter("60,90,62", "power_mw"), rule="dfs"
-    ).summary["payment"] == approx(4500)
+    changes = {"building.max_power_kw": 100_000, "market.price_unit": "GBP/MWh", "market.utilisation_payment": 300}
+    assert dtu.settle(called(paper, power_kw=30_000, **changes), meter("60,90,62", "power_mw"), rule="dfs").summary[
+        "payment"
+    ] == approx(4500)
 
 
 def test_the_delivery_schedule_is_paid_in_full(plan, write):
     delivered = dtu.deliver(plan, FIGURE_3)
-    readings = delivered.schedule[["start_min", "end_min"]].assign(
-        energy_kwh=delivered.schedule.delivery_kw / 12
-    )
+    readings = delivered.schedule[["start_min", "end_min"]].assign(energy_kwh=delivered.schedule.delivery_kw / 12)
     settlement = dtu.settle(delivered, write("m.csv", readings.to_csv(index=False)))
     assert settlement.summary["payment"] == approx(105 * 0.075)
     assert settlement.table.instructed_kwh[:3].tolist() == approx([12.5, 25, 17.5])
@@ -100,17 +94,13 @@ def test_a_missing_reading_is_not_zero_nor_kwh_kw(half_hour, meter):
     assert "is blank" in fault(dtu.settle, half_hour, meter("30,60,32\n60,90,"))
     assert "a gap from minute 75" in fault(dtu.settle, half_hour, meter("60,75,52\n90,120,32"))
     assert "kW or kWh" in fault(dtu.settle, half_hour, meter("60,90,26", "reading"))
-    assert dtu.settle(half_hour, meter("60,90,26", "reading"), unit="kWh").summary["delivered_kwh"] == approx(
-        10
-    )
+    assert dtu.settle(half_hour, meter("60,90,26", "reading"), unit="kWh").summary["delivered_kwh"] == approx(10)
 
 
 def test_other_load(half_hour, meter, write):
     site = meter("0,60,\n60,90,252")
     assert "above the plant's maximum" in dtu.settle(half_hour, site).summary["warnings"][0]
-    summary = dtu.settle(
-        half_hour, site, other_load=write("other.csv", "start_min,end_min,kW\n0,360,200\n")
-    ).summary
+    summary = dtu.settle(half_hour, site, other_load=write("other.csv", "start_min,end_min,kW\n0,360,200\n")).summary
     assert (summary["delivered_kwh"], summary["warnings"]) == (approx(10), [])
 
 
@@ -143,9 +133,7 @@ def test_bl01_on_a_working_day_leaves_out_holidays_and_event_days(paper, write):
 def test_bl01_on_other_days_takes_the_middle_two_of_four(paper):
     readings = school_kwh()
     middle = sorted((readings[f"{day}/2012"] for day in ("07/05", "06/05", "05/05", "29/04")), key=sum)[1:3]
-    table = dtu.settle(
-        called(paper, **{"horizon.start": "2012-05-12 00:00"}), real(METER), baseline="bl01"
-    ).table
+    table = dtu.settle(called(paper, **{"horizon.start": "2012-05-12 00:00"}), real(METER), baseline="bl01").table
     assert table.baseline_kwh[0] == approx(np.mean(middle, axis=0)[2])
 
 
@@ -153,9 +141,7 @@ def numbered_history(write, last, days):
     """Each ordinary half hour reads its own period number, in kWh; the last day reads 100."""
     import pandas as pd
 
-    times = pd.date_range(
-        last - timedelta(days=days), last + timedelta(days=1), freq="30min", tz="Europe/London"
-    )
+    times = pd.date_range(last - timedelta(days=days), last + timedelta(days=1), freq="30min", tz="Europe/London")
     kwh = np.where(times.date < last, 2 * times.hour + times.minute // 30 + 1, 100)
     return write("m.csv", pd.DataFrame({"time": times, "kWh": kwh}).to_csv(index=False))
 
@@ -165,9 +151,9 @@ def numbered_history(write, last, days):
 )
 def test_bl01_on_clock_change_days(paper, write, day, periods):
     plan = called(paper, 0, 180, **{"horizon.start": f"{day} 00:00"})
-    assert dtu.settle(
-        plan, numbered_history(write, day, 30), baseline="bl01"
-    ).table.baseline_kwh.tolist() == approx(periods)
+    assert dtu.settle(plan, numbered_history(write, day, 30), baseline="bl01").table.baseline_kwh.tolist() == approx(
+        periods
+    )
 
 
 @pytest.mark.parametrize(("days", "delivered_kwh"), [(6, 0), (7, 97)])
@@ -180,9 +166,5 @@ def test_bl01_needs_five_working_days(paper, write, days, delivered_kwh):
 
 def test_the_in_day_hours_may_lie_in_the_day_before(paper, write):
     plan = called(paper, 120, 150, **{"horizon.start": "2026-06-17 00:00"})
-    table = dtu.settle(
-        plan, numbered_history(write, date(2026, 6, 17), 30), baseline="bl01", in_day=True
-    ).table
-    assert table.baseline_kwh[0] == approx(
-        5 + (99 + 98) / 6
-    )  # 22:00 to 01:00, of which the last hour departs
+    table = dtu.settle(plan, numbered_history(write, date(2026, 6, 17), 30), baseline="bl01", in_day=True).table
+    assert table.baseline_kwh[0] == approx(5 + (99 + 98) / 6)  # 22:00 to 01:00, of which the last hour departs

@@ -15,9 +15,7 @@ posix = pytest.mark.skipif(os.name == "nt", reason="the stand-ins are links and 
 
 @pytest.fixture
 def pounce():
-    return shutil.which("pounce", path=sysconfig.get_path("scripts")) or pytest.skip(
-        "pounce-solver is not installed"
-    )
+    return shutil.which("pounce", path=sysconfig.get_path("scripts")) or pytest.skip("pounce-solver is not installed")
 
 
 @pytest.fixture
@@ -36,9 +34,7 @@ def test_an_executable_gives_the_papers_values(paper, pounce):
 def test_an_executable_explains_infeasibility(coarse, pounce):
     short = coarse.replace({"solver.ipopt": pounce, "horizon.duration_min": 60})
     assert "20.3 °C" in fault(dtu.solve, short, error=dtu.InfeasibleError)
-    greedy = coarse.replace(
-        {"solver.ipopt": pounce, "instructions": [{"start_min": 0, "end_min": 30, "power_kw": 90}]}
-    )
+    greedy = coarse.replace({"solver.ipopt": pounce, "instructions": [{"start_min": 0, "end_min": 30, "power_kw": 90}]})
     assert "68.00 kW" in fault(dtu.solve, greedy, error=dtu.InfeasibleError)
 
 

@@ -1,5 +1,7 @@
 """`compare`, its SLSQP baseline, and `sweep`."""
 
+from unittest.mock import Mock
+
 import numpy as np
 import pytest
 from helpers import FIGURE_3, MODELS, fault, random_config
@@ -18,18 +20,14 @@ from dtu_pyomo.studies.slsqp import AppendixA, Settings
 @pytest.mark.parametrize("seed", range(4))
 def test_slsqps_losses_and_gradients(seed):
     config = random_config(seed, awkward=True)
-    method = AppendixA(
-        Night.of(inputs_of(dtu.Scenario(**config)).config), Settings(theta=20, terminal_weight=3)
-    )
+    method = AppendixA(Night.of(inputs_of(dtu.Scenario(**config)).config), Settings(theta=20, terminal_weight=3))
     u, reference, asked = np.random.default_rng(seed).uniform(size=(3, 8)) + np.array([[0.5], [0], [0]])
     for graded in (
         method.temperature_loss,
         lambda u: method.net_cost(u, reference, 0.3),
         lambda u: method.instruction_loss(u, reference, asked),
     ):
-        assert graded(u)[1] == approx(
-            approx_fprime(u, lambda u, graded=graded: graded(u)[0], 1e-7), rel=1e-3, abs=1e-3
-        )
+        assert graded(u)[1] == approx(approx_fprime(u, lambda u, graded=graded: graded(u)[0], 1e-7), rel=1e-3, abs=1e-3)
     oracle, limits = Oracle(config, 1), config["limits"]
     x = oracle.temperatures_c(u * oracle.max_kw)[:, -1]
     psi = np.minimum((limits["max_c"] - x) * (x - limits["min_c"]), 0)
@@ -57,18 +55,15 @@ def test_compare_says_what_appendix_a_does_not_cover():
 def test_a_payment_sweep_builds_once_and_solves_the_reference_once(paper, monkeypatch):
     calls = []
     for module, name in ((bench, "transcribe"), (sweeping, "solve_reference")):
-        monkeypatch.setattr(
-            module, name, lambda *a, name=name, real=getattr(module, name): calls.append(name) or real(*a)
-        )
+        calls.append(Mock(wraps=getattr(module, name)))
+        monkeypatch.setattr(module, name, calls[-1])
     table = dtu.sweep(paper, {"market.utilisation_payment": [12.5, -1, 7.5, 10]}, workers=1).table
-    assert sorted(calls) == ["solve_reference", "transcribe"]
+    assert [call.call_count for call in calls] == [1, 1]
     assert table.capacity_objective.tolist() == approx([78.4518, 177.8923, 127.7490, 103.8734], rel=1e-4)
 
 
 def test_a_point_that_fails_is_a_row_with_its_reason(paper, tmp_path):
-    study = dtu.sweep(
-        paper, {"horizon.duration_min": [60, 360], "limits.final_c": [17, 18], "name": ["=$x^$"]}
-    )
+    study = dtu.sweep(paper, {"horizon.duration_min": [60, 360], "limits.final_c": [17, 18], "name": ["=$x^$"]})
     assert study.table.status.tolist() == ["invalid", "infeasible", "invalid", "ok"]
     assert "20.3 °C" in study.table.reason[1]
     study.save(tmp_path)

@@ -17,8 +17,7 @@ import dtu_pyomo as dtu
 def config(write):
     write("m.csv", "name,building.time_constant_min\n" + "".join(f"M{i},{90 + i}\n" for i in range(24)))
     return write(
-        "fleet.yaml",
-        (MODELS / "figure_2.yaml").read_text().replace("step_min: 5", "step_min: 15") + "members: m.csv\n",
+        "fleet.yaml", (MODELS / "figure_2.yaml").read_text().replace("step_min: 5", "step_min: 15") + "members: m.csv\n"
     )
 
 
@@ -43,12 +42,8 @@ def test_dask_gives_identical_results_even_if_a_worker_is_killed(config, paper, 
                 psutil.Process(victim).kill()
 
         monkeypatch.setattr(members, "write_file", note_and_kill)
-        plan = dtu.solve_fleet(
-            dtu.load(config), scheduler=cluster.scheduler_address, cache=config.parent / "cache"
-        )
-        table = dtu.sweep(
-            paper, {"market.utilisation_payment": [7.5, 10]}, scheduler=cluster.scheduler_address
-        ).table
+        plan = dtu.solve_fleet(dtu.load(config), scheduler=cluster.scheduler_address, cache=config.parent / "cache")
+        table = dtu.sweep(paper, {"market.utilisation_payment": [7.5, 10]}, scheduler=cluster.scheduler_address).table
     assert not psutil.pid_exists(victim)
     assert plan.member_schedules.equals(expected.member_schedules)
     assert table.capacity_objective.tolist() == pytest.approx([127.7490, 103.8734], rel=1e-4)
@@ -90,6 +85,4 @@ def test_ctrl_c_leaves_no_process_and_the_next_run_resumes(config):
     assert len(children) >= 2
     assert all(child.status() == psutil.STATUS_ZOMBIE for child in psutil.wait_procs(children, timeout=3)[1])
     finished = len(list(cache.glob("[!.]*.json")))
-    assert (
-        f"({finished} reused)" in subprocess.run(command, capture_output=True, text=True, check=True).stderr
-    )
+    assert f"({finished} reused)" in subprocess.run(command, capture_output=True, text=True, check=True).stderr

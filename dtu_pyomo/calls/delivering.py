@@ -62,9 +62,7 @@ def deliver(
     summary["files_read"] = [
         line for line in summary["files_read"] if not line.startswith("instructions:")
     ] + notes.files
-    changes = {"instructions": [call._asdict() for call in calls]} | (
-        {"building": building} if building else {}
-    )
+    changes = {"instructions": [call._asdict() for call in calls]} | ({"building": building} if building else {})
     plan = replace(plan, summary=summary, scenario=scenario_of(config, **changes))
     if summary["fleet"]:
         return with_pool_delivery(plan, *pool_of(plan), calls, best_effort=best_effort)
@@ -81,9 +79,7 @@ def deliver(
     return with_delivery(plan, night.terms, reference, delivery, objective, calls, warnings)
 
 
-def _first_step(
-    plan: Plan, from_time: float | str | None, temperature_c: float | None
-) -> tuple[int, list[str]]:
+def _first_step(plan: Plan, from_time: float | str | None, temperature_c: float | None) -> tuple[int, list[str]]:
     if from_time is None and temperature_c is None:
         return 0, []
     if from_time is None or temperature_c is None:
@@ -91,9 +87,7 @@ def _first_step(
     if plan.summary["fleet"]:
         raise InputError("--from: one temperature cannot stand for a fleet's members; deliver without it.")
     if not -100 <= temperature_c <= 200:
-        raise InputError(
-            f"--temperature-c: {temperature_c:g} is not a building's temperature; give it in °C."
-        )
+        raise InputError(f"--temperature-c: {temperature_c:g} is not a building's temperature; give it in °C.")
     grid: Grid = plan.scenario.horizon.grid
     try:
         minute = grid.parse_minute(from_time) if isinstance(from_time, str) else float(from_time)
@@ -101,15 +95,12 @@ def _first_step(
         raise InputError(f"--from: {error}.") from error
     if not 0 <= minute <= grid.duration_min - grid.step_min + TINY_MIN:
         raise InputError(
-            f"--from: {from_time} leaves no step to plan; give a time from {grid.label(0)} to {grid.label(grid.edges_min[-2])}."
+            f"--from: {from_time} leaves no step to plan; give a time from {grid.label(0)} to "
+            f"{grid.label(grid.edges_min[-2])}."
         )
     step = math.ceil(minute / grid.step_min - TINY_MIN)
     earlier = "delivery" if plan.summary["delivery"] else "reference"
-    moved = (
-        ""
-        if abs(step * grid.step_min - minute) < TINY_MIN
-        else f", the first step after {grid.label(minute)}"
-    )
+    moved = "" if abs(step * grid.step_min - minute) < TINY_MIN else f", the first step after {grid.label(minute)}"
     return step, [
         f"Re-planned from {temperature_c:g} °C at {grid.label(step * grid.step_min)}{moved}. Before then, the plan's "
         f"{earlier} schedule is taken as what ran."
@@ -120,9 +111,7 @@ def _with_those_over(calls: list[Call], earlier: list[Call], now_min: float) -> 
     """Earlier calls that have been delivered are still to be settled, so they stay unless the new ones restate them."""
     cut_min = min(now_min, calls[0].start_min)
     return [
-        call._replace(end_min=min(call.end_min, cut_min))
-        for call in earlier
-        if call.start_min < cut_min - TINY_MIN
+        call._replace(end_min=min(call.end_min, cut_min)) for call in earlier if call.start_min < cut_min - TINY_MIN
     ] + calls
 
 
@@ -141,11 +130,7 @@ def _replanned(
     states_c = night.replay(past).states_c[step - 1].tolist() if step else list(night.start_c.values())
     rest = night.from_step(step, dict(zip(night.start_c, [temperature_c, *states_c[1:]], strict=True)))
     now_min = step * night.grid.step_min
-    left = [
-        Call(max(start - now_min, 0), end - now_min, kw)
-        for start, end, kw in calls
-        if end > now_min + TINY_MIN
-    ]
+    left = [Call(max(start - now_min, 0), end - now_min, kw) for start, end, kw in calls if end > now_min + TINY_MIN]
     rest_bench = BuildingBench(rest, bench.customise)
     ahead = solve_delivery(rest_bench, reference.u[step:], left, best_effort=best_effort)
     u = np.r_[past[:step], ahead.u]

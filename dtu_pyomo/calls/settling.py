@@ -36,9 +36,7 @@ class Settlement:
     """A row for each period with a call."""
 
     def save(self, folder: File) -> None:
-        Bundle(folder, "settlement.json", ["settlement.csv"]).save(
-            self.summary, {"settlement.csv": as_csv(self.table)}
-        )
+        Bundle(folder, "settlement.json", ["settlement.csv"]).save(self.summary, {"settlement.csv": as_csv(self.table)})
 
     def __repr__(self) -> str:
         summary, currency = self.summary, self.summary["currency"]
@@ -48,15 +46,13 @@ class Settlement:
             else ""
         )
         shown = self.table.drop(columns=["start_min", "end_min"] if "start" in self.table else [])
-        return "\n".join([
-            f"{text.money(summary['payment'], currency)} is due{availability}: {text.figure(summary['delivered_kwh'])} kWh "
-            f"delivered of {text.figure(summary['instructed_kwh'])} kWh instructed",
-            "",
-            shown.round(2).to_string(index=False, max_rows=60),
-            "",
-            RULES[summary["rule"]].about,
-            *summary["notes"],
-        ])  # fmt: skip
+        due, delivered_kwh = text.money(summary["payment"], currency), text.figure(summary["delivered_kwh"])
+        headline = (
+            f"{due} is due{availability}: {delivered_kwh} kWh delivered of {text.figure(summary['instructed_kwh'])} "
+            "kWh instructed"
+        )
+        periods = shown.round(2).to_string(index=False, max_rows=60)
+        return "\n".join([headline, "", periods, "", RULES[summary["rule"]].about, *summary["notes"]])
 
 
 def settle(
@@ -94,9 +90,7 @@ def settle(
         expected = _bl01(readings, calls, days, in_day, notes)
     else:
         other = (
-            read_meter(Path(other_load), hints, notes.about("other load"), fallback_unit=unit)
-            if other_load
-            else None
+            read_meter(Path(other_load), hints, notes.about("other load"), fallback_unit=unit) if other_load else None
         )
         expected = _forecast(plan, readings, other, notes)
     payment = Stairs(grid.edges_min, money_per_kwh(config, config.market.utilisation_payment))
@@ -129,12 +123,10 @@ def _check_choices(
     faults = {
         "The plan has no instructions, so there is nothing to settle; give the plan that `deliver` wrote.": not calls,
         f"--rule: {quoted(rule)} is unknown; choose from {listed(list(RULES))}.": rule not in RULES,
-        f"--baseline: {quoted(baseline)} is unknown; choose forecast or bl01.": baseline
-        not in ("forecast", "bl01"),
+        f"--baseline: {quoted(baseline)} is unknown; choose forecast or bl01.": baseline not in ("forecast", "bl01"),
         "--baseline bl01 needs a dated plan; set horizon.start, and solve again.": baseline == "bl01"
         and grid.start_s is None,
-        "--other-load is for the forecast baseline, as BL01 covers the whole site; leave it out.": baseline
-        == "bl01"
+        "--other-load is for the forecast baseline, as BL01 covers the whole site; leave it out.": baseline == "bl01"
         and other_load,
         "--event-days and --in-day belong to BL01; add --baseline bl01.": baseline == "forecast"
         and (event_days or in_day),
@@ -156,29 +148,22 @@ def _forecast(plan: Plan, meter: Intervals, other: Intervals | None, notes: Note
         if plant_kw.max() > 1.01 * most_kw:
             notes.warn(
                 meter.table.path,
-                f"readings reach {text.figure(plant_kw.max())} kW, above the plant's maximum of {text.figure(most_kw)} kW, so the "
+                f"readings reach {text.figure(plant_kw.max())} kW, "
+                f"above the plant's maximum of {text.figure(most_kw)} kW, so the "
                 "meter sees more than the plant; give --other-load, or use --baseline bl01.",
             )
         inside = np.clip([start_min, end_min], 0, grid.duration_min)
         # A meter's interval may reach past the horizon, where the nearest step is the only forecast.
-        beyond = (inside[0] - start_min) * reference_kw.values[0] + (
-            end_min - inside[1]
-        ) * reference_kw.values[-1]
+        beyond = (inside[0] - start_min) * reference_kw.values[0] + (end_min - inside[1]) * reference_kw.values[-1]
         return reference_kw.integral(*inside) + beyond + besides
 
     return baseline
 
 
-def _bl01(
-    meter: Intervals, calls: Sequence[Call], event_days: set[Any], in_day: bool, notes: Notes
-) -> Baseline:
+def _bl01(meter: Intervals, calls: Sequence[Call], event_days: set[Any], in_day: bool, notes: Notes) -> Baseline:
     grid = meter.grid
-    own_days = {
-        grid.moment(minute).date() for call in calls for minute in (call.start_min, call.end_min - 1e-3)
-    }
-    method = Bl01(
-        meter.stairs(-(HISTORY_DAYS + 3) * 1440, grid.duration_min + 1440), grid, event_days | own_days
-    )
+    own_days = {grid.moment(minute).date() for call in calls for minute in (call.start_min, call.end_min - 1e-3)}
+    method = Bl01(meter.stairs(-(HISTORY_DAYS + 3) * 1440, grid.duration_min + 1440), grid, event_days | own_days)
 
     def baseline(start_min: Array, end_min: Array) -> Array:
         expected = method.baseline_kw(start_min.min(), end_min.max()).integral(start_min, end_min)
@@ -188,7 +173,10 @@ def _bl01(
             else:
                 notes.warn(
                     meter.table.path,
-                    f"too few eligible days before {day} for BL01, so the baseline is the meter, and nothing counts as delivered.",
+                    (
+                        f"too few eligible days before {day} for BL01, so the baseline is the meter, "
+                        "and nothing counts as delivered."
+                    ),
                 )
         if not in_day:
             return expected

@@ -43,9 +43,7 @@ def _version(asked: bool) -> None:
 
 @app.callback()
 def _top(
-    version: Annotated[
-        bool, Option("--version", callback=_version, is_eager=True, help="Print the version.")
-    ] = False,
+    version: Annotated[bool, Option("--version", callback=_version, is_eager=True, help="Print the version.")] = False,
 ) -> None:
     """How much flexible demand a building can sell tonight, what it earns, and how to deliver it.
 
@@ -56,23 +54,17 @@ def _top(
 @app.command()
 def init(
     folder: Annotated[Path, Argument(metavar="DIR", help="Where to write config.yaml.")],
-    example: Annotated[
-        str, Option(metavar="NAME", help="paper, office, data_centre, fleet, figure_1, ...")
-    ] = "paper",
+    example: Annotated[str, Option(metavar="NAME", help="paper, office, data_centre, fleet, figure_1, ...")] = "paper",
     debug: Debug = False,
 ) -> None:
     """Write a config to start from."""
     with reporting(debug):
         config = dtu.init(folder, example)
-        say(
-            f"Wrote {config}. Next: dtu-pyomo {'fleet' if example.lower().startswith('fleet') else 'solve'} {config}"
-        )
+        say(f"Wrote {config}. Next: dtu-pyomo {'fleet' if example.lower().startswith('fleet') else 'solve'} {config}")
 
 
 @app.command()
-def solve(
-    config: Config, out: Out = OUT, as_json: Json = False, overrides: Set = None, debug: Debug = False
-) -> None:
+def solve(config: Config, out: Out = OUT, as_json: Json = False, overrides: Set = None, debug: Debug = False) -> None:
     """Plan one building's night, and its bid."""
     with reporting(debug):
         _finish(dtu.solve(_load(config, overrides, out)), out, as_json)
@@ -84,9 +76,7 @@ def fleet(
     out: Out = OUT,
     as_json: Json = False,
     overrides: Set = None,
-    skip_failed: Annotated[
-        bool, Option("--skip-failed", help="Go on without bad or infeasible members.")
-    ] = False,
+    skip_failed: Annotated[bool, Option("--skip-failed", help="Go on without bad or infeasible members.")] = False,
     alone: Annotated[
         bool | None, Option(help="Also bid for each member alone.  [default: in pools of up to 20]")
     ] = None,
@@ -123,12 +113,8 @@ def deliver(
         str | None, Option("--from", metavar="TIME", help="Re-plan from this minute or clock time.")
     ] = None,
     temperature_c: Annotated[float | None, Option(help="The temperature measured then.")] = None,
-    best_effort: Annotated[
-        bool, Option("--best-effort", help="Deliver as much as the limits allow.")
-    ] = False,
-    unit_id: Annotated[
-        str | None, Option(metavar="ID", help="Whose rows to take, in a file of several units.")
-    ] = None,
+    best_effort: Annotated[bool, Option("--best-effort", help="Deliver as much as the limits allow.")] = False,
+    unit_id: Annotated[str | None, Option(metavar="ID", help="Whose rows to take, in a file of several units.")] = None,
     timezone: Timezone = None,
     date_order: DateOrder = None,
     debug: Debug = False,
@@ -145,28 +131,20 @@ def deliver(
             timezone=timezone,
             date_order=date_order,
         )
-        _finish(
-            called, out or Path(f"{plan if plan.name not in ('', '..') else plan.resolve()}-called"), as_json
-        )
+        _finish(called, out or Path(f"{plan if plan.name not in ('', '..') else plan.resolve()}-called"), as_json)
 
 
 @app.command()
 def settle(
     plan: SavedPlan,
     meter: Annotated[Path, Argument(metavar="METER", help="Readings of total power or energy.")],
-    out: Annotated[
-        Path | None, Option(metavar="DIR", help="The folder for the results.  [default: PLAN]")
-    ] = None,
+    out: Annotated[Path | None, Option(metavar="DIR", help="The folder for the results.  [default: PLAN]")] = None,
     as_json: Json = False,
-    rule: Annotated[
-        str, Option(metavar="dtu|dfs|dno|dno_operational", help="The market's settlement rule.")
-    ] = "dtu",
+    rule: Annotated[str, Option(metavar="dtu|dfs|dno|dno_operational", help="The market's settlement rule.")] = "dtu",
     baseline: Annotated[
         str, Option(metavar="forecast|bl01", help="The plan's reference, or the mean of earlier days.")
     ] = "forecast",
-    other_load: Annotated[
-        Path | None, Option(metavar="FILE", help="What the meter sees besides the plant.")
-    ] = None,
+    other_load: Annotated[Path | None, Option(metavar="FILE", help="What the meter sees besides the plant.")] = None,
     event_days: Annotated[
         Path | None, Option(metavar="FILE", help="Earlier days with a call, for BL01 to leave out.")
     ] = None,
@@ -201,18 +179,16 @@ def fit(
     indoor: Annotated[str, Option(metavar="COL", help="The column of indoor temperature.")],
     outdoor: Annotated[str, Option(metavar="COL", help="The column of outdoor temperature.")],
     heat: Annotated[str | None, Option(metavar="COL", help="The column of heat moved.")] = None,
-    power: Annotated[
-        str | None, Option(metavar="COL", help="Or the column of electrical power, with --cop.")
-    ] = None,
+    power: Annotated[str | None, Option(metavar="COL", help="Or the column of electrical power, with --cop.")] = None,
     cop: Annotated[float | None, Option(help="Heat moved for each unit of electricity.")] = None,
     mode: Annotated[str, Option(metavar="heating|cooling", help="What the plant does.")] = "heating",
     solar: Annotated[str | None, Option(metavar="COL", help="The column of irradiance.")] = None,
     gain: Annotated[bool, Option("--gain", help="Also fit a constant internal gain.")] = False,
     nodes: Annotated[str, Option(metavar="1|2|auto", help="How many nodes to fit.")] = "auto",
     holdout: Annotated[float, Option(help="The share of the log, at its end, to test on.")] = 0.2,
-    out: Annotated[
-        Path, Option(metavar="FILE", help="The building file; its picture goes beside it.")
-    ] = Path("building.yaml"),
+    out: Annotated[Path, Option(metavar="FILE", help="The building file; its picture goes beside it.")] = Path(
+        "building.yaml"
+    ),
     as_json: Json = False,
     unit: Unit = None,
     timezone: Timezone = None,
@@ -256,13 +232,7 @@ def sweep(
     """Solve for every combination of some keys."""
     with reporting(debug):
         _finish_study(
-            dtu.sweep(
-                _load(config, overrides),
-                variations(vary),
-                workers=workers,
-                scheduler=scheduler,
-                progress=True,
-            ),
+            dtu.sweep(_load(config, overrides), variations(vary), workers=workers, scheduler=scheduler, progress=True),
             out,
             as_json,
         )

@@ -13,19 +13,14 @@ SavedPlan = Annotated[Path, Argument(metavar="PLAN", help="A saved plan's folder
 Out = Annotated[Path, Option(metavar="DIR", help="The folder for the results.")]
 Json = Annotated[bool, Option("--json", help="Print the result as JSON.")]
 Set = Annotated[
-    list[str] | None,
-    Option("--set", metavar="KEY=VALUE", help="Override a dotted config key. May be repeated."),
+    list[str] | None, Option("--set", metavar="KEY=VALUE", help="Override a dotted config key. May be repeated.")
 ]
 Debug = Annotated[bool, Option("--debug", help="Show the traceback of an error.")]
 WorkerCount = Annotated[int | None, Option(help="Local processes to use.  [default: as many as help]")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Dask scheduler instead.")]
 Timezone = Annotated[str | None, Option(metavar="ZONE", help="The zone of the file's times, such as UTC.")]
-DateOrder = Annotated[
-    str | None, Option(metavar="dmy|mdy", help="Whether 01/02 has the day or the month first.")
-]
-Unit = Annotated[
-    str | None, Option(metavar="kW|W|kWh", help="The readings' unit, where the header does not show it.")
-]
+DateOrder = Annotated[str | None, Option(metavar="dmy|mdy", help="Whether 01/02 has the day or the month first.")]
+Unit = Annotated[str | None, Option(metavar="kW|W|kWh", help="The readings' unit, where the header does not show it.")]
 
 
 def settings(pairs: list[str] | None) -> dict[str, Any]:
@@ -51,7 +46,5 @@ def variations(pairs: list[str]) -> dict[str, list[Any]]:
 def _split(pairs: list[str], flag: str) -> list[tuple[str, str]]:
     for pair in pairs:
         if "=" not in pair:
-            raise InputError(
-                f"{flag}: {quoted(pair)} has no value; write it like market.utilisation_payment=10."
-            )
+            raise InputError(f"{flag}: {quoted(pair)} has no value; write it like market.utilisation_payment=10.")
     return [(key.strip(), text) for key, _, text in (pair.partition("=") for pair in pairs)]

@@ -14,9 +14,7 @@ _WARNINGS_SHOWN = 12
 
 
 def say(text: str, *, err: bool = False) -> None:
-    typer.echo(
-        re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text), err=err
-    )  # users' text must not drive the terminal
+    typer.echo(re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text), err=err)  # users' text must not drive the terminal
 
 
 def show(result: object, data: object, as_json: bool, saved: Path, warnings: Sequence[str] = ()) -> None:

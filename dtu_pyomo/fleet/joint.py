@@ -21,9 +21,7 @@ REPRESENTATIVES = 12
 _CLUSTERED = 2000
 
 
-def joint_offer(
-    pool: PoolBench, reference: Schedule, rules: BidRules, exact_members: int = EXACT_MEMBERS
-) -> Offer:
+def joint_offer(pool: PoolBench, reference: Schedule, rules: BidRules, exact_members: int = EXACT_MEMBERS) -> Offer:
     if len(pool.nights) <= exact_members:
         # Of the many ways to deliver it, the search's own is arbitrary, and would make the shares unfair.
         return replace(best_offer(pool, reference, rules), schedule=None)
@@ -38,9 +36,7 @@ def _representatives(pool: PoolBench, reference: Schedule) -> tuple[list[int], A
     features = np.array(
         [_features(night, member.u) for night, member in zip(pool.nights, reference.members, strict=True)]
     )
-    sampled = features[
-        :: len(features) // _CLUSTERED + 1
-    ]  # clustering takes memory in the square of the count
+    sampled = features[:: len(features) // _CLUSTERED + 1]  # clustering takes memory in the square of the count
     labels = fcluster(linkage(sampled, "ward"), REPRESENTATIVES, "maxclust")
     centres = np.array([sampled[labels == label].mean(axis=0) for label in np.unique(labels)])
     distances = cdist(features, centres)
@@ -70,9 +66,7 @@ def _sized(pool: PoolBench, reference: Array, blocks: list[Call], rules: BidRule
         problem.offer_kw = offer_kw = Var(range(len(blocks)), bounds=(max(rules.min_kw, rules.step_kw), None))
         problem.delivered = Constraint(
             [(b, k) for b, covered in enumerate(steps) for k in covered],
-            rule=lambda _, b, k: (
-                terms.sign * terms.max_power_kw * (m.u[k] - float(reference[k])) >= offer_kw[b]
-            ),
+            rule=lambda _, b, k: terms.sign * terms.max_power_kw * (m.u[k] - float(reference[k])) >= offer_kw[b],
         )
         problem.objective = Objective(
             expr=m.bill - sum(pay_per_kw(terms, covered) * offer_kw[b] for b, covered in enumerate(steps))
@@ -85,7 +79,6 @@ def _sized(pool: PoolBench, reference: Array, blocks: list[Call], rules: BidRule
         smallest = min(blocks, key=lambda block: block.power_kw * (block.end_min - block.start_min))
         return _sized(pool, reference, [block for block in blocks if block is not smallest], rules)
     sized = [
-        block._replace(power_kw=legal_kw(problem.offer_kw[b].value, terms, rules))
-        for b, block in enumerate(blocks)
+        block._replace(power_kw=legal_kw(problem.offer_kw[b].value, terms, rules)) for b, block in enumerate(blocks)
     ]
     return as_blocks(sized)

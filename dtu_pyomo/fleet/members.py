@@ -52,10 +52,7 @@ def members_of(fleet: Scenario, *, alone: bool, failed: list[DtuError]) -> list[
     for row in read_members(Path(fleet.members)):
         try:
             members.append(
-                Member(
-                    row.place,
-                    scenario_from(row.applied_to(shared.with_overrides({"name": row.name}, row.place))),
-                )
+                Member(row.place, scenario_from(row.applied_to(shared.with_overrides({"name": row.name}, row.place))))
             )
         except InputError as error:
             failed.append(_placed(row.place, error))
@@ -68,9 +65,7 @@ def solve_members(
     """Without a `failed` list to add it to, the first failure stops the run."""
     keys = [f"{__version__}-{fingerprint(member.config, ['name'])}.json" for member in members]
     solved = {key: kept for key in set(keys) if cache and (kept := _recalled(cache / key))}
-    waiting = {
-        key: member for key, member in reversed(list(zip(keys, members, strict=True))) if key not in solved
-    }
+    waiting = {key: member for key, member in reversed(list(zip(keys, members, strict=True))) if key not in solved}
     order = [key for key in dict.fromkeys(keys) if key in waiting]
     errors: dict[str, DtuError] = {}
 
@@ -94,9 +89,7 @@ def solve_members(
     )
     if failed is not None:
         failed += [
-            _placed(member.place, errors[key])
-            for key, member in zip(keys, members, strict=True)
-            if key in errors
+            _placed(member.place, errors[key]) for key, member in zip(keys, members, strict=True) if key in errors
         ]
     if cache:
         _forget_others(cache, set(keys))
@@ -129,14 +122,8 @@ def _recalled(path: Path) -> Any:
     """A finished member, unless its file is absent or damaged."""
     with suppress(OSError, ValueError, KeyError, RecursionError):
         solved = _SOLVED.validate_python(json.loads(path.read_bytes()))
-        horizon, columns = (
-            solved["summary"]["horizon"],
-            np.array([solved["columns"][name] for name in COLUMNS]),
-        )
-        whole = (
-            columns.shape[1] == round(horizon["duration_min"] / horizon["step_min"])
-            and np.isfinite(columns).all()
-        )
+        horizon, columns = (solved["summary"]["horizon"], np.array([solved["columns"][name] for name in COLUMNS]))
+        whole = columns.shape[1] == round(horizon["duration_min"] / horizon["step_min"]) and np.isfinite(columns).all()
         if whole and np.isclose(
             columns[0].sum() * horizon["step_min"] / 60, solved["summary"]["reference"]["energy_kwh"]
         ):

@@ -36,18 +36,14 @@ class PoolBench(Bench):
         self._session: Session | None = None
 
     def pooled(self, members: Sequence[Schedule]) -> Schedule:
-        u, bill = (
-            self.shares @ [member.u for member in members],
-            self.copies @ [member.bill for member in members],
-        )
+        u, bill = (self.shares @ [member.u for member in members], self.copies @ [member.bill for member in members])
         return Schedule(u, float(bill), members=tuple(members))
 
     def objective(self, schedule: Schedule) -> float:
         """The members' delivery objectives, weighted by their share of maximum power."""
         pairs = zip(self.nights, schedule.members, strict=True)
         return float(
-            self.shares
-            @ [night.objective(member.u, night.config.regularisation.delivery) for night, member in pairs]
+            self.shares @ [night.objective(member.u, night.config.regularisation.delivery) for night, member in pairs]
         )
 
     def session(self, problem: str, *, linear: bool = False) -> Session:
@@ -65,12 +61,9 @@ class PoolBench(Bench):
     def _annex(self, tied: list[Any]) -> Annex:
         """The variables are every member's power, and then every member's states at the step ends."""
         steps = self.terms.grid.steps
-        blocks = [
-            _equations(night, samples) for night, samples in zip(self.nights, self._samples, strict=True)
-        ]
+        blocks = [_equations(night, samples) for night, samples in zip(self.nights, self._samples, strict=True)]
         powers, states = (
-            sparse.block_diag([rows.matrix[:, part] for rows in blocks])
-            for part in (np.s_[:steps], np.s_[steps:])
+            sparse.block_diag([rows.matrix[:, part] for rows in blocks]) for part in (np.s_[:steps], np.s_[steps:])
         )
         rows = Rows(
             sparse.hstack([powers, states]),
@@ -80,10 +73,7 @@ class PoolBench(Bench):
         lower_c, upper_c = np.concatenate([_state_bounds_c(night) for night in self.nights], axis=1)
         caps = np.concatenate([night.terms.cap for night in self.nights])
         ties = sparse.vstack(
-            [
-                sparse.kron(self.shares[None], sparse.identity(steps)),
-                sparse.csr_matrix(self._costs.reshape(1, -1)),
-            ]
+            [sparse.kron(self.shares[None], sparse.identity(steps)), sparse.csr_matrix(self._costs.reshape(1, -1))]
         ).tocsr()
         ties.resize(steps + 1, rows.matrix.shape[1])
         return Annex(rows, np.r_[np.zeros_like(caps), lower_c], np.r_[caps, upper_c], tied, ties)
@@ -115,9 +105,7 @@ def _equations(night: Night, samples: int) -> Rows:
     step, constant = _as_rows(night, night.rates.after(step_min), len(night.start_c))
     step = step - sparse.eye(*step.shape, k=night.grid.steps)
     parts = [Rows(step, -constant, -constant)]
-    for share in (
-        np.linspace(0, 1, samples + 2)[1:-1] ** 1.5
-    ):  # closer together where a stiff node moves fastest
+    for share in np.linspace(0, 1, samples + 2)[1:-1] ** 1.5:  # closer together where a stiff node moves fastest
         inside, constant = _as_rows(night, night.rates.after(share * step_min), 1)
         parts.append(Rows(inside, band.min_c - constant, band.max_c - constant))
     matrices, lower, upper = zip(*parts, strict=True)

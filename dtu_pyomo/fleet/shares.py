@@ -11,13 +11,7 @@ from dtu_pyomo.problems.bench import Schedule
 
 
 def with_shares(
-    plan: Plan,
-    name: str,
-    pool: PoolBench,
-    reference: Schedule,
-    called: Schedule,
-    during: Array,
-    profit: float,
+    plan: Plan, name: str, pool: PoolBench, reference: Schedule, called: Schedule, during: Array, profit: float
 ) -> Plan:
     """Add the members' columns for the "bid" or the "delivery".
 
@@ -27,24 +21,17 @@ def with_shares(
     assert plan.members is not None and plan.member_schedules is not None
     terms = pool.terms
     sizes_kw = pool.shares[:, None] * terms.max_power_kw
-    before_kw, after_kw = (
-        sizes_kw * [member.u for member in schedule.members] for schedule in (reference, called)
-    )
+    before_kw, after_kw = (sizes_kw * [member.u for member in schedule.members] for schedule in (reference, called))
     moved_kwh = np.maximum(terms.sign * (after_kw - before_kw), 0)[:, during].sum(axis=1) * terms.grid.step_h
     extra_cost = np.array(
         [after.bill - before.bill for before, after in zip(reference.members, called.members, strict=True)]
     )
     share = profit * (moved_kwh / moved_kwh.sum() if moved_kwh.sum() > 0 else pool.shares)
-    accounts = {
-        "moved_kwh": moved_kwh,
-        "extra_cost": extra_cost,
-        "profit": share,
-        "payout": extra_cost + share,
-    }
+    accounts = {"moved_kwh": moved_kwh, "extra_cost": extra_cost, "profit": share, "payout": extra_cost + share}
     schedules = {
         "kw": np.round(after_kw, 12).ravel(),
         "c": np.concatenate([member.temperature_c for member in called.members]),
-    }  # type: ignore[arg-type]
+    }
     prefix = "full_bid" if name == "bid" else name
     return replace(
         plan,

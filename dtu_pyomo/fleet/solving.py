@@ -74,9 +74,7 @@ def solve_fleet(
     if config.bid:
         bid = appraise(pool, reference, joint_offer(pool, reference, config.bid), config.bid)
         plan = with_bid(plan, bid)
-        plan = with_shares(
-            plan, "bid", pool, reference, bid.schedule, plan.schedule.bid_kw.to_numpy() > 0, bid.profit
-        )
+        plan = with_shares(plan, "bid", pool, reference, bid.schedule, plan.schedule.bid_kw.to_numpy() > 0, bid.profit)
         if alone and plan.members is not None and (fleet := plan.summary["fleet"]):
             fleet["alone_profit"] = float(plan.members.alone_profit.sum())
             fleet["pooling_gain"] = float(bid.profit - plan.members.alone_profit.sum())
@@ -88,16 +86,12 @@ def pool_of(plan: Plan) -> tuple[PoolBench, Schedule]:
     assert plan.member_schedules is not None
     nights = [Night.of(config) for config in plan._member_configs]
     powers_kw, temperatures_c = (
-        plan.member_schedules[name].to_numpy().reshape(len(nights), -1)
-        for name in ("reference_kw", "reference_c")
+        plan.member_schedules[name].to_numpy().reshape(len(nights), -1) for name in ("reference_kw", "reference_c")
     )
     shares = [power_kw / night.terms.max_power_kw for night, power_kw in zip(nights, powers_kw, strict=True)]
     pool = PoolBench(nights)
     return pool, pool.pooled(
-        [
-            Schedule(u, float(night.bill(u)), c)
-            for night, u, c in zip(nights, shares, temperatures_c, strict=True)
-        ]
+        [Schedule(u, float(night.bill(u)), c) for night, u, c in zip(nights, shares, temperatures_c, strict=True)]
     )
 
 
@@ -114,9 +108,7 @@ def with_pool_delivery(
     plan = with_delivery(plan, pool.terms, reference, delivery, pool.objective(delivery), calls, warnings)
     assert plan.summary["delivery"] is not None
     during = plan.schedule.instructed_kw.to_numpy() > 0
-    return with_shares(
-        plan, "delivery", pool, reference, delivery, during, plan.summary["delivery"]["profit"]
-    )
+    return with_shares(plan, "delivery", pool, reference, delivery, during, plan.summary["delivery"]["profit"])
 
 
 def _summed(scenario: Scenario, pairs: list[tuple[Member, Solved]], skipped: list[str]) -> Plan:
@@ -155,20 +147,11 @@ def _summed(scenario: Scenario, pairs: list[tuple[Member, Solved]], skipped: lis
     )
     summary["fleet"] = {"members": len(pairs), "skipped": skipped, "alone_profit": None, "pooling_gain": None}
     notes = [inputs_of(member.scenario).notes for member, _ in pairs]
-    summary["files_read"] = list(
-        dict.fromkeys(summary["files_read"] + [line for each in notes for line in each.files])
-    )
-    summary["warnings"] = list(
-        dict.fromkeys(summary["warnings"] + [line for each in notes for line in each.warnings])
-    )
+    summary["files_read"] = list(dict.fromkeys(summary["files_read"] + [line for each in notes for line in each.files]))
+    summary["warnings"] = list(dict.fromkeys(summary["warnings"] + [line for each in notes for line in each.warnings]))
     summary["warnings"] += [f"Skipped {fault}" for fault in skipped]
-    summary["warnings"] += [
-        f"{member.config.name}: {line}" for member, solved in pairs for line in solved["warnings"]
-    ]
-    times = {
-        "start_min": np.tile(grid.edges_min[:-1], len(pairs)),
-        "end_min": np.tile(grid.edges_min[1:], len(pairs)),
-    }
+    summary["warnings"] += [f"{member.config.name}: {line}" for member, solved in pairs for line in solved["warnings"]]
+    times = {"start_min": np.tile(grid.edges_min[:-1], len(pairs)), "end_min": np.tile(grid.edges_min[1:], len(pairs))}
     each = pd.DataFrame(
         {
             "name": members.name.repeat(grid.steps).to_numpy(),

@@ -75,9 +75,7 @@ class RcNetwork(Plant):
 
     model: Annotated[Literal["rc_network"], Keyword]
     """The kind of building."""
-    cop: Annotated[
-        Shapes | Annotated[Carnot, Tag("<carnot>")], Discriminator(shape_of), Role("ratio", 0.01, 100)
-    ]
+    cop: Annotated[Shapes | Annotated[Carnot, Tag("<carnot>")], Discriminator(shape_of), Role("ratio", 0.01, 100)]
     """Heat moved for each unit of electricity."""
     nodes: Annotated[dict[Text, Node], Field(min_length=1, max_length=MAX_NODES)]
     """The nodes, by name."""
@@ -112,9 +110,7 @@ class RcNetwork(Plant):
         ends = [(link.between[0].lower(), link.between[1].lower()) for link in links]
         for number, (first, second) in enumerate(ends, 1):
             if "nodes" in info.data and (first == second or not {first, second} <= set(names)):
-                raise ValueError(
-                    f"link {number} joins {listed([first, second])}; choose two of {listed(names)}"
-                )
+                raise ValueError(f"link {number} joins {listed([first, second])}; choose two of {listed(names)}")
         return tuple(link.model_copy(update={"between": end}) for link, end in zip(links, ends, strict=True))
 
 
@@ -136,9 +132,7 @@ def describe(equations: Any) -> dict[str, Any]:
 def _model_of(building: Any) -> str:
     if isinstance(building, Section):
         building = dict(building)
-    given = (
-        {str(key).lower(): value for key, value in building.items()} if isinstance(building, Mapping) else {}
-    )
+    given = {str(key).lower(): value for key, value in building.items()} if isinstance(building, Mapping) else {}
     name = keyword(given.get("model") or ("rc_network" if "nodes" in given else "one_node"))
     return f"<{name}>"
 

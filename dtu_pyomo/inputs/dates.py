@@ -152,9 +152,7 @@ def parse_instant_s(text: str, zone: tzinfo) -> float:
     if day is None:
         raise ValueError(f"{quoted(text)} is not a date and time; write it like 2026-06-15 23:00")
     if len(orders) > 1:
-        raise ValueError(
-            f"{quoted(text)} could have the day or the month first; write it like 2026-06-15 23:00"
-        )
+        raise ValueError(f"{quoted(text)} could have the day or the month first; write it like 2026-06-15 23:00")
     return only_instant_s(wall_s(day) + (stamp.seconds or 0), stamp.offset_s, zone)
 
 

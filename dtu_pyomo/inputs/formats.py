@@ -83,17 +83,13 @@ def _delimited(text: str, encoding: str, path: Path) -> Sheet:
         raise _too_large(path)
     try:
         reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=separator != " ")
-        rows = _kept(
-            ((reader.line_num, row) for row in reader if not (row and row[0].startswith("# "))), path
-        )
+        rows = _kept(((reader.line_num, row) for row in reader if not (row and row[0].startswith("# "))), path)
     except (csv.Error, ValueError) as error:
         raise InputError(f"{path}: not a readable table ({error}); check for an unclosed quote.") from error
     for line, row in rows if '"' in text else ():
         # An unclosed quote would swallow the rows after it without a word.
         if any("\n" in cell and cell.count(separator) >= max(len(rows[0][1]) - 1, 1) for cell in row):
-            raise InputError(
-                f"{path}, line {line}: a quote opened on an earlier line swallows rows; close it."
-            )
+            raise InputError(f"{path}, line {line}: a quote opened on an earlier line swallows rows; close it.")
     return Sheet(rows, f"{encoding} text with {_SEPARATORS.get(separator, repr(separator))}", separator)
 
 
@@ -113,9 +109,7 @@ def _workbook(raw: bytes, path: Path) -> Sheet:
 
     try:
         if sum(entry.file_size for entry in zipfile.ZipFile(io.BytesIO(raw)).infolist()) > 2 * MAX_BYTES:
-            raise InputError(
-                f"{path}: unpacks to more than the limit of {2 * MAX_BYTES / 1e6:g} MB; save it as CSV."
-            )
+            raise InputError(f"{path}: unpacks to more than the limit of {2 * MAX_BYTES / 1e6:g} MB; save it as CSV.")
         with warnings.catch_warnings(action="ignore"):  # about styles, which we do not read
             sheets = []
             for tab in openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True).worksheets:
@@ -127,9 +121,7 @@ def _workbook(raw: bytes, path: Path) -> Sheet:
     except InputError:
         raise
     except Exception as error:  # openpyxl lets through whatever its zip and XML layers raise
-        raise InputError(
-            f"{path}: not a readable xlsx workbook ({error}); save it again, or as CSV."
-        ) from error
+        raise InputError(f"{path}: not a readable xlsx workbook ({error}); save it again, or as CSV.") from error
     tables = [sheet for sheet in sheets if _has_numbers(sheet[1])] or sheets or [("", [])]
     if len(tables) > 1:
         names = " and ".join(repr(title) for title, _ in tables[:2])
@@ -156,9 +148,7 @@ def _json(text: str, path: Path) -> Sheet:
     try:
         data = json.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(
-            f"{path}: not valid JSON, or nested too deeply ({error}); download it again."
-        ) from error
+        raise InputError(f"{path}: not valid JSON, or nested too deeply ({error}); download it again.") from error
     if isinstance(data, dict):
         data = next((value for value in data.values() if isinstance(value, list)), None)
     if not data or not all(isinstance(record, dict) for record in data):
@@ -187,7 +177,5 @@ def _epw(sheet: Sheet, path: Path) -> Sheet:
             values = ["" if row[i].startswith(missing) else row[i] for i, missing in _EPW_FIELDS.values()]
             rows.append((line, [stamp, *values]))
     except (ValueError, IndexError, OverflowError) as error:
-        raise InputError(
-            f"{path}, line {line}: not as an EPW file has it ({error}); download it again."
-        ) from error
+        raise InputError(f"{path}, line {line}: not as an EPW file has it ({error}); download it again.") from error
     return Sheet(rows, "an EPW typical year", typical_year=True)

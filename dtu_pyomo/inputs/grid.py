@@ -55,9 +55,7 @@ class Grid:
 
     def moment(self, minute: float) -> datetime:
         if self.start_s is None:
-            raise ValueError(
-                "dates and clock times need a dated horizon; set horizon.start, or count in minutes"
-            )
+            raise ValueError("dates and clock times need a dated horizon; set horizon.start, or count in minutes")
         return moment(self.start_s + 60 * minute, self.zone)
 
     def minutes(self, instant_s: Any) -> Any:
@@ -85,9 +83,7 @@ class Grid:
         after = self.moment(max(after_min, 0))
         for day in (after.date(), after.date() + timedelta(days=1)):
             wall = wall_s(day) + stamp.seconds
-            if wall > wall_s(after.date()) + 3600 * (
-                after.hour - 2
-            ):  # an earlier clock change is not our fault
+            if wall > wall_s(after.date()) + 3600 * (after.hour - 2):  # an earlier clock change is not our fault
                 minute = self.minutes(only_instant_s(wall, stamp.offset_s, self.zone))
                 if minute > after_min:
                     break

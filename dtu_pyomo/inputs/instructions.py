@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,7 +27,8 @@ class Call(NamedTuple):
 
 def calls_in(config: Config) -> list[Call]:
     """A resolved config's instructions, in order of time."""
-    return [Call(item.start_min, item.end_min, item.power_kw) for item in config.instructions]  # type: ignore[union-attr, arg-type]
+    listed_out: Any = config.instructions
+    return [Call(item.start_min, item.end_min, item.power_kw) for item in listed_out]
 
 
 def asked_kw(calls: Sequence[Call], grid: Grid) -> Array:
@@ -60,10 +61,7 @@ def call_faults(calls: Sequence[Call], names: Sequence[str], grid: Grid | None) 
             continue
         if grid and (start_min < -TINY_MIN or end_min > grid.duration_min + TINY_MIN):
             horizon = f"{grid.label(0)} to {grid.label(grid.duration_min)}"
-            yield (
-                i,
-                f"{span} reach outside the horizon ({horizon}); shorten the call, or lengthen the horizon",
-            )
+            yield (i, f"{span} reach outside the horizon ({horizon}); shorten the call, or lengthen the horizon")
         if latest is not None and start_min < calls[latest].end_min - TINY_MIN:
             yield (
                 i,
@@ -73,9 +71,7 @@ def call_faults(calls: Sequence[Call], names: Sequence[str], grid: Grid | None) 
             latest = i
 
 
-def read_instructions(
-    path: Path, direction: Direction, unit_id: str | None, hints: Hints, notes: Notes
-) -> list[Call]:
+def read_instructions(path: Path, direction: Direction, unit_id: str | None, hints: Hints, notes: Notes) -> list[Call]:
     table, grid = read_table(path), hints.grid
     assert grid is not None
     is_report = table.find("dfs_unit_id") is not None
@@ -84,23 +80,17 @@ def read_instructions(
     column = value_column(table, timeline, None, "power", hints) if column is None else column
     start_min, end_min = timeline.minutes(table, grid)
     if start_min is None or end_min is None:
-        raise InputError(
-            f"{path}: a call needs a start and an end; use the columns start_min, end_min, power_kw."
-        )
+        raise InputError(f"{path}: a call needs a start and an end; use the columns start_min, end_min, power_kw.")
     rows = _units_rows(table, unit_id, hints)
     _check_direction(
-        table,
-        [r for r in rows if not start_min[r] >= grid.duration_min and not end_min[r] <= 0] or rows,
-        direction,
+        table, [r for r in rows if not start_min[r] >= grid.duration_min and not end_min[r] <= 0] or rows, direction
     )
     if is_report:  # it spans many nights
         rows = [row for row in rows if not (start_min[row] >= grid.duration_min or end_min[row] <= 0)]
     power_kw = table.numbers(column) * _kw_per_unit(table, column)
     for row in rows:
         if np.isnan(start_min[row] + end_min[row]):
-            raise table.error(
-                row, timeline.problems.get(row, "its end is not a time; write it as the start is")
-            )
+            raise table.error(row, timeline.problems.get(row, "its end is not a time; write it as the start is"))
         if not 0 <= power_kw[row] <= 1e9:
             negative = f"{power_kw[row]:g} kW is out of range; give positive power, in the market's direction"
             raise table.error(row, table.no_number(column, row) if np.isnan(power_kw[row]) else negative)
@@ -123,22 +113,16 @@ def _neso_timeline(table: Table, hints: Hints) -> Timeline:
     """The date is the local one, so local times lead, and the UTC columns settle their offset."""
     day, start, end = (table.find(name) for name in ("delivery_date", "from(_local)?", "to(_local)?"))
     if day is None or start is None or end is None:
-        raise InputError(
-            f"{table.path}: NESO's layout needs Delivery Date, From_Local and To_Local; add them."
-        )
+        raise InputError(f"{table.path}: NESO's layout needs Delivery Date, From_Local and To_Local; add them.")
 
     def with_offsets(local: int, utc: int | None) -> Iterator[str]:
         for row, cell in enumerate(table.columns[local]):
             shown = split_stamp(cell).seconds
             true = None if utc is None else split_stamp(table.columns[utc][row]).seconds
-            yield (
-                cell if shown is None or true is None else f"{cell}+{round((shown - true) % DAY_S / 3600):02}"
-            )
+            yield (cell if shown is None or true is None else f"{cell}+{round((shown - true) % DAY_S / 3600):02}")
 
     days = (split_stamp(cell).day for cell in table.columns[day])
-    starts = [
-        f"{date} {time}" for date, time in zip(days, with_offsets(start, table.find("from_utc")), strict=True)
-    ]
+    starts = [f"{date} {time}" for date, time in zip(days, with_offsets(start, table.find("from_utc")), strict=True)]
     ends = list(with_offsets(end, table.find("to_utc")))
     return from_stamps(table, starts, ends, replace(hints, timezone=hints.timezone or "Europe/London"))
 
@@ -152,9 +136,7 @@ def _units_rows(table: Table, unit_id: str | None, hints: Hints) -> list[int]:
         chosen = unit_id.strip().upper() if unit_id else choices[0] if len(choices) == 1 else None
         if chosen not in choices:
             problem = f"has no unit {quoted(unit_id)}" if unit_id else "lists several units"
-            raise InputError(
-                f"{table.path}: {problem}; set {hints.option('unit_id')} to one of {listed(choices)}."
-            )
+            raise InputError(f"{table.path}: {problem}; set {hints.option('unit_id')} to one of {listed(choices)}.")
         rows = [row for row in rows if ids[row] == chosen]
     if (column := table.find("status")) is None:
         return rows
@@ -163,16 +145,16 @@ def _units_rows(table: Table, unit_id: str | None, hints: Hints) -> list[int]:
         if status not in ("accepted", "rejected"):
             raise table.error(row, f"the status {quoted(status)} is unknown; write Accepted or Rejected")
     if "accepted" not in statuses.values():
-        raise InputError(
-            f"{table.path}: every row of this unit was rejected, so nothing was called; check the unit."
-        )
+        raise InputError(f"{table.path}: every row of this unit was rejected, so nothing was called; check the unit.")
     return [row for row in rows if statuses[row] == "accepted"]
 
 
 def _check_direction(table: Table, rows: list[int], direction: Direction) -> None:
     column = table.find("event_type|direction")
-    for row in rows if column is not None else ():
-        cell = table.columns[column][row]  # type: ignore[index]
+    if column is None:
+        return
+    for row in rows:
+        cell = table.columns[column][row]
         if re.search("down" if direction == "turn_up" else "up", cell, re.IGNORECASE):
             raise table.error(
                 row,

@@ -23,18 +23,15 @@ def both_ends(table: Table, timeline: Timeline, grid: Grid) -> tuple[Array, Arra
     start, end = timeline.minutes(table, grid)
     if start is not None and end is not None:
         return start, end
-    given = start if start is not None else -end  # type: ignore[operator]
+    given = start if end is None else -end  # with ends alone, time runs backwards
+    assert given is not None
     nearby = np.abs(given) < grid.duration_min + _NEARBY_MIN
     spacing = usual_spacing(given[nearby] if len(set(given[nearby])) > 2 else given)
     if np.isnan(spacing):
-        raise InputError(
-            f"{table.path}: one time does not show how long a value lasts; add a column of ends."
-        )
+        raise InputError(f"{table.path}: one time does not show how long a value lasts; add a column of ends.")
     distinct = np.append(np.unique(given[~np.isnan(given)]), np.inf)
     following = distinct[np.minimum(np.searchsorted(distinct, given, side="right"), len(distinct) - 1)]
-    other = np.where(
-        following - given < spacing * 1.1, following, given + spacing
-    )  # a logger's jitter is no gap
+    other = np.where(following - given < spacing * 1.1, following, given + spacing)  # a logger's jitter is no gap
     return (given, other) if start is not None else (-other, -given)
 
 
@@ -62,9 +59,7 @@ class Intervals:
         ends = np.clip([self.start_min[used], self.end_min[used]], start_min, end_min)
         edges = np.unique(np.append(ends, [start_min, end_min]))
         low, high = np.full((2, len(edges) - 1), np.nan)
-        for first, last, value in zip(
-            *np.searchsorted(edges, ends).tolist(), self.values[used].tolist(), strict=True
-        ):
+        for first, last, value in zip(*np.searchsorted(edges, ends).tolist(), self.values[used].tolist(), strict=True):
             np.fmin(low[first:last], value, out=low[first:last])
             np.fmax(high[first:last], value, out=high[first:last])
         return Stairs(edges, np.where(low == high, low, np.nan))
@@ -98,9 +93,7 @@ class Intervals:
         before, after = np.flatnonzero(self.end_min <= minute), np.flatnonzero(self.start_min > minute)
         last = before[self.end_min[before].argmax()] if before.size else None
         following = after[self.start_min[after].argmin()] if after.size else None
-        for row in (
-            int(self.rows[i]) + step for i in (last, following) if i is not None for step in (0, 1, -1)
-        ):
+        for row in (int(self.rows[i]) + step for i in (last, following) if i is not None for step in (0, 1, -1)):
             if row in self.timeline.problems:
                 return table.error(row, f"a gap at {when}: {self.timeline.problems[row]}")
         if last is None or following is None:

@@ -60,8 +60,7 @@ def read_log(path: Path, wanted: dict[str, str], unit: str | None, hints: Hints,
     for row, problem in timeline.problems.items():
         if "clocks" not in problem and not np.isnan(values[:2, row]).all():
             raise table.error(row, problem)
-    time_s = timeline.start_s if timeline.start_s is not None else timeline.end_s
-    assert time_s is not None
+    time_s = timeline.times_s
     rows = _in_order(table, time_s, values)
     if len(rows) < _SHORTEST_STRETCH:
         raise InputError(f"{path}: has only {len(rows)} rows, too short to fit; log a few days or more.")
@@ -77,7 +76,8 @@ def read_log(path: Path, wanted: dict[str, str], unit: str | None, hints: Hints,
     kept, stretch = _stretches(time_min, indoor_c, outdoor_c + plant_kw + sun, long_min)
     if not kept.size:
         raise InputError(
-            f"{path}: has no stretch of {_SHORTEST_STRETCH} rows with all its readings, so it is too short to fit; check the columns."
+            f"{path}: has no stretch of {_SHORTEST_STRETCH} rows with all its readings, "
+            "so it is too short to fit; check the columns."
         )
     layout = f"{len(kept):,} of {len(table.lines):,} rows" + (
         f" in {stretch[-1] + 1} stretches, split at long gaps" if stretch[-1] else ""
@@ -89,9 +89,7 @@ def read_log(path: Path, wanted: dict[str, str], unit: str | None, hints: Hints,
         f"{quoted(table.names[plant])} in {stated or 'kW (assumed; see --unit)'}",
         timeline.how,
     )
-    return Log(
-        time_min[kept], stretch, indoor_c[kept], outdoor_c[kept], plant_kw[kept], sun[kept], stated is None
-    )
+    return Log(time_min[kept], stretch, indoor_c[kept], outdoor_c[kept], plant_kw[kept], sun[kept], stated is None)
 
 
 def _metered_min(lengths_min: Array, usual_min: float) -> Array:
@@ -113,9 +111,7 @@ def _converted(table: Table, column: int, quantity: str) -> Array:
     name = table.names[column]
     unit = parse_unit(unit_in(name) or usual)
     if unit is None or unit.quantity != quantity:
-        raise InputError(
-            f"{table.path}: {quoted(name)} is not in a unit of {quantity}; name a column in {usual}."
-        )
+        raise InputError(f"{table.path}: {quoted(name)} is not in a unit of {quantity}; name a column in {usual}.")
     values = _numbers(table, column) * unit.scale + unit.offset
     for row in np.flatnonzero((values < least) | (values > most)).tolist():
         raise table.error(
@@ -132,7 +128,10 @@ def _in_order(table: Table, time_s: Array, values: Array) -> Array:
         if not np.array_equal(values[:, first], values[:, again], equal_nan=True):
             raise table.error(
                 again,
-                f"has the time of line {table.lines[first]}, with other values; keep one, or if the clocks went back, set --timezone",
+                (
+                    f"has the time of line {table.lines[first]}, with other values; keep one, "
+                    "or if the clocks went back, set --timezone"
+                ),
             )
     return np.delete(rows, repeats + 1)
 

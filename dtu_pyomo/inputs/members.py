@@ -38,9 +38,7 @@ class MemberRow:
     def applied_to(self, source: Source) -> Source:
         if self.fault:
             raise InputError(f"{self.place}: {self.fault}.")
-        overrides = {
-            key: parse_value(v, self.place) if isinstance(v, str) else v for key, v in self.cells.items()
-        }
+        overrides = {key: parse_value(v, self.place) if isinstance(v, str) else v for key, v in self.cells.items()}
         return source.with_overrides(overrides, self.place, self.folder)
 
 
@@ -62,9 +60,7 @@ def read_members(path: Path) -> list[MemberRow]:
         elif first_line.setdefault(name, line) != line:
             fault = f"the name is already on line {first_line[name]}; give each member its own"
         cells = {key: values[row] for key, values in columns.items() if values[row] != ""}
-        members.append(
-            MemberRow(name, f"{path}, line {line} (member {quoted(name)})", path.parent, cells, fault)
-        )
+        members.append(MemberRow(name, f"{path}, line {line} (member {quoted(name)})", path.parent, cells, fault))
     return members
 
 

@@ -49,10 +49,7 @@ def read_meter(
             f"{hints.option('unit')}."
         )
     notes.read(
-        path,
-        table.sheet.how,
-        f"{layout}, in {text}{'' if unit or stated else ' (assumed)'}",
-        readings.timeline.how,
+        path, table.sheet.how, f"{layout}, in {text}{'' if unit or stated else ' (assumed)'}", readings.timeline.how
     )
     if not (unit or stated):
         notes.warn(
@@ -65,13 +62,9 @@ def read_meter(
 def to_kw(values: Array, lengths_min: Array, text: str, path: Path) -> Array:
     unit = parse_unit(text)
     if unit is None or unit.quantity not in ("power", "energy"):
-        raise InputError(
-            f"{path}: {quoted(text)} is not a unit of power or energy; use W, kW, MW, Wh, kWh or MWh."
-        )
+        raise InputError(f"{path}: {quoted(text)} is not a unit of power or energy; use W, kW, MW, Wh, kWh or MWh.")
     return (
-        values
-        * unit.scale
-        * (60 / np.where(lengths_min > 0, lengths_min, np.nan) if unit.quantity == "energy" else 1)
+        values * unit.scale * (60 / np.where(lengths_min > 0, lengths_min, np.nan) if unit.quantity == "energy" else 1)
     )
 
 
@@ -96,9 +89,7 @@ def _day_rows(table: Table, slots: list[int], grid: Grid, hints: Hints) -> Inter
     # Whether headed by their starts, their ends or their numbers, the columns run from midnight to midnight.
     first = re.search(r"(\d\d?):(\d\d)", table.names[slots[0]])
     if first and (int(first[1]) % 12) * 60 + int(first[2]) not in (0, length_min):
-        raise InputError(
-            f"{table.path}: its days start at {first[0]}, not midnight; give one reading a row instead."
-        )
+        raise InputError(f"{table.path}: its days start at {first[0]}, not midnight; give one reading a row instead.")
     rows, positions = np.divmod(np.arange(len(table.lines) * len(slots)), len(slots))
     days = [split_stamp(cell).day for cell in table.columns[day]]
     clocks = [f"{minute // 60}:{minute % 60:02}" for minute in range(0, 1440, length_min)]
@@ -109,30 +100,23 @@ def _day_rows(table: Table, slots: list[int], grid: Grid, hints: Hints) -> Inter
     start_min = timeline.minutes(table, grid)[0]
     assert start_min is not None
     values = np.column_stack([table.numbers(column) for column in slots]).ravel()
-    return Intervals(
-        table, timeline, grid, start_min, start_min + length_min, values, rows, np.array(slots)[positions]
-    )
+    return Intervals(table, timeline, grid, start_min, start_min + length_min, values, rows, np.array(slots)[positions])
 
 
 def read_days(path: Path, hints: Hints) -> set[date]:
     """The first date in each row. Rows of words alone, such as a header, are passed over."""
     rows = [(line, [split_stamp(cell).day for cell in row]) for line, row in read_sheet(path).rows]
-    texts = {
-        line: next((t for t in row if parse_day(t, "dmy") or parse_day(t, "mdy")), None) for line, row in rows
-    }
-    orders = (
-        [hints.date_order] if hints.date_order else possible_orders({text for text in texts.values() if text})
-    )
+    texts = {line: next((t for t in row if parse_day(t, "dmy") or parse_day(t, "mdy")), None) for line, row in rows}
+    orders = [hints.date_order] if hints.date_order else possible_orders({text for text in texts.values() if text})
     if len(orders) > 1:
         raise InputError(
-            f"{path}: its dates could have the day first or the month first; set {hints.option('date_order')} to dmy or mdy."
+            f"{path}: its dates could have the day first or the month first; "
+            f"set {hints.option('date_order')} to dmy or mdy."
         )
     days: set[date] = set()
     for line, row in rows:
         day = parse_day(texts[line] or "", orders[0])
         if day is None and (days or re.match(r"\d", row[0])):
-            raise InputError(
-                f"{path}, line {line}: {quoted(row[0])} is not a date; write it like 2026-06-15."
-            )
+            raise InputError(f"{path}, line {line}: {quoted(row[0])} is not a date; write it like 2026-06-15.")
         days |= {day} if day else set()
     return days

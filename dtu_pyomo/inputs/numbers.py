@@ -9,9 +9,7 @@ Mark = Literal[".", ","]
 
 _TIDY = str.maketrans({"−": "-", "–": "-", " ": None, "\xa0": None, "\u202f": None, "'": None, "’": None})
 _WRITTEN = {
-    mark: re.compile(
-        rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:\{group}\d{{3}})+)(?:\{mark}\d*)?|\{mark}\d+)(?:[eE][-+]?\d+)?"
-    )
+    mark: re.compile(rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:\{group}\d{{3}})+)(?:\{mark}\d*)?|\{mark}\d+)(?:[eE][-+]?\d+)?")
     for mark, group in ((".", ","), (",", "."))
 }
 _GROUPED = re.compile(r"[-+−–]?\s?\d{1,3}(?:[\s'’]\d{3})*(?:[.,]\d*)?")
@@ -21,9 +19,7 @@ def parse_number(cell: str, mark: Mark) -> float:
     """The cell's value, or NaN if it has none."""
     if not _WRITTEN[mark].fullmatch(cell):
         spaced = re.search(r"\d[\s'’]\d", cell)
-        if (spaced and not _GROUPED.fullmatch(cell)) or not _WRITTEN[mark].fullmatch(
-            cell := cell.translate(_TIDY)
-        ):
+        if (spaced and not _GROUPED.fullmatch(cell)) or not _WRITTEN[mark].fullmatch(cell := cell.translate(_TIDY)):
             return math.nan
     value = float(cell.replace(",", "") if mark == "." else cell.replace(".", "").replace(",", "."))
     return value if abs(value) < 1e15 else math.nan

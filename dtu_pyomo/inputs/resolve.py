@@ -74,16 +74,12 @@ class _Resolver:
     def _series(self, value: float | Values | SeriesFile, role: Role, key: Key) -> float | Values:
         if isinstance(value, SeriesFile):
             unit = self.given["market"].price_unit if role.quantity == "price" else None
-            steps = read_series(
-                value, role, self.grid, unit, self.result.notes.about(".".join(map(str, key)))
-            )
+            steps = read_series(value, role, self.grid, unit, self.result.notes.about(".".join(map(str, key))))
             value = Values(values=steps.tolist(), every_min=self.grid.step_min)
         steps = per_step(value, self.grid, role.tightest)
         outside = np.flatnonzero((steps < role.least) | (steps > role.most))
         if outside.size:
-            when = (
-                f" at {self.grid.label(outside[0] * self.grid.step_min)}" if isinstance(value, Values) else ""
-            )
+            when = f" at {self.grid.label(outside[0] * self.grid.step_min)}" if isinstance(value, Values) else ""
             raise ValueError(
                 f"{steps[outside[0]]:g}{when} is outside {role.least:g} to {role.most:g}; check the value and its unit"
             )
@@ -98,9 +94,7 @@ class _Resolver:
             arguments = Path(given.file), direction, given.unit_id, hints, notes
             calls = self._attempt(("instructions",), read_instructions, *arguments) or []
         else:
-            spans = [
-                self._attempt(("instructions", i), item.minutes, self.grid) for i, item in enumerate(given)
-            ]
+            spans = [self._attempt(("instructions", i), item.minutes, self.grid) for i, item in enumerate(given)]
             if None in spans:
                 return ()
             calls = [Call(span[0], span[1], item.power_kw) for span, item in zip(spans, given, strict=True)]
@@ -122,9 +116,7 @@ def _numbered_faults(calls: list[Call], grid: Grid | None) -> Iterator[Fault]:
 
 def _overlaps_without_a_horizon(given: Any) -> Iterator[Fault]:
     if isinstance(given, tuple) and all(item.start is None and item.end is None for item in given):
-        yield from _numbered_faults(
-            [Call(item.start_min, item.end_min, item.power_kw) for item in given], None
-        )
+        yield from _numbered_faults([Call(item.start_min, item.end_min, item.power_kw) for item in given], None)
 
 
 def _building_faults(building: Any, weather: Any, grid: Grid) -> Iterator[Fault]:
@@ -166,9 +158,7 @@ def _bid_faults(rules: BidRules, grid: Grid) -> Iterator[Fault]:
             ("bid", "period_min"),
             f"horizon.step_min ({grid.step_min:g}) does not divide {rules.period_min:g}; choose a step that does",
         )
-    elif (late_min := -grid.period_edges_min(rules.period_min)[0]) > TINY_MIN and not divides(
-        grid.step_min, late_min
-    ):
+    elif (late_min := -grid.period_edges_min(rules.period_min)[0]) > TINY_MIN and not divides(grid.step_min, late_min):
         yield Fault(
             ("horizon", "start"),
             f"is {late_min:g} minutes into a market period, so periods would split steps; start on a multiple of "
@@ -180,6 +170,4 @@ def _bid_faults(rules: BidRules, grid: Grid) -> Iterator[Fault]:
         yield Fault(("bid", "window"), str(error))
         return
     if start_min >= min(end_min, grid.duration_min) or end_min <= 0:
-        yield Fault(
-            ("bid", "window"), "holds none of the horizon; give a start before its end, inside the horizon"
-        )
+        yield Fault(("bid", "window"), "holds none of the horizon; give a start before its end, inside the horizon")

@@ -15,10 +15,7 @@ from dtu_pyomo.inputs.sources import Source
 def as_data(config: Config, members: Sequence[Config]) -> dict[str, Any]:
     """A member is kept as the sections in which it differs from the fleet's config."""
     base = _portable(config)
-    return {
-        "config": base,
-        "members": [{k: v for k, v in _portable(m).items() if v != base.get(k)} for m in members],
-    }
+    return {"config": base, "members": [{k: v for k, v in _portable(m).items() if v != base.get(k)} for m in members]}
 
 
 def scenario_from_data(data: Mapping[str, Any], path: Path) -> Scenario:
@@ -51,9 +48,7 @@ def _portable(config: Config) -> dict[str, Any]:
 
 def _scenario(base: Any, changes: Any, path: Path) -> Scenario:
     if not isinstance(base, dict) or not isinstance(changes, dict):
-        raise InputError(
-            f"{path}: not as it was saved: its config or members are missing; restore it, or solve again."
-        )
+        raise InputError(f"{path}: not as it was saved: its config or members are missing; restore it, or solve again.")
     source = Source.of(base | changes, place=str(path))
     solver = source.data.get("solver")
     if not (isinstance(solver, dict) and solver.get("ipopt") == "embedded"):

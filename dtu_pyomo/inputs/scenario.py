@@ -128,4 +128,5 @@ def _valid_sections(data: Mapping[str, Any]) -> dict[str, Any]:
 @cache
 def _adapter(name: str) -> TypeAdapter[Any]:
     about = Config.model_fields[name]
-    return TypeAdapter(Annotated[about.annotation, None, *about.metadata])
+    annotation: Any = Annotated[about.annotation, None, *about.metadata]
+    return TypeAdapter(annotation)

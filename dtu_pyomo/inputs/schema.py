@@ -42,9 +42,7 @@ class Horizon(Section):
                 "a shorter duration_min"
             )
         if not divides(step_min, duration_min):
-            raise ValueError(
-                f"{step_min:g} does not divide duration_min ({duration_min:g}); choose a step that does"
-            )
+            raise ValueError(f"{step_min:g} does not divide duration_min ({duration_min:g}); choose a step that does")
         return step_min
 
     @field_validator("start")

@@ -97,7 +97,5 @@ def _reword(error: ErrorDetails) -> str:
         return f"{quoted(given)} is not a number; write digits alone, with a point for decimals"
     if kind in ("model_type", "dict_type"):
         return f"{quoted(given)} is not a group of keys; indent `key: value` lines under it"
-    wanted = re.sub(r"^\w+ should |\.0+\b| after validation.*", "", error["msg"]).replace(
-        "valid tuple", "list"
-    )
+    wanted = re.sub(r"^\w+ should |\.0+\b| after validation.*", "", error["msg"]).replace("valid tuple", "list")
     return f"{quoted(given)} is not allowed; it should {wanted}"

@@ -34,22 +34,13 @@ def read_series(given: SeriesFile, role: Role, grid: Grid, market_unit: str | No
     timeline = read_timeline(table, hints)
     if table.sheet.typical_year:
         timeline = _in_the_horizons_year(timeline, grid)
-    weather = role.quantity in ("temperature", "irradiance")
-    if (
-        weather
-        and timeline.dated
-        and timeline.end_s is None
-        and usual_spacing(timeline.start_s) >= DAY_S - 3600
-    ):  # type: ignore[arg-type]
-        raise InputError(
-            f"{table.path}: has daily values, too coarse for a night; use hourly values or finer."
-        )
+    weather = role.quantity in ("temperature", "irradiance") and timeline.dated
+    if weather and timeline.end_s is None and usual_spacing(timeline.times_s) >= DAY_S - 3600:
+        raise InputError(f"{table.path}: has daily values, too coarse for a night; use hourly values or finer.")
     column = value_column(table, timeline, given.column, role.quantity, hints)
     name = table.names[column]
     if table.find("temperature_2m.*|shortwave_radiation.*") and re.match(r"\w+_radiation(?!_instant)", name):
-        timeline = replace(
-            timeline, start_s=None, end_s=timeline.start_s
-        )  # Open-Meteo's mean of the hour before
+        timeline = replace(timeline, start_s=None, end_s=timeline.start_s)  # Open-Meteo's mean of the hour before
     stated = given.unit or table.unit_of(column, role.quantity)
     text = stated or market_unit or _USUAL_UNIT[role.quantity]
     unit = _unit(table, name, text, role.quantity, market_unit)
@@ -61,9 +52,7 @@ def read_series(given: SeriesFile, role: Role, grid: Grid, market_unit: str | No
     return np.round(stairs.on_steps(grid.edges_min, role.tightest) * unit.scale + unit.offset, 10)
 
 
-def value_column(
-    table: Table, timeline: Timeline, wanted: str | None, quantity: Quantity, hints: Hints
-) -> int:
+def value_column(table: Table, timeline: Timeline, wanted: str | None, quantity: Quantity, hints: Hints) -> int:
     """The column named, or the only one that can be meant."""
     if wanted:
         return table.named(wanted, hints.option("column"))
@@ -76,9 +65,7 @@ def value_column(
     if not others:
         raise InputError(f"{table.path}: has times but no values; add a column of them.")
     names = listed([table.names[i] for i in numeric or others])
-    raise InputError(
-        f"{table.path}: several columns could be meant; set {hints.option('column')} to one of {names}."
-    )
+    raise InputError(f"{table.path}: several columns could be meant; set {hints.option('column')} to one of {names}.")
 
 
 def _unit(table: Table, name: str, text: str, quantity: Quantity, market_unit: str | None) -> Unit:

@@ -34,19 +34,13 @@ class Source:
     def of(cls, data: Mapping[str, Any], place: str = "") -> "Source":
         return cls(_plain(data, Path.cwd()), places={(): place})
 
-    def with_overrides(
-        self, overrides: Mapping[str, Any], place: str, folder: Path | None = None
-    ) -> "Source":
+    def with_overrides(self, overrides: Mapping[str, Any], place: str, folder: Path | None = None) -> "Source":
         """Set dotted keys. A building file comes first, so that keys beside it override it."""
         data, places = self.data, dict(self.places)
         for dotted in sorted(overrides, key=lambda name: str(name).lower() != "building.file"):
-            key: Key = tuple(
-                part.strip().lower() for part in re.sub(r"\[(\d+)]", r".\1", str(dotted)).split(".")
-            )
+            key: Key = tuple(part.strip().lower() for part in re.sub(r"\[(\d+)]", r".\1", str(dotted)).split("."))
             if len(key) > MAX_DEPTH or not all(key):
-                raise InputError(
-                    f"{place}: {quoted(dotted)} is not a config key; write one like limits.max_c."
-                )
+                raise InputError(f"{place}: {quoted(dotted)} is not a config key; write one like limits.max_c.")
             try:
                 data = _put(data, key, _plain(overrides[dotted], folder or self.folder, key))
             except IndexError:
@@ -99,9 +93,7 @@ def _plain(value: Any, folder: Path, key: Key = ()) -> Any:
     if isinstance(value, Mapping):
         names = {name: str(name).strip().lower() for name in value}
         if len(set(names.values())) < len(names) or key[-1:] == ("initial_c",):
-            names = {
-                name: name for name in value
-            }  # the schema reports the clash; a user's states keep their case
+            names = {name: name for name in value}  # the schema reports the clash; a user's states keep their case
         return {names[name]: _plain(item, folder, (*key, names[name])) for name, item in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(item, folder, (*key, i)) for i, item in enumerate(value)]
@@ -134,10 +126,6 @@ def _merge(base: Any, over: Any) -> Any:
         if all(int(name) < len(base) for name in over):
             return [_merge(item, over[str(i)]) if str(i) in over else item for i, item in enumerate(base)]
         return over
-    if (
-        not isinstance(base, dict)
-        or not isinstance(over, dict)
-        or {"file", "values"} & (set(over) - set(base))
-    ):
+    if not isinstance(base, dict) or not isinstance(over, dict) or {"file", "values"} & (set(over) - set(base)):
         return over
     return base | {name: _merge(base.get(name), value) for name, value in over.items()}

@@ -54,9 +54,7 @@ class Table:
                 break
         if len(found) != 1:
             problem = "several columns match" if found else "no column matches"
-            raise InputError(
-                f"{self.path}: {problem} {quoted(wanted)}; set {key} to one of {listed(self.names)}."
-            )
+            raise InputError(f"{self.path}: {problem} {quoted(wanted)}; set {key} to one of {listed(self.names)}.")
         return found[0]
 
     def sample(self, column: int) -> list[str]:
@@ -73,9 +71,7 @@ class Table:
             return named
         if (units := self.find("units?|uom")) is not None and (found := set(self.columns[units]) - {""}):
             if len({unit.lower() for unit in found}) > 1:
-                raise InputError(
-                    f"{self.path}: its rows are in several units ({listed(sorted(found))}); keep one."
-                )
+                raise InputError(f"{self.path}: its rows are in several units ({listed(sorted(found))}); keep one.")
             return found.pop()
         for text in filter(None, map(unit_in, chain.from_iterable(self.title))):
             if (unit := parse_unit(text)) and unit.quantity in quantities and len(text) > 1:
@@ -166,9 +162,7 @@ def _assembled(path: Path, header: list[str], body: list[Row], title: list[list[
     names = [name or f"column {i + 1}" for i, name in enumerate(header[:width] or [""] * width)]
     rows = (row if len(row) == width else (row + [""] * width)[:width] for _, row in body)
     overlong = frozenset(i for i, (_, row) in enumerate(body) if len(row) > width and any(row[width:]))
-    return Table(
-        path, names, list(zip(*rows, strict=True)), [line for line, _ in body], overlong, title, sheet
-    )
+    return Table(path, names, list(zip(*rows, strict=True)), [line for line, _ in body], overlong, title, sheet)
 
 
 def _header_at(rows: list[list[str]]) -> int | None:
@@ -187,9 +181,7 @@ def _header_at(rows: list[list[str]]) -> int | None:
 
 def _is_data(row: list[str]) -> bool:
     # A meter file with one day a row heads its columns with clock times or period numbers.
-    heads_days = len(row) > 20 and any(
-        re.fullmatch(r"(\w+_)?(date|day)(_\w+)?", plain(cell)) for cell in row[:8]
-    )
+    heads_days = len(row) > 20 and any(re.fullmatch(r"(\w+_)?(date|day)(_\w+)?", plain(cell)) for cell in row[:8])
     return any(map(_is_value, row)) and not (heads_days and not any(map(_is_day, row[:8])))
 
 
@@ -205,6 +197,4 @@ def _is_value(cell: str) -> bool:
 
 def _is_units_row(row: list[str]) -> bool:
     units = [cell.strip("()[]") for cell in row if cell]
-    return any(map(parse_unit, units)) and all(
-        parse_unit(u) or u.lower() in ("min", "s", "utc") for u in units
-    )
+    return any(map(parse_unit, units)) and all(parse_unit(u) or u.lower() in ("min", "s", "utc") for u in units)

@@ -67,9 +67,7 @@ def decode(raw: bytes, path: Path) -> tuple[str, str]:
     except UnicodeDecodeError:
         text = "\x00"
     if "\x00" in text:
-        raise InputError(
-            f"{path}: not text in any known encoding; save it as UTF-8 text (a table as CSV or xlsx)."
-        )
+        raise InputError(f"{path}: not text in any known encoding; save it as UTF-8 text (a table as CSV or xlsx).")
     return re.sub(r"\r+\n?", "\n", text) if "\r" in text else text, encoding
 
 

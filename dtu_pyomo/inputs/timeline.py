@@ -38,11 +38,7 @@ class Hints:
         if date_order is not None and date_order.lower() not in ("dmy", "mdy"):
             raise InputError(f"--date-order: {quoted(date_order)} is unknown; choose dmy or mdy.")
         return cls(
-            timezone,
-            cast(DateOrder | None, date_order and date_order.lower()),
-            grid,
-            own_records=True,
-            flags=True,
+            timezone, cast(DateOrder | None, date_order and date_order.lower()), grid, own_records=True, flags=True
         )
 
     def option(self, name: str) -> str:
@@ -61,13 +57,18 @@ class Timeline:
     problems: dict[int, str] = field(default_factory=dict)
     warning: str | None = None
 
+    @property
+    def times_s(self) -> Array:
+        """The starts, or the ends if it has only those."""
+        times_s = self.end_s if self.start_s is None else self.start_s
+        assert times_s is not None
+        return times_s
+
     def minutes(self, table: Table, grid: Grid) -> tuple[Array | None, Array | None]:
         if self.dated and grid.start_s is None:
             raise InputError(f"{table.path}: has dates, but the horizon has none; set horizon.start.")
         zero_s = grid.start_s if self.dated else 0
-        start, end = (
-            None if s is None else np.round((s - zero_s) / 60, 6) for s in (self.start_s, self.end_s)
-        )
+        start, end = (None if s is None else np.round((s - zero_s) / 60, 6) for s in (self.start_s, self.end_s))
         return start, end
 
 
@@ -81,9 +82,7 @@ def read_timeline(table: Table, hints: Hints) -> Timeline:
         timeline = _from_clock_times(table, found, hints)
     else:
         timeline = from_stamps(table, *_cells(table, found), hints, _title(table, found))
-    return replace(
-        timeline, columns=frozenset(i for i in (found.start, found.end, found.day) if i is not None)
-    )
+    return replace(timeline, columns=frozenset(i for i in (found.start, found.end, found.day) if i is not None))
 
 
 def _has_dates(table: Table, found: TimeColumns) -> bool:
@@ -123,14 +122,12 @@ def from_stamps(
     order = _date_order(table, {stamp.day for stamp in stamps}, hints)
     wall, offset_s = _wall_s(leading, order)
     problems = {
-        int(row): f"{quoted(leading[row])} is not a date and time; write it like 2026-06-15 23:00"
-        for row in np.flatnonzero(np.isnan(wall))
+        row: f"{quoted(leading[row])} is not a date and time; write it like 2026-06-15 23:00"
+        for row in np.flatnonzero(np.isnan(wall)).tolist()
     }
     end = _wall_s(ends, order, after=wall) if starts and ends else None
     timeline = _zoned(table, (wall, offset_s), end, hints, title)
-    spelling = (
-        {"dmy": "day first, ", "mdy": "month first, "}[order] if re.match(r"\d\d?\W\d", leading[0]) else ""
-    )
+    spelling = {"dmy": "day first, ", "mdy": "month first, "}[order] if re.match(r"\d\d?\W\d", leading[0]) else ""
     timeline = replace(timeline, how=spelling + timeline.how, problems=timeline.problems | problems)
     return timeline if starts else replace(timeline, start_s=None, end_s=timeline.start_s)
 
@@ -170,16 +167,12 @@ def _zoned(
     start_s, skipped, unsure = starts_s(wall, offset_s, zone)
     problems = {int(row): f"this time does not exist in {zone}, as the clocks go forward" for row in skipped}
     problems |= {
-        int(
-            row
-        ): f"the clocks go back in {zone}, and this time stands once, not twice, so the repeated hour is "
+        int(row): f"the clocks go back in {zone}, and this time stands once, not twice, so the repeated hour is "
         "missing; add its rows, or write the times with offsets"
         for row in unsure
     }
     warning = None
-    if not hints.own_records and any(
-        sum(bool(column[row]) for column in table.columns) > 1 for row in skipped
-    ):
+    if not hints.own_records and any(sum(bool(column[row]) for column in table.columns) > 1 for row in skipped):
         warning = (
             f"line {table.lines[skipped[0]]} has a time that does not exist in {zone}, so the file probably keeps "
             f"UTC or a fixed offset; check {hints.option('timezone')}."
@@ -234,21 +227,12 @@ def _from_numbers(table: Table, found: TimeColumns, hints: Hints) -> Timeline:
         False,
         "elapsed " + {1: "seconds", 60: "minutes"}.get(int(found.unit_s), "hours"),
     )
-    if (
-        found.kind == "number"
-        and known.size > 1
-        and 2e4 < known[0] < known[-1] < 8e4
-        and np.diff(known).min() < 1
-    ):
+    if found.kind == "number" and known.size > 1 and 2e4 < known[0] < known[-1] < 8e4 and np.diff(known).min() < 1:
         no_offset = np.full(start.size, np.nan)
         first, last = (None if s is None else np.round((s - _SPREADSHEET_1970) * DAY_S) for s in (start, end))
         assert first is not None
         zoned = _zoned(
-            table,
-            (first, no_offset),
-            None if last is None else (last, no_offset),
-            hints,
-            _title(table, found),
+            table, (first, no_offset), None if last is None else (last, no_offset), hints, _title(table, found)
         )
         return replace(zoned, how=f"spreadsheet day numbers, {zoned.how}", problems=zoned.problems | problems)
     if found.kind == "number" and known.size and known[0] > 5e8 and known[-1] < 5e12:
@@ -264,10 +248,8 @@ def _from_numbers(table: Table, found: TimeColumns, hints: Hints) -> Timeline:
 def _from_settlement_periods(table: Table, day: int, period: int, hints: Hints) -> Timeline:
     hints = replace(hints, timezone=hints.timezone or "Europe/London")
     days = from_stamps(table, [split_stamp(cell).day for cell in table.columns[day]], None, hints)
-    start_s = days.start_s + 1800 * (table.numbers(period) - 1)  # type: ignore[operator]
-    return replace(
-        days, start_s=start_s, end_s=start_s + 1800, how=f"settlement periods, {hints.timezone} days"
-    )
+    start_s = days.times_s + 1800 * (table.numbers(period) - 1)
+    return replace(days, start_s=start_s, end_s=start_s + 1800, how=f"settlement periods, {hints.timezone} days")
 
 
 def _from_clock_times(table: Table, found: TimeColumns, hints: Hints) -> Timeline:
@@ -288,9 +270,5 @@ def _from_clock_times(table: Table, found: TimeColumns, hints: Hints) -> Timelin
         except ValueError as error:
             problems[row] = str(error)
     return Timeline(
-        60 * minutes[0],
-        60 * minutes[1] if ends else None,
-        False,
-        f"clock times in {grid.zone}",
-        problems=problems,
+        60 * minutes[0], 60 * minutes[1] if ends else None, False, f"clock times in {grid.zone}", problems=problems
     )

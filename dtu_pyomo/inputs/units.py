@@ -71,6 +71,4 @@ def unit_in(column: str) -> str | None:
             return text.strip()
     if found := _IN_A_NAME.findall(re.sub(r"[()\[\],]", " ", column)):
         return max(reversed(found), key=len).replace("kw", "kW")
-    return next(
-        (text for text in bracketed if re.search(r"/|%|^[kmg]?(va|j|btu)", text, re.IGNORECASE)), None
-    )
+    return next((text for text in bracketed if re.search(r"/|%|^[kmg]?(va|j|btu)", text, re.IGNORECASE)), None)

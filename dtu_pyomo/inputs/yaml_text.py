@@ -10,7 +10,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ruamel.yaml import YAML, YAMLError, events
+from ruamel.yaml import YAML, events
+from ruamel.yaml.error import YAMLError
 
 from dtu_pyomo.errors import InputError, quoted
 from dtu_pyomo.inputs.text import decode, read_bytes
@@ -40,9 +41,7 @@ def read_yaml(path: Path) -> Document:
     if document.data is None:
         raise InputError(f"{path}: the file is empty; `dtu-pyomo init DIR` writes a config to start from.")
     if not isinstance(document.data, dict):
-        raise InputError(
-            f"{path}, line 1: expected lines of `key: value`; `dtu-pyomo init DIR` shows the form."
-        )
+        raise InputError(f"{path}, line 1: expected lines of `key: value`; `dtu-pyomo init DIR` shows the form.")
     return document
 
 
@@ -103,9 +102,7 @@ class _Builder:
         self._document.places.setdefault(folded(key), self._place(event))
         if isinstance(event, events.AliasEvent):
             if event.anchor not in self._anchors:
-                raise self._error(
-                    event, f"the alias *{event.anchor} has no finished anchor before it; define it"
-                )
+                raise self._error(event, f"the alias *{event.anchor} has no finished anchor before it; define it")
             value, size, height = self._anchors[event.anchor]
             self._count(event, size, len(key) + height)
             return value

@@ -39,12 +39,7 @@ class Bid:
 def appraise(bench: Bench, reference: Schedule, offer: Offer, rules: BidRules) -> Bid:
     if not offer.blocks:
         return Bid(
-            [],
-            reference,
-            0,
-            offer.profit_bound,
-            offer.exact,
-            _why_no_bid(bench.terms, reference.u, offer, rules),
+            [], reference, 0, offer.profit_bound, offer.exact, _why_no_bid(bench.terms, reference.u, offer, rules)
         )
     confirmed = solve_delivery(bench, reference.u, offer.blocks)
     schedule = offer.schedule or confirmed
@@ -59,18 +54,14 @@ def appraise(bench: Bench, reference: Schedule, offer: Offer, rules: BidRules) -
     ]
     bid = Bid(blocks, schedule, schedule.bill - reference.bill, offer.profit_bound, offer.exact)
     return (
-        bid
-        if bid.profit > 0
-        else appraise(bench, reference, Offer([], None, offer.profit_bound, offer.exact), rules)
+        bid if bid.profit > 0 else appraise(bench, reference, Offer([], None, offer.profit_bound, offer.exact), rules)
     )
 
 
 def _block(terms: Terms, call: Call, extra_cost: float) -> Block:
     steps = terms.grid.touched(call.start_min, call.end_min)
     energy_kwh = call.power_kw * (call.end_min - call.start_min) / 60
-    payment, availability = (
-        float(price[steps].mean()) * energy_kwh for price in (terms.payment, terms.availability)
-    )
+    payment, availability = (float(price[steps].mean()) * energy_kwh for price in (terms.payment, terms.availability))
     return Block(call, energy_kwh, payment, availability, extra_cost)
 
 
@@ -81,7 +72,10 @@ def _why_no_bid(terms: Terms, reference: Array, offer: Offer, rules: BidRules) -
     rooms_kw = [room[period.steps].min() for period in whole_periods(terms.grid, rules) if period.open]
     length = rules.shortest_periods
     if len(rooms_kw) < length:
-        return f"no block of {length * rules.period_min:g} minutes, in whole market periods, fits in the horizon and window"
+        return (
+            f"no block of {length * rules.period_min:g} minutes, in whole market periods, "
+            "fits in the horizon and window"
+        )
     most_kw = max(min(rooms_kw[p : p + length]) for p in range(len(rooms_kw) - length + 1))
     if not legal_kw(most_kw, terms, rules):
         return (

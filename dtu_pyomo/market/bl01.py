@@ -33,16 +33,12 @@ class Bl01:
         """Meter less baseline, over the 3 hours that end an hour before. None if any of it is missing."""
         start_min, end_min = np.array([first_period_min - 240]), np.array([first_period_min - 60])
         baseline = self.baseline_kw(start_min[0], end_min[0])
-        excess = float(
-            (self._meter_kw.integral(start_min, end_min) - baseline.integral(start_min, end_min))[0]
-        )
+        excess = float((self._meter_kw.integral(start_min, end_min) - baseline.integral(start_min, end_min))[0])
         return None if np.isnan(excess) else excess / 180
 
     def _day_kw(self, day: date) -> Array:
         earlier = (day - timedelta(days=n) for n in range(1, HISTORY_DAYS + 1))
-        alike = [
-            d for d in earlier if self._is_working(d) == self._is_working(day) and d not in self._event_days
-        ]
+        alike = [d for d in earlier if self._is_working(d) == self._is_working(day) and d not in self._event_days]
         readings = {d: kw for d in alike if len(kw := self._readings_kw(d)) == 48 and not np.isnan(kw).any()}
         latest = list(readings)
         if self._is_working(day):

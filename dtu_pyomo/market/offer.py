@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -51,7 +52,7 @@ def whole_periods(grid: Grid, rules: BidRules) -> list[Period]:
             range(grid.steps)[grid.touched(start, end)],
             opens - TINY_MIN <= start and end <= closes + TINY_MIN,
         )
-        for start, end in zip(edges, edges[1:], strict=False)
+        for start, end in pairwise(edges)
         if start > -TINY_MIN and end < grid.duration_min + TINY_MIN
     ]
 
@@ -91,9 +92,7 @@ def declare(problem: Any, m: Any, terms: Terms, reference: Array, rules: BidRule
     problem.at_least = Constraint(problem.periods, rule=lambda _, p: offer_kw[p] >= rules.min_kw * on[p])
     if rules.step_kw:
         problem.units = units = Var(problem.periods, domain=NonNegativeIntegers)
-        problem.whole_units = Constraint(
-            problem.periods, rule=lambda _, p: offer_kw[p] == rules.step_kw * units[p]
-        )
+        problem.whole_units = Constraint(problem.periods, rule=lambda _, p: offer_kw[p] == rules.step_kw * units[p])
     if rules.max_blocks or rules.shortest_periods > 1:
         _block_rules(problem, most_kw, rules)
 
@@ -112,21 +111,16 @@ def _block_rules(problem: Any, most_kw: list[float], rules: BidRules) -> None:
     """A block starts wherever the power changes, and then runs for the shortest length at least."""
     periods, on, offer_kw = problem.periods, problem.on, problem.offer_kw
     length = rules.shortest_periods
-    problem.starts = starts = Var(
-        periods, domain=Binary, bounds=lambda _, p: (0, int(p + length <= len(periods)))
-    )
+    problem.starts = starts = Var(periods, domain=Binary, bounds=lambda _, p: (0, int(p + length <= len(periods))))
     later = list(periods)[1:]
     # `on - starts` is 1 where a period carries on the block before it.
     problem.carries_on = Constraint(periods, rule=lambda _, p: on[p] - starts[p] <= (on[p - 1] if p else 0))
     problem.lasts = Constraint(
         periods, rule=lambda _, p: sum(starts[j] for j in range(max(p - length + 1, 0), p + 1)) <= on[p]
     )
-    problem.no_rise = Constraint(
-        later, rule=lambda _, p: offer_kw[p] - offer_kw[p - 1] <= most_kw[p] * starts[p]
-    )
+    problem.no_rise = Constraint(later, rule=lambda _, p: offer_kw[p] - offer_kw[p - 1] <= most_kw[p] * starts[p])
     problem.no_fall = Constraint(
-        later,
-        rule=lambda _, p: offer_kw[p - 1] - offer_kw[p] <= most_kw[p - 1] * (on[p - 1] - on[p] + starts[p]),
+        later, rule=lambda _, p: offer_kw[p - 1] - offer_kw[p] <= most_kw[p - 1] * (on[p - 1] - on[p] + starts[p])
     )
     if rules.max_blocks and later:
         problem.few_blocks = Constraint(expr=sum(starts.values()) <= rules.max_blocks)
@@ -151,12 +145,9 @@ def best_offer(bench: Bench, reference: Schedule, rules: BidRules) -> Offer:
         if outcome is None:
             raise bench.no_schedule("bid")
         offered_kw = [
-            legal_kw(problem.offer_kw[p].value, terms, rules) * round(problem.on[p].value)
-            for p in problem.periods
+            legal_kw(problem.offer_kw[p].value, terms, rules) * round(problem.on[p].value) for p in problem.periods
         ]
-        blocks = as_blocks(
-            Call(p.start_min, p.end_min, kw) for p, kw in zip(periods, offered_kw, strict=True)
-        )
+        blocks = as_blocks(Call(p.start_min, p.end_min, kw) for p, kw in zip(periods, offered_kw, strict=True))
         return session.u, (blocks, outcome.bound)
 
     ceiling = profit_ceiling(bench, reference, periods)
@@ -198,9 +189,7 @@ def profit_ceiling(bench: Bench, reference: Schedule, periods: list[Period]) -> 
     """A bound that needs no search: all the room is paid for, and the bill is the least that prices allow."""
     room = room_kw(bench.terms, reference.u)
     pay = sum(
-        max(pay_per_kw(bench.terms, period.steps), 0) * room[period.steps].min()
-        for period in periods
-        if period.open
+        max(pay_per_kw(bench.terms, period.steps), 0) * room[period.steps].min() for period in periods if period.open
     )
     return float(pay + reference.bill - bench.least_bill)
 

@@ -37,12 +37,8 @@ def settle_periods(
         "metered_kwh": metered / 60,
         "full_pay": _worth(asked, payment, grid).integral(start, end) / 60,
     })  # fmt: skip
-    period = (
-        np.arange(len(start)) if rule.by_meter_interval else np.searchsorted(half_hours, start + TINY_MIN) - 1
-    )
-    periods = pieces.groupby(period).agg(
-        dict.fromkeys(pieces, "sum") | {"start_min": "min", "end_min": "max"}
-    )
+    period = np.arange(len(start)) if rule.by_meter_interval else np.searchsorted(half_hours, start + TINY_MIN) - 1
+    periods = pieces.groupby(period).agg(dict.fromkeys(pieces, "sum") | {"start_min": "min", "end_min": "max"})
     if not rule.by_meter_interval:
         periods["start_min"], periods["end_min"] = half_hours[periods.index], half_hours[periods.index + 1]
     periods["delivered_kwh"] = sign * (periods.metered_kwh - periods.baseline_kwh)

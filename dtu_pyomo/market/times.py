@@ -12,9 +12,7 @@ Times = tuple[tuple[int, int], ...]
 """Each block's first period and the period after its last, in order."""
 
 
-def best_times(
-    cost: Callable[[Times], float], periods: int, shortest: int, most: int, deadline: float
-) -> Times:
+def best_times(cost: Callable[[Times], float], periods: int, shortest: int, most: int, deadline: float) -> Times:
     """Take each move that lowers the cost, until none does or `time.monotonic()` passes the deadline."""
     cost = cache(cost)
     best: Times = ()
@@ -27,9 +25,9 @@ def best_times(
                     return best
                 if cost(times) < cost(best) - 1e-7:
                     best = times
-        while (nearby := min(_nudged(best, periods, shortest), key=cost, default=best)) and cost(
-            nearby
-        ) < cost(best) - 1e-7:
+        while (nearby := min(_nudged(best, periods, shortest), key=cost, default=best)) and cost(nearby) < cost(
+            best
+        ) - 1e-7:
             best = nearby
             if time.monotonic() > deadline:
                 return best
@@ -46,9 +44,7 @@ def _blocks(periods: int, shortest: int) -> Iterator[tuple[int, int]]:
 
 def _painted(times: Times, block: tuple[int, int], shortest: int, most: int) -> Iterator[Times]:
     """The block laid over the others, with another dropped if there are then too many."""
-    pieces = [
-        piece for start, end in times for piece in ((start, min(end, block[0])), (max(start, block[1]), end))
-    ]
+    pieces = [piece for start, end in times for piece in ((start, min(end, block[0])), (max(start, block[1]), end))]
     kept = [(start, end) for start, end in pieces if end - start >= shortest]
     if len(kept) < most:
         yield tuple(sorted([*kept, block]))
@@ -61,9 +57,7 @@ def _nudged(times: Times, periods: int, shortest: int) -> Iterator[Times]:
     for i, (start, end) in enumerate(times):
         moves = [(), *(((start + a, end + b),) for a in (-2, -1, 0, 1, 2) for b in (-2, -1, 0, 1, 2))]
         options = [times[:i] + move + times[i + 1 :] for move in moves]
-        options += [
-            tuple((s + shift, e + shift) for s, e in times[: i + 1]) + times[i + 1 :] for shift in (-1, 1)
-        ]
+        options += [tuple((s + shift, e + shift) for s, e in times[: i + 1]) + times[i + 1 :] for shift in (-1, 1)]
         for option in options:
             edges = [0, *(edge for block in option for edge in block), periods]
             if edges == sorted(edges) and all(e - s >= shortest for s, e in option):

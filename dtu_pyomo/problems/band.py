@@ -58,7 +58,10 @@ class Band:
         inside, ends = (self.max_c, self.end_max_c) if too_warm else (self.min_c, self.end_min_c)
         best_c = flat_out_c(too_warm)
         restored = np.flatnonzero(side * (best_c - inside) <= 0)
-        broken = f"The building starts at {start_c:g} °C, {'above' if too_warm else 'below'} limits.{name} ({inside[0]:g} °C)"
+        broken = (
+            f"The building starts at {start_c:g} °C, {'above' if too_warm else 'below'} limits.{name} "
+            f"({inside[0]:g} °C)"
+        )
         if not restored.size:
             raise InfeasibleError(
                 f"{broken}, and cannot get back inside: the best it reaches is {side * (side * best_c).min():.1f} °C. "
@@ -67,24 +70,20 @@ class Band:
         last, steps = restored[0], np.arange(grid.steps)
         inside = np.where(steps <= last, side * np.maximum(side * inside, side * start_c), inside)
         ends = np.where(steps < last, side * np.maximum(side * ends, side * start_c), ends)
-        warning = f"{broken}. That limit is lifted until {grid.label((last + 1) * grid.step_min)}, the earliest it can be met."
+        warning = (
+            f"{broken}. That limit is lifted until {grid.label((last + 1) * grid.step_min)}, "
+            "the earliest it can be met."
+        )
         if too_warm:
             return replace(self, max_c=inside, end_max_c=ends, warning=warning)
         return replace(self, min_c=inside, end_min_c=ends, warning=warning)
 
     def ends_c(self) -> tuple[Array, Array]:
         """The limits at each step's end, the final one included."""
-        return np.append(self.end_min_c[:-1], self.final_min_c), np.append(
-            self.end_max_c[:-1], self.final_max_c
-        )
+        return np.append(self.end_min_c[:-1], self.final_min_c), np.append(self.end_max_c[:-1], self.final_max_c)
 
     def violation_k(self, run: Replay) -> float:
         """The furthest that a replay goes outside, at any moment."""
         low_c, high_c = self.ends_c()
-        outside = [
-            self.min_c - run.lowest_c,
-            run.highest_c - self.max_c,
-            low_c - run.end_c,
-            run.end_c - high_c,
-        ]
+        outside = [self.min_c - run.lowest_c, run.highest_c - self.max_c, low_c - run.end_c, run.end_c - high_c]
         return float(np.max(outside, initial=0))

@@ -133,9 +133,7 @@ class BuildingBench(Bench):
             self._sessions[linear] = self.new_session(linear=linear)
         return self._sessions[linear]
 
-    def new_session(
-        self, *, linear: bool = False, whole: bool = False, customise: Customiser | None = None
-    ) -> Session:
+    def new_session(self, *, linear: bool = False, whole: bool = False, customise: Customiser | None = None) -> Session:
         night = self.night
         points = night.grid.steps * len(night.start_c) * (len(self._mesh) - 1) * night.config.solver.order
         if points > MAX_POINTS:
@@ -162,6 +160,4 @@ def replayed(night: Night, u: Array) -> Schedule | None:
     """The schedule with its simulated temperatures, or None if they leave the limits."""
     u = np.clip(np.round(u, 8), 0, night.terms.cap) + 0.0  # adding zero clears the sign of -0.0
     run = night.replay(u)
-    return (
-        Schedule(u, float(night.bill(u)), run.end_c) if night.band.violation_k(run) <= TOLERANCE_K else None
-    )
+    return Schedule(u, float(night.bill(u)), run.end_c) if night.band.violation_k(run) <= TOLERANCE_K else None

@@ -24,12 +24,7 @@ def declare(problem: Any, m: Any, cost: Any, sign: int, reference: Array, asked:
 
 
 def solve_delivery(
-    bench: Bench,
-    reference: Array,
-    calls: Sequence[Call],
-    *,
-    best_effort: bool = False,
-    bill_only: bool = False,
+    bench: Bench, reference: Array, calls: Sequence[Call], *, best_effort: bool = False, bill_only: bool = False
 ) -> Schedule:
     """`bill_only` leaves out the regulariser and a user's additions, which makes it a linear programme."""
     terms = bench.terms

@@ -26,7 +26,8 @@ def _path_fault(bench: BuildingBench) -> InfeasibleError | None:
             name, limit_c = ("max_c", limit.ub) if limit.uslack() < 0 else ("min_c", limit.lb)
             worst_k = max(variable.value for variable in problem.outside_k.values())
             return InfeasibleError(
-                f"The plant cannot hold limits.{name} ({limit_c:g} °C) at {grid.label(round((k + tau) * grid.step_min, 1))}: "
+                f"The plant cannot hold limits.{name} ({limit_c:g} °C) at "
+                f"{grid.label(round((k + tau) * grid.step_min, 1))}: "
                 f"the nearest schedule is at {value(limit.body):.2f} °C then, and up to {worst_k:.2f} K outside the "
                 "limits. Widen them, or allow more power."
             )

@@ -32,9 +32,7 @@ class _Programme:
         for k in range(steps - 1 if len(night.start_c) > 1 else 0):
             self.guide_c[k + 1] = self.step.apply(k, self.guide_c[k], guide[k])
         self.decay, self.push = self.step.state[:, 0, 0], self.step.power[:, 0]
-        self.drift_c = self.step.constant[:, 0] + (self.step.state[:, 0, 1:] * self.guide_c[:, 1:]).sum(
-            axis=1
-        )
+        self.drift_c = self.step.constant[:, 0] + (self.step.state[:, 0, 1:] * self.guide_c[:, 1:]).sum(axis=1)
         self.low_c, self.high_c = self._viable_c()
         # Few steps leave time for a finer grid, and need one: each decision weighs more.
         temperatures, self.controls = (201, 7) if steps > 24 else (401, 33)
@@ -49,9 +47,7 @@ class _Programme:
             if worth.size:
                 self.price[k] += worth @ self.step.power[k, 1:]
                 stored = worth @ state[1:, 0]
-                nudged_c = (
-                    self.decay[k] * self.guide_c[k, 0] + self.drift_c[k] + np.array([-_NUDGE_K, _NUDGE_K])
-                )
+                nudged_c = self.decay[k] * self.guide_c[k, 0] + self.drift_c[k] + np.array([-_NUDGE_K, _NUDGE_K])
                 slope = np.diff(self._options(k, nudged_c, shares)[1].min(axis=0))[0] / (2 * _NUDGE_K)
                 worth = worth @ state[1:, 1:] + slope * state[0, 1:]
             if k:
@@ -72,8 +68,7 @@ class _Programme:
         """Powers that keep the step's end viable, spread from the least to the most, and the cost of each."""
         push = self.push[k] or 1e-12
         first, last = (
-            np.minimum(np.maximum((end[k] - coasted_c) / push, 0), self.cap[k])
-            for end in (self.low_c, self.high_c)
+            np.minimum(np.maximum((end[k] - coasted_c) / push, 0), self.cap[k]) for end in (self.low_c, self.high_c)
         )
         u = first + (last - first) * shares
         earned = self.pay[k] * np.maximum(self.night.terms.sign * (u - self.level[k]), 0)

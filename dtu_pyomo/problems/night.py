@@ -64,9 +64,7 @@ class Night:
     @classmethod
     def of(cls, config: Config) -> "Night":
         grid, building = config.horizon.grid, _equations(config)
-        cap_kw = per_step(
-            np.inf if config.limits.power_kw is None else config.limits.power_kw, grid, np.minimum
-        )
+        cap_kw = per_step(np.inf if config.limits.power_kw is None else config.limits.power_kw, grid, np.minimum)
         terms = Terms.of(config, building.max_power_kw, np.minimum(cap_kw / building.max_power_kw, 1))
         price = money_per_kwh(config, config.market.electricity_price)
         scale = float(np.abs(price).mean()) or price_unit(config.market.price_unit).scale
@@ -87,9 +85,7 @@ class Night:
             payment=old.payment[step:],
             availability=old.availability[step:],
         )
-        return replace(
-            self, terms=terms, start_c=start_c, conditions=self.conditions[step:], price=self.price[step:]
-        )
+        return replace(self, terms=terms, start_c=start_c, conditions=self.conditions[step:], price=self.price[step:])
 
     @property
     def grid(self) -> Grid:
@@ -111,9 +107,7 @@ class Night:
         return _degree(self.building, self.conditions) <= 1
 
     def replay(self, u: Array) -> Replay:
-        return replay(
-            self.building, self.start_c, self.conditions, u * self.terms.max_power_kw, self.grid.step_min
-        )
+        return replay(self.building, self.start_c, self.conditions, u * self.terms.max_power_kw, self.grid.step_min)
 
     def bill(self, u: Any) -> Any:
         """The cost of a schedule, of numbers or of Pyomo variables."""
@@ -153,9 +147,7 @@ def _equations(config: Config) -> ThermalModel:
             "as `building`."
         )
     equations = copy(building.equations)  # the section may override its attributes
-    vars(equations).update(
-        mode=building.mode, max_power_kw=building.max_power_kw, initial_c=building.initial_c
-    )
+    vars(equations).update(mode=building.mode, max_power_kw=building.max_power_kw, initial_c=building.initial_c)
     return equations
 
 
@@ -168,9 +160,7 @@ def _conditions(config: Config, grid: Grid) -> list[dict[str, float]]:
     if isinstance(building, RcNetwork):
         cop = building.cop
         series["cop"] = (
-            carnot_cop(cop, building.mode, series["outdoor_c"])
-            if isinstance(cop, Carnot)
-            else per_step(cop, grid)
+            carnot_cop(cop, building.mode, series["outdoor_c"]) if isinstance(cop, Carnot) else per_step(cop, grid)
         )
         series |= {f"{name}.gains_kw": per_step(node.gains_kw, grid) for name, node in building.nodes.items()}
     return [dict(zip(series, step, strict=True)) for step in np.column_stack(list(series.values())).tolist()]

@@ -78,9 +78,7 @@ class _Search:
             raise self.bench.no_schedule("capacity")
         customised = "capacity" in self.bench.customise
         found = [root[1]] if customised else [self.reference, root[1]]
-        trusted = (
-            self.night.is_linear and not customised
-        )  # whether the dynamic programme sees the true problem
+        trusted = self.night.is_linear and not customised  # whether the dynamic programme sees the true problem
         settled = trusted and len(self.night.start_c) == 1
         for _ in range(1 if len(self.night.start_c) == 1 else 3):  # each pass guides the next
             near_best = best_schedule(self.night, self.reference, alpha, found[-1])
@@ -155,9 +153,7 @@ class _Search:
         best = capacity.normalised_profit(self.night, richest, self.reference) * money
         currency = price_unit(market.price_unit).currency
         proven = self.night.is_linear and ceiling < self.gamma
-        verdict = (
-            f"is impossible, as no schedule earns over {ceiling * money:.2f}" if proven else "was not reached"
-        )
+        verdict = f"is impossible, as no schedule earns over {ceiling * money:.2f}" if proven else "was not reached"
         return InfeasibleError(
             f"market.min_profit ({market.min_profit:.2f} {currency}) {verdict}: the best profit found is {best:.2f} "
             f"{currency}. Lower it, or raise the payment."

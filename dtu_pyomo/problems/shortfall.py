@@ -59,12 +59,12 @@ def why_not_met(bench: Bench, session: Session, reference: Array, calls: Sequenc
         return bench.no_schedule("delivery")
     call, digits = calls[i], 2 if terms.max_power_kw < 1000 else 1
     # Rounded down, so that the figure can be asked for as it stands.
-    shown_kw = (
-        math.floor(max(most_kw[i] + POWER_TOLERANCE * terms.max_power_kw / 2, 0) * 10**digits) / 10**digits
-    )
+    shown_kw = math.floor(max(most_kw[i] + POWER_TOLERANCE * terms.max_power_kw / 2, 0) * 10**digits) / 10**digits
     return InfeasibleError(
-        f"Instruction {i + 1} ({call.power_kw:g} kW, {terms.grid.span(call.start_min, call.end_min)}) cannot be met: the "
-        f"most that could be delivered then is {shown_kw:.{digits}f} kW{', with earlier instructions met' if i else ''}. "
+        f"Instruction {i + 1} ({call.power_kw:g} kW, {terms.grid.span(call.start_min, call.end_min)}) cannot "
+        "be met: the "
+        f"most that could be delivered then is {shown_kw:.{digits}f} "
+        f"kW{', with earlier instructions met' if i else ''}. "
         "Ask for less, or use `deliver --best-effort`."
     )
 
@@ -77,9 +77,7 @@ def _most(bench: Bench, session: Session, reference: Array, earlier: Sequence[Ca
     def declare(problem: Any, m: Any) -> None:
         moved = [terms.sign * (m.u[k] - level) for k, level in enumerate(reference.tolist())]
         problem.power = Var(initialize=0)
-        problem.earlier = Constraint(
-            np.flatnonzero(asked > 0).tolist(), rule=lambda _, k: moved[k] >= float(asked[k])
-        )
+        problem.earlier = Constraint(np.flatnonzero(asked > 0).tolist(), rule=lambda _, k: moved[k] >= float(asked[k]))
         problem.held = Constraint(steps, rule=lambda p, k: moved[k] >= p.power)
         problem.objective = Objective(expr=-problem.power)
 

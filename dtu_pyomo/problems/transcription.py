@@ -50,9 +50,7 @@ def _dynamics(m: Any, night: Night) -> None:
     for k, conditions in enumerate(night.conditions):
         power_kw = m.power_kw[k].expr
         for tau in points:
-            rates = night.building.derivative(
-                {node: m.state_c[k, node, tau] for node in nodes}, power_kw, conditions
-            )
+            rates = night.building.derivative({node: m.state_c[k, node, tau] for node in nodes}, power_kw, conditions)
             for node in nodes:
                 m.dynamics[k, node, tau] = m.change_k[k, node, tau] == step_min * rates[node]
     for tau in set(m.tau) - set(points):
@@ -62,9 +60,7 @@ def _dynamics(m: Any, night: Night) -> None:
     def continuity(m: Any, k: int, node: str) -> Any:
         return m.state_c[k, node, 0] == (m.end_c[k - 1, node] if k else night.start_c[node])
 
-    m.step_end = Constraint(
-        m.steps, m.nodes, rule=lambda m, k, node: m.end_c[k, node] == m.state_c[k, node, 1]
-    )
+    m.step_end = Constraint(m.steps, m.nodes, rule=lambda m, k, node: m.end_c[k, node] == m.state_c[k, node, 1])
 
 
 def _limits(m: Any, night: Night) -> None:
@@ -97,10 +93,7 @@ def first_mesh(night: Night) -> list[float]:
     order = night.config.solver.order
     # Radau's error in one element of z time constants is this times z ** (2 * order).
     constant = (
-        math.factorial(order)
-        * math.factorial(order - 1)
-        / math.factorial(2 * order)
-        / math.factorial(2 * order - 1)
+        math.factorial(order) * math.factorial(order - 1) / math.factorial(2 * order) / math.factorial(2 * order - 1)
     )
     width = min((5e-6 / constant) ** (1 / (2 * order)), 1) * night.rates.fastest_min / night.grid.step_min
     edges = [0.0]

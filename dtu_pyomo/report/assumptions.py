@@ -14,16 +14,14 @@ def assumptions_of(config: Config, summary: Summary) -> list[tuple[str, str]]:
         low, high = (f"{end:.4g}" for end in (per_step(value, grid).min(), per_step(value, grid).max()))
         return f"{low} {unit}" if low == high else f"{low} to {high} {unit}"
 
-    prices = f"electricity {extent(market.electricity_price, market.price_unit)}; payment {extent(market.utilisation_payment, market.price_unit)}"
+    prices = (
+        f"electricity {extent(market.electricity_price, market.price_unit)}; "
+        f"payment {extent(market.utilisation_payment, market.price_unit)}"
+    )
     if market.availability_payment:
         prices += f"; availability {extent(market.availability_payment, market.price_unit)}"
     if summary["fleet"]:
-        rows = [
-            (
-                "Pool",
-                f"{figure(summary['max_power_kw'])} kW of plant in all; each member keeps its own limits",
-            )
-        ]
+        rows = [("Pool", f"{figure(summary['max_power_kw'])} kW of plant in all; each member keeps its own limits")]
     else:
         band = f"at least {extent(limits.min_c, '°C')}, at most {extent(limits.max_c, '°C')}"
         if limits.final_c is not None:
@@ -44,9 +42,7 @@ def _building(config: Config) -> str:
     if isinstance(building, OneNode):
         model = f"one node with a time constant of {building.time_constant_min:g} minutes"
     else:
-        model = (
-            f"a network of {', '.join(building.nodes)}" if isinstance(building, RcNetwork) else building.name
-        )
+        model = f"a network of {', '.join(building.nodes)}" if isinstance(building, RcNetwork) else building.name
     return f"{figure(building.max_power_kw)} kW of {building.mode}; {model}"
 
 

@@ -1,5 +1,6 @@
 """report.html: one page that needs no network. Jinja escapes every value."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -34,7 +35,6 @@ def as_html(results: Results, assumptions: list[tuple[str, str]]) -> str:
     if members is not None:
         order = "bid_profit" if summary["bid"] and summary["bid"]["blocks"] else "max_power_kw"
         members = members.nlargest(MEMBERS_SHOWN, order).to_dict("records")
-    edges_min = grid.edges_min.tolist()
     return environment.get_template("page.html").render(
         summary=summary,
         subtitle=text.subtitle(summary),
@@ -43,7 +43,7 @@ def as_html(results: Results, assumptions: list[tuple[str, str]]) -> str:
         charts=[_laid_out(chart, grid) for chart in charts_of(results)],
         ticks={100 * minute / grid.duration_min: label for minute, label in time_ticks(grid, 6).items()},
         time_title=time_title(grid),
-        spans=[grid.span(*span) for span in zip(edges_min, edges_min[1:], strict=False)],
+        spans=[grid.span(*span) for span in pairwise(grid.edges_min.tolist())],
         members=members,
         assumptions=assumptions,
         warnings_shown=WARNINGS_SHOWN,
@@ -65,23 +65,13 @@ def _laid_out(chart: Chart, grid: Grid) -> dict[str, Any]:
         if len(heights) > grid.steps:
             return "M" + "L".join(f"{k} {y:g}" for k, y in enumerate(heights))
         stairs = "".join(f"V{y:g}h1" for y in heights)
-        return (
-            f"M0 {height(0):g}{stairs}V{height(0):g}"
-            if trace.style == "area"
-            else f"M0 {heights[0]:g}{stairs}"
-        )
+        return f"M0 {height(0):g}{stairs}V{height(0):g}" if trace.style == "area" else f"M0 {heights[0]:g}{stairs}"
 
-    levels = [
-        level for level in np.asarray(MaxNLocator(5).tick_values(low, high)).tolist() if low <= level <= high
-    ]
+    levels = [level for level in np.asarray(MaxNLocator(5).tick_values(low, high)).tolist() if low <= level <= high]
     return {
         "title": chart.title,
         "unit": chart.unit,
         "levels": {float(height(level)): f"{round(level, 9) + 0.0:,g}" for level in levels},
-        "traces": [
-            {"label": t.label, "colour": t.colour, "style": t.style, "path": path(t)} for t in chart.traces
-        ],
-        "readings": [
-            [trace.label, np.round(trace.values[-grid.steps :], 2).tolist()] for trace in chart.traces
-        ],
+        "traces": [{"label": t.label, "colour": t.colour, "style": t.style, "path": path(t)} for t in chart.traces],
+        "readings": [[trace.label, np.round(trace.values[-grid.steps :], 2).tolist()] for trace in chart.traces],
     }

@@ -26,9 +26,7 @@ class Picture(Figure):
 
     def png(self, dpi: int = 110, comment: str | None = None) -> bytes:
         buffer = io.BytesIO()
-        with warnings.catch_warnings(
-            action="ignore", category=UserWarning
-        ):  # a name's glyphs may not be in the font
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # a name's glyphs may not be in the font
             self.savefig(buffer, format="png", dpi=dpi, metadata={"Software": None, "Comment": comment})
         return buffer.getvalue()
 
@@ -37,9 +35,7 @@ class Picture(Figure):
 
 
 def panels(title: str, rows: int, columns: int = 1, height: float = 2.2) -> tuple[Picture, Any]:
-    picture = Picture(
-        figsize=(9.5 if columns == 1 else 4.6 * columns, 0.7 + height * rows), layout="constrained"
-    )
+    picture = Picture(figsize=(9.5 if columns == 1 else 4.6 * columns, 0.7 + height * rows), layout="constrained")
     picture.suptitle(textwrap.shorten(title, 110, placeholder="...") or " ", parse_math=False)
     axes = picture.subplots(rows, columns, sharex=True, squeeze=False)
     for panel in axes.flat:
@@ -90,9 +86,7 @@ def draw_sweep(title: str, table: pd.DataFrame, keys: list[str], unit: str) -> P
     groups = list(table.groupby(keys[1:], dropna=False, sort=False)) if keys[1:] else [((), table)]
     for panel, quantity in zip(axes[:, 0], ("energy_kwh", "profit"), strict=True):
         for number, (others, rows) in enumerate(groups):
-            suffix = "".join(
-                f", {key.rpartition('.')[2]} {value}" for key, value in zip(keys[1:], others, strict=True)
-            )
+            suffix = "".join(f", {key.rpartition('.')[2]} {value}" for key, value in zip(keys[1:], others, strict=True))
             for part, label, line in (("bid", "Bid", "o-"), ("capacity", "Ideal capacity", ".--")):
                 if (values := rows[f"{part}_{quantity}"].astype(float)).notna().any():
                     panel.plot(
@@ -108,9 +102,7 @@ def draw_sweep(title: str, table: pd.DataFrame, keys: list[str], unit: str) -> P
         legend(panel)
     axes[0, 0].set_ylabel("Energy sold (kWh)")
     axes[1, 0].set_ylabel(f"Profit ({price_unit(unit).currency})")
-    axes[1, 0].set_xlabel(
-        keys[0] + (f" ({unit})" if keys[0].endswith(("payment", "price")) else ""), parse_math=False
-    )
+    axes[1, 0].set_xlabel(keys[0] + (f" ({unit})" if keys[0].endswith(("payment", "price")) else ""), parse_math=False)
     return picture
 
 
@@ -127,9 +119,7 @@ def draw_fit(title: str, table: pd.DataFrame, held_out_from_h: float | None) -> 
     if held_out_from_h is not None:
         later = table[table.elapsed_h >= held_out_from_h]
         indoors.axvspan(held_out_from_h, table.elapsed_h.max(), color="0.95", zorder=0)
-        indoors.plot(
-            later.elapsed_h, later.held_out_c, color=VERMILION, linewidth=1, label="Held-out prediction"
-        )
+        indoors.plot(later.elapsed_h, later.held_out_c, color=VERMILION, linewidth=1, label="Held-out prediction")
     legend(indoors)
     outdoors.plot(table.elapsed_h, table.outdoor_c, color=GREY, linewidth=1)
     plant.plot(table.elapsed_h, table.heat_kw, color=ORANGE, linewidth=1, drawstyle="steps-post")

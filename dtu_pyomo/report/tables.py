@@ -13,9 +13,7 @@ def with_starts(table: pd.DataFrame, grid: Grid) -> pd.DataFrame:
     """In a dated horizon, add `start` in ISO 8601 after `start_min` and `end_min`."""
     if grid.start_s is not None:
         starts = {minute: grid.moment(minute).isoformat() for minute in set(table.start_min)}
-        table.insert(
-            table.columns.get_loc("end_min") + 1, "start", [starts[minute] for minute in table.start_min]
-        )
+        table.insert(table.columns.get_loc("end_min") + 1, "start", [starts[minute] for minute in table.start_min])
     return table
 
 

@@ -8,14 +8,14 @@ _MOST_LINES = 12
 
 def money(amount: float, currency: str) -> str:
     sign = "-" if round(amount, 2) < 0 else ""
-    return f"{sign}{_SIGNS.get(currency, f'{currency} ')}{abs(amount):,.2f}"
+    return f"{sign}{_SIGNS.get(currency, f'{currency} ')}{abs(amount) + 1e-9:,.2f}"  # half a penny rounds up
 
 
 def figure(value: float) -> str:
     """Power or energy, to as many places as anyone acts on."""
-    return f"{value:,.{0 if abs(value) >= 1000 else 1 if abs(value) >= 10 else 2}f}".removesuffix(
-        ".00"
-    ).removesuffix(".0")
+    return f"{value:,.{0 if abs(value) >= 1000 else 1 if abs(value) >= 10 else 2}f}".removesuffix(".00").removesuffix(
+        ".0"
+    )
 
 
 def price(value: float) -> str:
@@ -49,18 +49,14 @@ def capacity_line(summary: Summary) -> str:
 def sections(summary: Summary) -> list[tuple[str, list[str]]]:
     """Headed groups of lines, the most important first."""
     reference, capacity, currency = summary["reference"], summary["capacity"], summary["currency"]
-    ideal = (
-        ["it switches the plant rapidly, so a real plant will not reach this"] if capacity["chatters"] else []
-    )
+    ideal = ["it switches the plant rapidly, so a real plant will not reach this"] if capacity["chatters"] else []
     groups = [
         ("Bid", _bid_lines(summary, summary["bid"]) if summary["bid"] else []),
         ("Pooling", _pooling_lines(summary)),
         ("Capacity", [capacity_line(summary), *ideal]),
         (
             "Reference",
-            [
-                f"{figure(reference['energy_kwh'])} kWh, costing {money(reference['cost'], currency)}, with no call"
-            ],
+            [f"{figure(reference['energy_kwh'])} kWh, costing {money(reference['cost'], currency)}, with no call"],
         ),
         ("Delivery", _delivery_lines(summary, summary["delivery"]) if summary["delivery"] else []),
         ("Objectives", _objective_lines(summary)),
@@ -72,9 +68,7 @@ def sections(summary: Summary) -> list[tuple[str, list[str]]]:
 
 def as_text(summary: Summary) -> str:
     lines = [
-        f"{title if i == 0 else '':<12}{line}"
-        for title, group in sections(summary)
-        for i, line in enumerate(group)
+        f"{title if i == 0 else '':<12}{line}" for title, group in sections(summary) for i, line in enumerate(group)
     ]
     return "\n".join([f"{summary['name']}: {subtitle(summary)}", "", *lines])
 
@@ -94,15 +88,13 @@ def _pooling_lines(summary: Summary) -> list[str]:
     if fleet is None:
         return []
     lines = (
-        [
-            f"{len(fleet['skipped'])} of {fleet['members'] + len(fleet['skipped'])} members failed, and were left out"
-        ]
+        [f"{len(fleet['skipped'])} of {fleet['members'] + len(fleet['skipped'])} members failed, and were left out"]
         if fleet["skipped"]
         else []
     )
     if fleet["alone_profit"] is not None and fleet["pooling_gain"] is not None:
         gain, alone = money(fleet["pooling_gain"], currency), money(fleet["alone_profit"], currency)
-        lines.insert(0, f"earns {gain} more than the {alone} of each member bidding alone")
+        lines.insert(0, f"the pool earns {gain} more than the {alone} of its members bidding alone")
     return lines
 
 
@@ -126,13 +118,9 @@ def _objective_lines(summary: Summary) -> list[str]:
     if capacity["lower_bound"] is None:
         proof = "capacity has no proven bound, as the building is not linear"
     else:
-        proof = (
-            f"capacity's proven lower bound is {capacity['lower_bound']:.4f}, a gap of {capacity['gap']:.1%}"
-        )
+        proof = f"capacity's proven lower bound is {capacity['lower_bound']:.4f}, a gap of {capacity['gap']:.1%}"
     return [values + (f", delivery {delivery['objective']:.4f}" if delivery else ""), proof]
 
 
 def _few(lines: list[str]) -> list[str]:
-    return (
-        lines if len(lines) <= _MOST_LINES else [*lines[:_MOST_LINES], f"and {len(lines) - _MOST_LINES} more"]
-    )
+    return lines if len(lines) <= _MOST_LINES else [*lines[:_MOST_LINES], f"and {len(lines) - _MOST_LINES} more"]

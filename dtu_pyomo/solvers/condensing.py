@@ -19,9 +19,7 @@ def eliminate(square: Any, rest: Any, right: Array) -> tuple[Any, Array]:
     size, rest = square.shape[0], rest.tocoo()
     blocks, labels = connected_components(sparse.bmat([[None, square], [square.T, None]]), directed=False)
     row_block, variable_block = labels[:size], labels[size:]
-    pairs, entry_pair = np.unique(
-        row_block[rest.row].astype(np.int64) * rest.shape[1] + rest.col, return_inverse=True
-    )
+    pairs, entry_pair = np.unique(row_block[rest.row].astype(np.int64) * rest.shape[1] + rest.col, return_inverse=True)
     pair_block, pair_column = np.divmod(pairs, rest.shape[1])
     slot = np.arange(len(pairs)) - np.searchsorted(pair_block, pair_block)
 

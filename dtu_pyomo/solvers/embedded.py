@@ -48,9 +48,7 @@ class EmbeddedIpopt:
         if status == "NonIpopt_Exception_Thrown":  # how casadi reports Ctrl-C
             raise KeyboardInterrupt
         if status not in ("Solve_Succeeded", "Solved_To_Acceptable_Level"):
-            raise SolverError(
-                f"IPOPT stopped without a solution ({status}); try a higher solver.max_iterations."
-            )
+            raise SolverError(f"IPOPT stopped without a solution ({status}); try a higher solver.max_iterations.")
         structure.load(np.array(answer["x"].nonzeros()))
         return Outcome(float(answer["f"]))
 
@@ -58,10 +56,7 @@ class EmbeddedIpopt:
         x = casadi.SX.sym("x", len(structure.variables))
         symbols = _Symbols(x, structure.variables)
         rows = structure.rows
-        bodies = [
-            casadi.mtimes(casadi.DM(rows.matrix.tocsc()), x),
-            *(symbols.of(c.body) for c in structure.nonlinear),
-        ]
+        bodies = [casadi.mtimes(casadi.DM(rows.matrix.tocsc()), x), *(symbols.of(c.body) for c in structure.nonlinear)]
         problem = {
             "x": x,
             "f": casadi.SX(symbols.of(structure.objective.expr)),
@@ -77,9 +72,7 @@ class EmbeddedIpopt:
             "no_nlp_grad": True,
         }
         limits = {
-            "lbg": casadi.DM(
-                [*rows.lower, *(-np.inf if c.lb is None else c.lb for c in structure.nonlinear)]
-            ),
+            "lbg": casadi.DM([*rows.lower, *(-np.inf if c.lb is None else c.lb for c in structure.nonlinear)]),
             "ubg": casadi.DM([*rows.upper, *(np.inf if c.ub is None else c.ub for c in structure.nonlinear)]),
         }
         return casadi.nlpsol("ipopt", "ipopt", problem, settings), limits

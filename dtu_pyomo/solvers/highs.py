@@ -44,9 +44,7 @@ class Highs:
         self._values: Array = np.empty(0)
         self.annex_values: Array = np.empty(0)
 
-    def solve(
-        self, time_limit_s: float = np.inf, gap_from: float = 0, *, warm: bool = False
-    ) -> Outcome | None:
+    def solve(self, time_limit_s: float = np.inf, gap_from: float = 0, *, warm: bool = False) -> Outcome | None:
         """An integer programme's relative gap is measured on the objective less `gap_from`.
 
         `warm` starts it from the last solution, which must still be feasible.
@@ -55,11 +53,7 @@ class Highs:
         programme, integer = self._programme(structure)
         programme.offset_ -= gap_from
         # An annex is large, and has many optima. An interior point is quicker, and treats like parts alike.
-        central = (
-            {"solver": "ipm", "run_crossover": "choose", "presolve": "off"}
-            if self._annex and not integer
-            else {}
-        )
+        central = {"solver": "ipm", "run_crossover": "choose", "presolve": "off"} if self._annex and not integer else {}
         # Some of its messages ignore output_flag, and are written straight to the file descriptor.
         with capture_output(capture_fd=True):
             solver = _loaded(programme, time_limit=float(max(time_limit_s, 0)), **central)
@@ -79,9 +73,7 @@ class Highs:
         self._values = np.array(solver.getSolution().col_value)
         structure.load(self._values)
         self.annex_values = self._values[len(structure.variables) :]
-        return Outcome(
-            info.objective_function_value + gap_from, info.mip_dual_bound + gap_from if cut_short else None
-        )
+        return Outcome(info.objective_function_value + gap_from, info.mip_dual_bound + gap_from if cut_short else None)
 
     @contextmanager
     def relaxation(self, variables: list[Any]) -> Iterator[Callable[[Array], float]]:
@@ -111,9 +103,7 @@ class Highs:
             picked = sparse.identity(len(cost), format="csr")[structure.columns(annex.tied)]
             matrix = sparse.bmat([[rows.matrix, None], [-picked, annex.ties], [None, annex.rows.matrix]])
             zeros = np.zeros(len(annex.tied))
-            rows = Rows(
-                matrix, np.r_[rows.lower, zeros, annex.rows.lower], np.r_[rows.upper, zeros, annex.rows.upper]
-            )
+            rows = Rows(matrix, np.r_[rows.lower, zeros, annex.rows.lower], np.r_[rows.upper, zeros, annex.rows.upper])
             lower, upper = np.r_[lower, annex.lower], np.r_[upper, annex.upper]
         programme = highspy.HighsLp()
         programme.num_row_, programme.num_col_ = rows.matrix.shape

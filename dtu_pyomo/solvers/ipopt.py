@@ -49,9 +49,7 @@ def find_ipopt(choice: str, max_iterations: int) -> Ipopt:
         return Ipopt(f"IPOPT (executable: {found})", max_iterations, Path(found))
     if choice in ("auto", "embedded"):
         return Ipopt("IPOPT (embedded in casadi)", max_iterations)
-    raise InputError(
-        f"solver.ipopt: {choice} is not an executable; give its path, or auto, idaes or embedded."
-    )
+    raise InputError(f"solver.ipopt: {choice} is not an executable; give its path, or auto, idaes or embedded.")
 
 
 def _idaes_folder() -> Path:

@@ -81,9 +81,7 @@ class Translator:
         key = (id(objective), *map(id, components))
         if key not in self._structures:
             hidden = set(map(id, [*self._interior.variables, *self._interior.equations]))
-            variables = [
-                v for v in self._model.component_data_objects(Var, active=True) if id(v) not in hidden
-            ]
+            variables = [v for v in self._model.component_data_objects(Var, active=True) if id(v) not in hidden]
             shown = [component for component in components if id(component) not in hidden]
             with _freed(variables):
                 self._structures[key] = self._assemble(variables, shown, objective)
@@ -95,17 +93,13 @@ class Translator:
         floor, ceiling, general = np.full(count, -np.inf), np.full(count, np.inf), []
         for row in (row for component in components for row in self._translate(component)[0]):
             if len(row.variables) == 1 and (i := column[id(row.variables[0])]) < count:
-                low, high = (row.lower / row.weights[0], row.upper / row.weights[0])[
-                    :: 1 if row.weights[0] > 0 else -1
-                ]
+                low, high = (row.lower / row.weights[0], row.upper / row.weights[0])[:: 1 if row.weights[0] > 0 else -1]
                 floor[i], ceiling[i] = max(floor[i], low), min(ceiling[i], high)
             elif row.variables or not row.lower <= 0 <= row.upper:
                 general.append(row)
         rows = _stacked(general, column)
         if self._interior.variables:
-            defining = _stacked(
-                [row for c in self._interior.equations for row in self._translate(c)[0]], column
-            )
+            defining = _stacked([row for c in self._interior.equations for row in self._translate(c)[0]], column)
             matrix, offset = eliminate(defining.matrix[:, count:], defining.matrix[:, :count], defining.lower)
             kept, inner = rows.matrix[:, :count], rows.matrix[:, count:]
             rows = Rows(kept + inner @ matrix, rows.lower - inner @ offset, rows.upper - inner @ offset)
@@ -114,15 +108,9 @@ class Translator:
 
     def _translate(self, component: Any) -> tuple[list[_Linear], list[Any]]:
         if id(component) not in self._translated:
-            pairs = [
-                (constraint, _linear(constraint)) for constraint in component.values() if constraint.active
-            ]
+            pairs = [(constraint, _linear(constraint)) for constraint in component.values() if constraint.active]
             # The component is held, so that its id is not given to another.
-            self._translated[id(component)] = (
-                component,
-                [r for _, r in pairs if r],
-                [c for c, r in pairs if not r],
-            )
+            self._translated[id(component)] = (component, [r for _, r in pairs if r], [c for c, r in pairs if not r])
         return self._translated[id(component)][1:]
 
 

@@ -21,7 +21,7 @@ from dtu_pyomo.problems.delivery import solve_delivery
 from dtu_pyomo.problems.night import Night
 from dtu_pyomo.problems.reference import solve_reference
 from dtu_pyomo.problems.search import solve_capacity
-from dtu_pyomo.report.charts import BLUE, GREY, ORANGE, VERMILION, Chart, Trace
+from dtu_pyomo.report.charts import BLUE, ORANGE, VERMILION, Chart, Trace, limit_traces
 from dtu_pyomo.studies.slsqp import AppendixA, Settings
 from dtu_pyomo.studies.study import Study
 
@@ -56,7 +56,7 @@ def compare(
     """Solve each problem with IPOPT, and with Appendix A's SLSQP from one start and from the best of several.
 
     Args:
-        starts: SLSQP's starts. The first is half power for Problem 1 and the reference for the others; the rest are random.
+        starts: SLSQP's starts. The first is the reference (for Problem 1, half power); the rest are random.
         seed: For the random starts.
         theta, epsilon, terminal_weight: Appendix A's theta, epsilon and lambda.
     """
@@ -92,10 +92,7 @@ def compare(
         tries = [_timed(problem, "slsqp", partial(method, start)) for start in (first, *random)]
         scores = list(map(score, tries))
         # A start that has failed outright may score anything, so it wins only if all have.
-        best = min(
-            range(starts),
-            key=lambda i: (scores[i]["violation_k"] > _NEAR_THE_LIMITS_K, scores[i]["objective"]),
-        )
+        best = min(range(starts), key=lambda i: (scores[i]["violation_k"] > _NEAR_THE_LIMITS_K, scores[i]["objective"]))
         runs += [tries[0], _Run(problem, "slsqp_best", tries[best].u, sum(run.seconds for run in tries))]
     runs.sort(key=lambda run: list(rivals).index(run.problem))
     return Study(_noted(pd.DataFrame(map(score, runs))), "compare", partial(_draw, night, runs))
@@ -115,9 +112,7 @@ def _score(night: Night, reference: Array, run: _Run) -> dict[str, Any]:
         profit = capacity.normalised_profit(night, u, reference) * night.money_per_unit
     if run.problem == "delivery":
         before, after = (Schedule(power, night.bill(power)) for power in (reference, u))
-        record = accounts.delivery_record(
-            config, night.terms, before, after, objective, calls_in(config), None
-        )
+        record = accounts.delivery_record(config, night.terms, before, after, objective, calls_in(config), None)
         profit, short = record["profit"], record["shortfall_kwh"]
     scores = {
         "objective": objective,
@@ -145,10 +140,7 @@ def _draw(night: Night, runs: list[_Run]) -> "Picture":
     from dtu_pyomo.report.plots import draw
 
     problems, start_c = list(dict.fromkeys(run.problem for run in runs)), next(iter(night.start_c.values()))
-    limits = [
-        Trace("Upper limit", night.band.max_c, GREY, "dashed"),
-        Trace("Lower limit", night.band.min_c, GREY, "dashed"),
-    ]
+    limits = limit_traces(night.band.min_c, night.band.max_c)
 
     def traces(problem: str, values: Callable[[Array], Array]) -> list[Trace]:
         return [
@@ -159,16 +151,11 @@ def _draw(night: Night, runs: list[_Run]) -> "Picture":
 
     columns = [
         [
-            Chart(
-                "Temperature", "°C", traces(problem, lambda u: np.r_[start_c, night.replay(u).end_c]) + limits
-            ),
+            Chart("Temperature", "°C", traces(problem, lambda u: np.r_[start_c, night.replay(u).end_c]) + limits),
             Chart("Power", "kW", traces(problem, partial(accounts.power_kw, night.terms))),
         ]
         for problem in problems
     ]
     return draw(
-        f"{night.config.name}: IPOPT and SLSQP",
-        night.grid,
-        columns,
-        [problem.capitalize() for problem in problems],
+        f"{night.config.name}: IPOPT and SLSQP", night.grid, columns, [problem.capitalize() for problem in problems]
     )

@@ -54,7 +54,10 @@ class Fit:
     def __repr__(self) -> str:
         summary = self.summary
         lines = [
-            f"{self._log_name}: {self._nodes}, losing {summary['heat_loss_kw_per_k']:.4g} ± {summary['heat_loss_error_kw_per_k']:.2g} kW/K",
+            (
+                f"{self._log_name}: {self._nodes}, losing {summary['heat_loss_kw_per_k']:.4g} ± "
+                f"{summary['heat_loss_error_kw_per_k']:.2g} kW/K"
+            ),
             "",
             *(
                 f"{name:<36}{fitted['value']:.4g} ± {fitted['error']:.2g}"
@@ -65,11 +68,13 @@ class Fit:
         ]
         if summary["holdout_rmse_k"] is not None:
             lines.append(
-                f"{'With the end held out':<36}{summary['training_rmse_k']:.3f} K fitted, {summary['holdout_rmse_k']:.3f} K held out"
+                f"{'With the end held out':<36}{summary['training_rmse_k']:.3f} K fitted, "
+                f"{summary['holdout_rmse_k']:.3f} K held out"
             )
         if summary["margin_k"] is not None:
             lines.append(
-                f"{'Six hours ahead':<36}{summary['six_hour_rmse_k']:.3f} K; plan {summary['margin_k']:g} K inside the limits"
+                f"{'Six hours ahead':<36}{summary['six_hour_rmse_k']:.3f} K; "
+                f"plan {summary['margin_k']:g} K inside the limits"
             )
         return "\n".join([*lines, "", *summary["notes"]])
 
@@ -85,7 +90,10 @@ class Fit:
             *(f"# Warning: {ascii(warning)[1:-1]}" for warning in self.summary["warnings"]),
             "model: rc_network",
             f"mode: {building.mode}",
-            f"max_power_kw: {building.max_power_kw:.6g}  # electrical, from the highest reading; the plant may have more",
+            (
+                f"max_power_kw: {building.max_power_kw:.6g}  # electrical, from the highest reading; "
+                "the plant may have more"
+            ),
             f"cop: {building.cop:g}"
             + ("  # assumed to be 1, as the log has heat alone; set the real one" * self._cop_assumed),
             "controlled: air",
@@ -95,7 +103,10 @@ class Fit:
             lines += [
                 f"  {name}:",
                 f"    capacity_kwh_per_k: {node.capacity_kwh_per_k:.6g}",
-                f"    initial_temperature_c: {node.initial_temperature_c:.2f}  # at the end of the log; update it for the night",
+                (
+                    f"    initial_temperature_c: {node.initial_temperature_c:.2f}  # at the end of the log; "
+                    "update it for the night"
+                ),
                 *(
                     f"    {key}: {value:.6g}"
                     for key in ("gains_kw", "solar_aperture_m2")

@@ -33,7 +33,10 @@ CLEARLY_BETTER = 0.85
 
 _LEAST_ROWS, _LEAST_H = 24, 12
 _DOUBTFUL, _UNKNOWN = 0.25, 0.7  # relative standard errors
-_BETTER_DATA = "log a week or more, in which the plant is both on and off for hours at a time, and the temperature moves by a few kelvin"
+_BETTER_DATA = (
+    "log a week or more, in which the plant is both on and off for hours at a time, "
+    "and the temperature moves by a few kelvin"
+)
 
 
 def fit(
@@ -74,9 +77,7 @@ def fit(
         Hints.for_own_records(None, timezone, date_order),
         notes,
     )
-    signed = (
-        -1 if mode == "cooling" and data.plant_kw.max() <= 0 else 1
-    )  # some logs count heat removed as negative
+    signed = -1 if mode == "cooling" and data.plant_kw.max() <= 0 else 1  # some logs count heat removed as negative
     data = replace(data, plant_kw=signed * data.plant_kw * (cop if power and cop else 1))
     _check_log(path, data)
 
@@ -100,12 +101,8 @@ def fit(
         "warnings": notes.warnings,
     }
     columns = {"elapsed_h": data.time_min / 60, "measured_c": data.indoor_c, "simulated_c": final.run_c[0]}
-    columns["held_out_c"] = (
-        np.where(np.cumsum(early[::-1])[::-1] == 0, trial.run_c[0], np.nan) if holdout else np.nan
-    )  # type: ignore[assignment]
-    table = pd.DataFrame(
-        columns | {"outdoor_c": data.outdoor_c, "heat_kw": data.plant_kw, "stretch": data.stretch}
-    )
+    columns["held_out_c"] = np.where(np.cumsum(early[::-1])[::-1] == 0, trial.run_c[0], np.nan) if holdout else np.nan
+    table = pd.DataFrame(columns | {"outdoor_c": data.outdoor_c, "heat_kw": data.plant_kw, "stretch": data.stretch})
     building = final.chain.as_building(
         float(data.plant_kw.max()) / (cop or 1), cop or 1, tracked_c(final, data)[:, -1].tolist()
     )
@@ -138,9 +135,7 @@ def _check_log(path: Path, log: Log) -> None:
             f"{path}: the plant's power never changes, so heat loss and capacity cannot be told apart; {_BETTER_DATA}."
         )
     if log.plant_kw.mean() <= 0:
-        raise InputError(
-            f"{path}: the plant's readings are mostly negative; if it cools, give --mode cooling."
-        )
+        raise InputError(f"{path}: the plant's readings are mostly negative; if it cools, give --mode cooling.")
 
 
 def _starts(form: Form, log: Log, rows: Array) -> list[Array]:
@@ -171,27 +166,28 @@ def _check_estimate(path: Path, fit: Estimate, log: Log, notes: Notes) -> None:
             else f"it is too short, at {log.duration_h:.0f} hours, for a time constant of {slowest_h:.0f}"
         )
         simpler = "try --nodes 1, or " if nodes == 2 else "check --mode and the columns, or "
-        raise InputError(
-            f"{path}: this log cannot tell the parameters apart: {cause}; {simpler}{_BETTER_DATA}."
-        )
+        raise InputError(f"{path}: this log cannot tell the parameters apart: {cause}; {simpler}{_BETTER_DATA}.")
     if worst > _DOUBTFUL:
-        notes.warn(
-            path, f"one parameter is uncertain by {worst:.0%}, so treat the model as rough; {_BETTER_DATA}."
-        )
+        notes.warn(path, f"one parameter is uncertain by {worst:.0%}, so treat the model as rough; {_BETTER_DATA}.")
     if log.duration_h < slowest_h:
         notes.warn(
             path,
-            f"the log is shorter than the slowest time constant ({slowest_h:.0f} hours), so the heat loss is extrapolated; log for longer.",
+            (
+                f"the log is shorter than the slowest time constant ({slowest_h:.0f} hours), "
+                "so the heat loss is extrapolated; log for longer."
+            ),
         )
     if rmse_k(fit, log, ~np.isnan(log.indoor_c)) > max(0.8 * np.nanstd(log.indoor_c), 0.3):
         notes.warn(
-            path,
-            "the model explains little of the temperature's movement; try --gain or --solar, and check --mode.",
+            path, "the model explains little of the temperature's movement; try --gain or --solar, and check --mode."
         )
     if log.unit_assumed and not (0.005 < chain.heat_loss_kw_per_k < 20 and log.plant_kw.max() < 1000):
         notes.warn(
             path,
-            f"in kW, a heat loss of {chain.heat_loss_kw_per_k:.3g} kW/K is implausible for most buildings; if the log is in W or kWh, set --unit.",
+            (
+                f"in kW, a heat loss of {chain.heat_loss_kw_per_k:.3g} kW/K is implausible for most buildings; "
+                "if the log is in W or kWh, set --unit."
+            ),
         )
 
 
@@ -213,8 +209,7 @@ def _summary(fit: Estimate, log: Log, measured: Array) -> dict[str, Any]:
         "heat_loss_error_kw_per_k": chain.heat_loss_kw_per_k * fit.heat_loss_error,
         "time_constants_h": chain.time_constants_h,
         "parameters": {
-            name: {"value": float(v), "error": float(e)}
-            for name, v, e in zip(names, values, errors, strict=True)
+            name: {"value": float(v), "error": float(e)} for name, v, e in zip(names, values, errors, strict=True)
         },
         "rmse_k": rmse_k(fit, log, measured),
         "six_hour_rmse_k": float(np.sqrt(np.mean(ahead_k**2))) if ahead_k.size else None,

@@ -61,16 +61,12 @@ class AppendixA:
             return allowed - cost, -gradient
 
         return self._minimise(
-            lambda u: self.net_cost(u, reference, night.config.regularisation.capacity),
-            [profit_margin],
-            start,
+            lambda u: self.net_cost(u, reference, night.config.regularisation.capacity), [profit_margin], start
         )
 
     def delivery(self, reference: Array, asked: Array, start: Array) -> Array:
         margin = self._within_epsilon(lambda u: self.instruction_loss(u, reference, asked))
-        return self._minimise(
-            lambda u: self.energy(u, self.night.config.regularisation.delivery), [margin], start
-        )
+        return self._minimise(lambda u: self.energy(u, self.night.config.regularisation.delivery), [margin], start)
 
     def energy(self, u: Array, alpha: float) -> Graded:
         return self._price @ u + alpha * self.step_min * (u @ u), self._price + 2 * alpha * self.step_min * u
@@ -80,9 +76,7 @@ class AppendixA:
         theta, sign = self.settings.theta, self.night.terms.sign
         sharpened = theta * sign * (u - reference)
         cost, gradient = self.energy(u, alpha)
-        return cost - self._pay @ np.logaddexp(0, sharpened) / theta, gradient - sign * self._pay * expit(
-            sharpened
-        )
+        return cost - self._pay @ np.logaddexp(0, sharpened) / theta, gradient - sign * self._pay * expit(sharpened)
 
     def temperature_loss(self, u: Array) -> Graded:
         """C1 of A.4, from A.1 and A.3. The gradient comes from one backward pass."""
@@ -92,9 +86,7 @@ class AppendixA:
         psi = np.minimum((band.end_max_c - x) * (x - band.end_min_c), 0)
         phi = min((band.final_max_c - x[-1]) * (x[-1] - band.final_min_c), 0)
         slope = 2 * self._weights_min * psi * (band.end_max_c + band.end_min_c - 2 * x)
-        slope[-1] += (
-            2 * self.settings.terminal_weight * phi * (band.final_max_c + band.final_min_c - 2 * x[-1])
-        )
+        slope[-1] += 2 * self.settings.terminal_weight * phi * (band.final_max_c + band.final_min_c - 2 * x[-1])
         loss = self._weights_min @ psi**2 + self.settings.terminal_weight * phi**2
         return loss, self._push * lfilter([1], recurrence, slope[::-1])[::-1]
 
@@ -115,18 +107,10 @@ class AppendixA:
 
     def _minimise(self, objective: Any, margins: list[Any], start: Array) -> Array:
         margins = [self._within_epsilon(self.temperature_loss), *margins]
-        constraints = [
-            {"type": "ineq", "fun": lambda u, m=m: m(u)[0], "jac": lambda u, m=m: m(u)[1]} for m in margins
-        ]
+        constraints = [{"type": "ineq", "fun": lambda u, m=m: m(u)[0], "jac": lambda u, m=m: m(u)[1]} for m in margins]
         cap = self.night.terms.cap
         bounds, options = [(0, top) for top in cap], {"maxiter": MAX_ITERATIONS}
         result = minimize(
-            objective,
-            start,
-            jac=True,
-            method="SLSQP",
-            bounds=bounds,
-            constraints=constraints,
-            options=options,
+            objective, start, jac=True, method="SLSQP", bounds=bounds, constraints=constraints, options=options
         )
         return np.clip(np.nan_to_num(result.x), 0, cap)

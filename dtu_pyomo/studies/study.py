@@ -33,11 +33,7 @@ class Study:
         table = self.table.drop(columns=remarks).dropna(axis="columns", how="all")
         lines = [f"{row}: {words}" for name in remarks for row, words in self.table[name].dropna().items()]
         return "\n".join(
-            [
-                table.to_string(float_format="{:.4f}".format, na_rep="-", max_rows=200),
-                *[""] * bool(lines),
-                *lines[:40],
-            ]
+            [table.to_string(float_format="{:.4f}".format, na_rep="-", max_rows=200), *[""] * bool(lines), *lines[:40]]
         )
 
     def _repr_html_(self) -> str:

@@ -88,9 +88,7 @@ def sweep(
     table = pd.concat(
         [pd.DataFrame(shown), pd.DataFrame(rows, columns=["status", *_COLUMNS, "reason"])], axis="columns"
     )
-    return Study(
-        table.astype(dict.fromkeys(_COLUMNS, float)), "sweep", partial(_draw, scenario, table, list(values))
-    )
+    return Study(table.astype(dict.fromkeys(_COLUMNS, float)), "sweep", partial(_draw, scenario, table, list(values)))
 
 
 def _solve_point(task: tuple[str, int, Scenario]) -> dict[str, Any]:

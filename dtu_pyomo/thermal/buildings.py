@@ -44,22 +44,16 @@ class NetworkModel(ThermalModel):
             name: conditions[f"{name}.gains_kw"] + node.solar_aperture_m2 * sun_kw_per_m2
             for name, node in nodes.items()
         }
-        heat_kw[str(self.building.controlled)] += (
-            (1 if self.mode == "heating" else -1) * conditions["cop"] * power_kw
-        )
+        heat_kw[str(self.building.controlled)] += (1 if self.mode == "heating" else -1) * conditions["cop"] * power_kw
         known_c = {OUTDOOR: conditions.get("outdoor_c"), **temperature_c}
         for link in self.building.links:
             for here, there in (link.between, link.between[::-1]):
                 if here != OUTDOOR:
-                    heat_kw[here] = heat_kw[here] + link.conductance_kw_per_k * (
-                        known_c[there] - known_c[here]
-                    )
+                    heat_kw[here] = heat_kw[here] + link.conductance_kw_per_k * (known_c[there] - known_c[here])
         return {name: heat_kw[name] / (60 * node.capacity_kwh_per_k) for name, node in nodes.items()}
 
 
 def carnot_cop(plant: Carnot, mode: str, outdoor_c: Array) -> Array:
     """A share of the ideal COP between supply and outdoors, and the maximum where there is no lift."""
     lift_k = plant.supply_c - outdoor_c if mode == "heating" else outdoor_c - plant.supply_c
-    return np.minimum(
-        plant.carnot_fraction * (plant.supply_c + ZERO_C_IN_K) / np.maximum(lift_k, 1e-9), plant.max
-    )
+    return np.minimum(plant.carnot_fraction * (plant.supply_c + ZERO_C_IN_K) / np.maximum(lift_k, 1e-9), plant.max)

@@ -66,9 +66,7 @@ def estimate(form: Form, log: Log, rows: Array, starts: list[Array]) -> Estimate
     upper = [np.log(heat_kw) + 10] * logarithms + [np.inf] * (form.solar + form.gain)
     scale = [1] * logarithms + [heat_kw] * (form.solar + form.gain)
     results = [
-        least_squares(
-            residuals, np.clip(x, lower, upper), bounds=(lower, upper), x_scale=scale, ftol=1e-7, max_nfev=60
-        )
+        least_squares(residuals, np.clip(x, lower, upper), bounds=(lower, upper), x_scale=scale, ftol=1e-7, max_nfev=60)
         for x in starts
     ]
     best = min(results, key=lambda result: result.cost)
@@ -91,16 +89,9 @@ def one_node_starts(form: Form, log: Log) -> list[Array]:
 def two_node_starts(one: Estimate) -> list[Array]:
     """The one node, split in a few ways that keep its capacity and heat loss."""
     capacity, loss = np.exp(one.x[:2])
-    splits = (
-        (0.3, 5),
-        (0.05, 10),
-        (0.3, 1.5),
-    )  # the air's share of the capacity; the inner conductance over the loss
+    splits = ((0.3, 5), (0.05, 10), (0.3, 1.5))  # the air's share of the capacity; the inner conductance over the loss
     return [
-        np.r_[
-            np.log([share * capacity, (1.2 - share) * capacity, inner * loss, loss * inner / (inner - 1)]),
-            one.x[2:],
-        ]
+        np.r_[np.log([share * capacity, (1.2 - share) * capacity, inner * loss, loss * inner / (inner - 1)]), one.x[2:]]
         for share, inner in splits
     ]
 
@@ -111,9 +102,7 @@ def _covariance(jacobian: Array, residuals: Array) -> Array:
     alike = max(float(np.mean(residuals[1:] * residuals[:-1])) / variance, 0)
     independent = max(len(residuals) * (1 - alike) / (1 + alike), 2)
     _, sizes, directions = np.linalg.svd(jacobian, full_matrices=False)
-    return (
-        (directions.T / np.maximum(sizes, 1e-9) ** 2) @ directions * variance * len(residuals) / independent
-    )
+    return (directions.T / np.maximum(sizes, 1e-9) ** 2) @ directions * variance * len(residuals) / independent
 
 
 def tracked_c(fit: Estimate, log: Log) -> Array:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.linalg.lapack import dtbtrs
@@ -38,11 +39,12 @@ class Chain:
         return sorted((-1 / 60 / np.linalg.eigvals(self.matrices[0]).real).tolist())
 
     def as_building(self, max_power_kw: float, cop: float, start_c: list[float]) -> RcNetwork:
-        gains = {"air": {"gains_kw": self.gains_kw, "solar_aperture_m2": self.solar_aperture_m2}, "mass": {}}
+        gains: dict[str, Any] = {
+            "air": {"gains_kw": self.gains_kw, "solar_aperture_m2": self.solar_aperture_m2},
+            "mass": {},
+        }
         nodes = {
-            name: Node.model_construct(
-                capacity_kwh_per_k=capacity, initial_temperature_c=start, **gains[name]
-            )  # type: ignore[arg-type]
+            name: Node.model_construct(capacity_kwh_per_k=capacity, initial_temperature_c=start, **gains[name])
             for name, capacity, start in zip(self.nodes, self.capacities_kwh_per_k, start_c, strict=True)
         }
         links = tuple(
@@ -66,8 +68,7 @@ class Chain:
         """A and B in dx/dt = A x + B (heat, outdoor, irradiance, 1), read off the optimiser's own equations."""
         still = {"cop": 1, "outdoor_c": 0, "irradiance_w_per_m2": 0, "air.gains_kw": 0, "mass.gains_kw": 0}
         probes = [
-            still | change
-            for change in ({"outdoor_c": 1}, {"irradiance_w_per_m2": 1}, {"air.gains_kw": self.gains_kw})
+            still | change for change in ({"outdoor_c": 1}, {"irradiance_w_per_m2": 1}, {"air.gains_kw": self.gains_kw})
         ]
         rates = rates_of(NetworkModel(self.as_building(1, 1, [0] * len(self.nodes))), probes)
         return rates.state[0], np.column_stack([rates.power[0], *rates.constant])
@@ -86,15 +87,11 @@ def free_run(chain: Chain, log: Log, fitted: Array) -> Array:
     air_c, outdoor_c = log.indoor_c[starts], log.outdoor_c[starts]
     start_c = np.array([air_c, outdoor_c + inner * (air_c - outdoor_c)])[: len(rates)]
     forcing = to_modes @ inputs @ [log.plant_kw, log.outdoor_c, log.irradiance_w_per_m2, np.ones(len(starts))]
-    run_c = shapes @ [
-        first_order(log, *mode) for mode in zip(rates, forcing, to_modes @ start_c, strict=True)
-    ]
+    run_c = shapes @ [first_order(log, *mode) for mode in zip(rates, forcing, to_modes @ start_c, strict=True)]
     if len(rates) == 1:
         return run_c
     since_min = log.time_min - log.time_min[starts][log.stretch]
-    response = shapes @ (
-        to_modes[:, 1:] * np.exp(np.maximum(np.outer(rates, since_min), -200))
-    )  # to a mass 1 K warmer
+    response = shapes @ (to_modes[:, 1:] * np.exp(np.maximum(np.outer(rates, since_min), -200)))  # to a mass 1 K warmer
     error_k, felt = np.where(fitted, log.indoor_c - run_c[0], 0), response[0] * fitted
     warmer_k = np.bincount(log.stretch, felt * error_k) / (np.bincount(log.stretch, felt**2) + 1e-6)
     return run_c + response * warmer_k[log.stretch]

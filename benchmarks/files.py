@@ -1,0 +1,36 @@
+"""Reading a year of prices, and fitting a year's log. Takes under a minute."""
+
+import tempfile
+from pathlib import Path
+
+import pandas as pd
+import synthetic
+from measure import heading, row, timed, verdict
+
+import dtu_pyomo as dtu
+
+if __name__ == "__main__":
+    heading("Measure", "Result", "Target")
+    with tempfile.TemporaryDirectory() as folder:
+        config, prices = synthetic.MODELS / "data_centre.yaml", Path(folder, "prices.csv")
+        times = pd.date_range("2026-01-01", periods=17_521, freq="30min", tz="Europe/London").strftime("%d/%m/%Y %H:%M")
+        pd.DataFrame({"from": times[:-1], "to": times[1:], "price": pd.RangeIndex(17_520) / 100}).to_csv(
+            prices, index=False
+        )
+        dtu.load(config)  # the imports
+        seconds, _ = timed(dtu.load, config, {"market.electricity_price.file": prices})
+        row(
+            "Loading a year of half-hourly prices, in local time",
+            f"{seconds:.2f} s",
+            verdict(seconds < 1, "well under 1 s"),
+        )
+
+        logs = [synthetic.log(Path(folder, f"{days}.csv"), days) for days in (7, 36, 365)]
+        _, tenth_s, year_s = (
+            timed(dtu.fit, log, indoor="indoor_c", outdoor="outdoor_c", heat="heat_kw")[0] for log in logs
+        )
+        row(
+            "Fitting 365 days of 5-minute readings over 36",
+            f"{year_s / tenth_s:.1f}x ({tenth_s:.1f} s, {year_s:.1f} s)",
+            verdict(year_s < 15 * tenth_s, "15x"),
+        )

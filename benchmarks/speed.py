@@ -1,0 +1,124 @@
+"""Problems 1 and 2 against SLSQP, do-mpc and themselves. Takes about ten minutes, mostly SLSQP's."""
+
+import subprocess
+import sys
+import tempfile
+from itertools import count
+from pathlib import Path
+from statistics import median
+from unittest.mock import patch
+
+import casadi
+import numpy as np
+from measure import heading, peak_memory_mb, row, timed, verdict
+from synthetic import MODELS
+
+import dtu_pyomo as dtu
+from dtu_pyomo.inputs.scenario import inputs_of
+from dtu_pyomo.problems import capacity
+from dtu_pyomo.problems.night import Night
+from dtu_pyomo.studies.slsqp import AppendixA, Settings
+
+PAYMENTS = (7.5, 10, 12.5)
+FOLDER = tempfile.TemporaryDirectory()
+BUILDINGS = count(1)
+
+
+def new_building(step_min, payment=7.5):
+    """The paper's case without its call and bid, with a time constant that no earlier solve has seen."""
+    text = (MODELS / "paper.yaml").read_text().partition("instructions:")[0]
+    text = text.replace("step_min: 5", f"step_min: {step_min}").replace("payment: 7.5", f"payment: {payment}")
+    path = Path(FOLDER.name, f"{(number := next(BUILDINGS))}.yaml")
+    path.write_text(text.replace("constant_min: 120", f"constant_min: {120 + number * 1e-4}"))
+    return path
+
+
+def ours(path):
+    return dtu.solve(dtu.load(path))
+
+
+def slsqp(scenario):
+    night = Night.of(inputs_of(scenario).config)
+    method = AppendixA(night, Settings())
+    reference = method.reference(night.terms.cap / 2)
+    return reference, method.capacity(reference, reference)
+
+
+def race(name, rival, step_min, target, repeats):
+    """Turn about, so that both meet the same load on the machine. Each is scored against its own reference."""
+    for payment in PAYMENTS:
+        mine, theirs = [], []
+        for _ in range(repeats):
+            mine += [timed(ours, path := new_building(step_min, payment)) for _ in range(3)]
+            theirs.append(timed(rival, scenario := dtu.load(path)))
+        reference, alternative = theirs[-1][1]
+        other = capacity.objective(Night.of(inputs_of(scenario).config), alternative, reference, 0.01)
+        own = mine[-1][1].summary["capacity"]["objective"]
+        mine_s, theirs_s = (median(seconds for seconds, _ in runs) for runs in (mine, theirs))
+        ratio = theirs_s / mine_s
+        row(
+            name,
+            f"{step_min}",
+            f"{payment / 10:g}",
+            f"{mine_s:.2f}",
+            f"{theirs_s:.2f}",
+            f"{ratio:.1f}x",
+            verdict(ratio >= target and own < other, f"{target}x"),
+            f"{own:.1f}",
+            f"{other:.1f}",
+        )
+
+
+def ipopt_share(step_min):
+    inside, call = [], casadi.Function.call
+
+    def watched(*arguments):
+        seconds, result = timed(call, *arguments)
+        inside.append(seconds)
+        return result
+
+    with patch.object(casadi.Function, "call", watched):
+        total = sum(timed(ours, new_building(step_min, payment))[0] for payment in PAYMENTS)
+    return sum(inside) / total
+
+
+def alone():
+    heading("Measure", "Result", "Target")
+    for payment in PAYMENTS:
+        with peak_memory_mb() as peak:
+            runs = [[timed(ours, new_building(step_min, payment))[0] for step_min in (2.5, 0.25)] for _ in range(3)]
+        short_s, long_s = np.median(runs, axis=0)
+        result = f"{long_s / short_s:.1f}x ({short_s:.2f} s, {long_s:.2f} s); {peak[0]:.0f} MB"
+        row(
+            f"1,440 steps over 144, R/P {payment / 10:g}",
+            result,
+            verdict(long_s < 15 * short_s and peak[0] < 500, "15x; 500 MB"),
+        )
+
+    payments = np.linspace(2, 15, 100).round(3).tolist()
+    apart_s = sum(timed(ours, new_building(5, payment))[0] for payment in payments)
+    swept_s, _ = timed(dtu.sweep, dtu.load(new_building(5)), {"market.utilisation_payment": payments}, workers=1)
+    row(
+        "100 solves over a 100-point sweep, one process",
+        f"{apart_s / swept_s:.1f}x ({apart_s:.1f} s, {swept_s:.1f} s)",
+        verdict(apart_s > 2 * swept_s, "2x"),
+    )
+
+    def start_up_s(*arguments):
+        return median(timed(subprocess.run, [sys.executable, *arguments], capture_output=True)[0] for _ in range(9))
+
+    added_s = start_up_s("-m", "dtu_pyomo", "--help") - start_up_s("-c", "pass")
+    row("`--help` over `python -c pass`", f"+{added_s:.2f} s", verdict(added_s < 0.3, "0.3 s"))
+    row("IPOPT's share of our time, at 5 and 1 minutes", f"{ipopt_share(5):.0%}, {ipopt_share(1):.0%}", "")
+
+
+if __name__ == "__main__":
+    ours(new_building(5))  # the imports
+    alone()
+    import rival_do_mpc
+
+    heading("Against", "Step (min)", "R/P", "Ours (s)", "Theirs (s)", "Ratio", "Target", "Our objective", "Theirs")
+    for step_min, target, repeats in ((5, 2, 5), (2, 10, 3), (1, 40, 1)):
+        race("SLSQP", slsqp, step_min, target, repeats)
+    for step_min, repeats in ((5, 5), (1, 1)):
+        race("do-mpc", rival_do_mpc.solve, step_min, 4, repeats)
