@@ -1,6 +1,7 @@
 """The plain bid: a binary for every possible block, on exact steps, for one building or a pool."""
 
 import numpy as np
+from pyomo.common.tee import capture_output
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
@@ -16,6 +17,7 @@ def best_profit(nights, references_kw, rules):
     covers = sparse.csr_matrix([[a <= k < b for a, b in spans] for k in range(steps)], dtype=float)
     unit_kw, count = rules.step_kw or 1, len(spans)
     most = np.array([room_kw[a:b].min() + 1e-5 for a, b in spans]) / unit_kw
+    most = np.floor(most) if rules.step_kw else most.round(4)
 
     dynamics, constants, powers, costs, lower, upper = zip(*parts, strict=True)
     identity, constant = sparse.identity(count), np.concatenate(constants)
@@ -34,14 +36,15 @@ def best_profit(nights, references_kw, rules):
     pay = unit_kw * grid.step_h * (nights[0].terms.payment @ covers)
     cost = np.concatenate(costs)
     bill = sum(night.price @ kw * grid.step_h for night, kw in zip(nights, references_kw, strict=True))
-    result = milp(
-        np.r_[cost, np.zeros(count), -pay],
-        constraints=LinearConstraint(sparse.bmat([blocks for blocks, _, _ in rows]), *limits),
-        bounds=Bounds(
-            np.r_[np.concatenate(lower), np.zeros(2 * count)], np.r_[np.concatenate(upper), np.ones(count), most]
-        ),
-        integrality=np.r_[np.zeros(len(cost)), np.ones(count), np.full(count, bool(rules.step_kw))],
-    )
+    with capture_output(capture_fd=True):  # SciPy's HiGHS prints regardless
+        result = milp(
+            np.r_[cost, np.zeros(count), -pay],
+            constraints=LinearConstraint(sparse.bmat([blocks for blocks, _, _ in rows]), *limits),
+            bounds=Bounds(
+                np.r_[np.concatenate(lower), np.zeros(2 * count)], np.r_[np.concatenate(upper), np.ones(count), most]
+            ),
+            integrality=np.r_[np.zeros(len(cost)), np.ones(count), np.full(count, bool(rules.step_kw))],
+        )
     return bill - result.fun
 
 

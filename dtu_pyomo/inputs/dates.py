@@ -43,7 +43,12 @@ def split_stamp(cell: str) -> Stamp:
     clock = _clock(text[max(start, 0) :])
     if clock is None or text[start - 1 : start].isdigit():
         return Stamp(text, None, None)
-    return Stamp(re.sub(r"(?<=\d)t$|\sat$", "", text[:start].strip(" ,")), *clock)
+    return Stamp(_without_joint(text[:start]), *clock)
+
+
+@lru_cache(maxsize=4096)
+def _without_joint(day: str) -> str:
+    return re.sub(r"(?<=\d)t$|\sat$", "", day.strip(" ,"))
 
 
 @lru_cache(maxsize=4096)

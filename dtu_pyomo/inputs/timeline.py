@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from dtu_pyomo.errors import InputError, quoted
-from dtu_pyomo.inputs.dates import DateOrder, parse_day, parse_zone, possible_orders, split_stamp, wall_s
+from dtu_pyomo.inputs.dates import DateOrder, Stamp, parse_day, parse_zone, possible_orders, split_stamp, wall_s
 from dtu_pyomo.inputs.grid import Array, Grid
 from dtu_pyomo.inputs.table import Table, plain
 from dtu_pyomo.inputs.time_columns import RANGE, TimeColumns, find_time_columns
@@ -120,20 +120,19 @@ def from_stamps(
     leading = starts or ends or []
     stamps = [split_stamp(cell) for cell in leading]
     order = _date_order(table, {stamp.day for stamp in stamps}, hints)
-    wall, offset_s = _wall_s(leading, order)
+    wall, offset_s = _wall_s(stamps, order)
     problems = {
         row: f"{quoted(leading[row])} is not a date and time; write it like 2026-06-15 23:00"
         for row in np.flatnonzero(np.isnan(wall)).tolist()
     }
-    end = _wall_s(ends, order, after=wall) if starts and ends else None
+    end = _wall_s(list(map(split_stamp, ends)), order, after=wall) if starts and ends else None
     timeline = _zoned(table, (wall, offset_s), end, hints, title)
     spelling = {"dmy": "day first, ", "mdy": "month first, "}[order] if re.match(r"\d\d?\W\d", leading[0]) else ""
     timeline = replace(timeline, how=spelling + timeline.how, problems=timeline.problems | problems)
     return timeline if starts else replace(timeline, start_s=None, end_s=timeline.start_s)
 
 
-def _wall_s(cells: Sequence[str], order: DateOrder, after: Array | None = None) -> tuple[Array, Array]:
-    stamps = [split_stamp(cell) for cell in cells]
+def _wall_s(stamps: list[Stamp], order: DateOrder, after: Array | None = None) -> tuple[Array, Array]:
     days = {text: parse_day(text, order) for text in {stamp.day for stamp in stamps}}
     midnights = {text: wall_s(day) if day else np.nan for text, day in days.items()}
     seconds = np.array([stamp.seconds for stamp in stamps], dtype=float)

@@ -3,18 +3,18 @@
 from datetime import tzinfo
 
 import numpy as np
+import pandas as pd
 
-from dtu_pyomo.inputs.dates import instants_s
 from dtu_pyomo.inputs.grid import Array
 
 
 def _readings_s(wall: Array, zone: tzinfo) -> Array:
     """The earlier and the later instant of each time: equal if it is unambiguous, NaN if it is skipped."""
-    # Clocks change on a quarter hour, so each distinct quarter is looked up once.
-    quarters, index = np.unique(np.nan_to_num(wall) // 900 * 900, return_inverse=True)
-    found = [instants_s(quarter, zone) or [np.nan] for quarter in quarters.tolist()]
-    shifts = np.array([[instants[0], instants[-1]] for instants in found]) - quarters[:, None]
-    return wall + shifts[index].T
+    whole = pd.DatetimeIndex(np.nan_to_num(wall).astype("datetime64[s]"))
+    either = [
+        whole.tz_localize(zone, ambiguous=np.full(len(wall), summer), nonexistent="NaT") for summer in (True, False)
+    ]
+    return np.sort([wall + (local.tz_convert(None) - whole).total_seconds().to_numpy() for local in either], axis=0)
 
 
 def starts_s(wall: Array, offset_s: Array, zone: tzinfo) -> tuple[Array, Array, Array]:
