@@ -1,6 +1,7 @@
 """Pools: exactness, scale, and parallel speed, on seeded synthetic fleets. Takes about ten minutes."""
 
 import tempfile
+from pathlib import Path
 
 import numpy as np
 import synthetic
@@ -11,6 +12,8 @@ import dtu_pyomo as dtu
 from dtu_pyomo.fleet.joint import joint_offer
 from dtu_pyomo.fleet.members import members_of, solve_members
 from dtu_pyomo.fleet.solving import pool_of
+from dtu_pyomo.inputs.members import read_members
+from dtu_pyomo.inputs.notes import Notes
 from dtu_pyomo.market.bid import appraise
 from dtu_pyomo.workers import Workers
 
@@ -50,7 +53,8 @@ def scale(folder):
 
 
 def parallel(folder):
-    members = members_of(synthetic.fleet(folder, 300), alone=False, failed=[])
+    scenario = synthetic.fleet(folder, 300)
+    members = members_of(scenario, read_members(Path(scenario.members), Notes()), alone=False, failed=[])
     one_s, two_s = (timed(solve_members, members, Workers(count), None, None)[0] for count in (1, 2))
     row(
         "300 members' solves, one worker over two",

@@ -28,9 +28,9 @@ class SolverError(DtuError):
     exit_status = 4
 
 
-def closest(word: str, choices: Sequence[str]) -> str | None:
+def closest(word: str, choices: Sequence[str], cutoff: float = 0.6) -> str | None:
     """The choice that a misspelt word most likely meant."""
-    return next(iter(get_close_matches(word.lower()[:100], choices, n=1)), None)
+    return next(iter(get_close_matches(word.lower()[:100], choices, n=1, cutoff=cutoff)), None)
 
 
 def quoted(value: object) -> str:

@@ -1,8 +1,10 @@
 """The bid. The paper's case was worked out apart from this package, by an integer programme on exact steps."""
 
+import re
+
 import numpy as np
 import pytest
-from helpers import RULES, random_config
+from helpers import RULES, fault, random_config
 from oracle import Oracle
 from pytest import approx
 
@@ -92,6 +94,18 @@ def test_a_bid_is_legal_and_any_part_of_it_can_be_delivered(seed):
         assert calls is not blocks or called.summary["delivery"]["profit"] == approx(
             plan.summary["bid"]["profit"], rel=0.02
         )
+
+
+@pytest.mark.parametrize("seed", [2, 5, 83])
+def test_a_stiff_building_at_its_very_limit_still_delivers(seed):
+    config = random_config(seed, steps=6, nodes=3, awkward=True) | {"bid": {}}
+    config["building"]["nodes"]["air"]["capacity_kwh_per_k"] /= 30
+    plan = dtu.solve(dtu.Scenario(**config))
+    call = {"start_min": 20, "end_min": 150, "power_kw": 1e4}
+    most_kw = float(re.search(r"then is ([\d.]+)", fault(dtu.deliver, plan, [call], error=dtu.InfeasibleError))[1])
+    blocks = [dict(zip(call, block, strict=True)) for block in blocks_of(plan)]
+    for calls in filter(None, [blocks, [call | {"power_kw": most_kw}] * (most_kw > 0)]):
+        assert Oracle(config, 200).violation_k(dtu.deliver(plan, calls).schedule.delivery_kw) <= 0.01
 
 
 def test_a_time_limit_gives_the_best_so_far_with_its_gap(paper, capfd):

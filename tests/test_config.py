@@ -141,6 +141,8 @@ def test_keys_beside_a_building_file_override_it():
 def test_a_fault_in_a_building_file_names_that_file(write, paper):
     path = write("b.yaml", (MODELS / "buildings/hall_building.yaml").read_text().replace("[air, racks]", "[air, rack]"))
     assert "b.yaml, line 10: building.links: link 1" in fault(paper.replace, {"building.file": path})
+    path = write("b.yaml", path.read_text().replace("cooling", "cold"))
+    assert "b.yaml, line 3: building.mode" in fault(paper.replace, {"building.file": path})
     assert "weather.outdoor_c: missing" in fault(
         paper.replace, {"building.file": MODELS / "buildings/hall_building.yaml"}
     )

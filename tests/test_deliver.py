@@ -28,11 +28,12 @@ def dated(paper):
     [
         "start_min,end_min,power_kw\n15,75,50\n75,240,20\n",
         "Call sheet\n\nSTART_MIN;END_MIN;Power (MW)\n75;240;0,02\n15;75;0,05\n".encode("utf-16"),
+        "start_min,end_min,power_kw\nmin,min,-\n15,75,50\n75,240,20\nTotal,,70\n",
         "start,end,power_kw\n00:15,01:15,50\n1:15 am,4:00 am,20\n",
         "start,end,power_kw\n2026-06-04T23:15Z,2026-06-05T00:15Z,50\n2026-06-05T00:15Z,2026-06-05T03:00Z,20\n",
         "Date,From,To,kW\n05/06/2026,00:15,01:15,50\n05/06/2026,01:15,04:00,20\n",
     ],
-    ids=range(5),
+    ids=range(6),
 )
 def test_instruction_files(dated, write, text):
     delivery = dtu.deliver(dated, write("call.csv", text)).summary["delivery"]

@@ -106,11 +106,18 @@ def test_a_bad_member_stops_the_run_or_is_skipped(fleet):
     [
         ("name,building.max_powr_kw", "did you mean building.max_power_kw"),
         ("name,market.utilisation_payment", "members share"),
+        ("name,max power kw", "did you mean building.max_power_kw"),
         ("site,limits.max_c", "headed 'name'"),
     ],
 )
 def test_bad_columns(fleet, header, expected):
     assert expected in fault(dtu.solve_fleet, fleet(f"{header}\nA,20\n"))
+
+
+def test_remarks_are_ignored_aloud_and_totals_are_no_member(fleet):
+    table = "name,Remarks,building.max_power_kw\nA,new roof,40\nB,,60\n"
+    assert "'Remarks'" in dtu.solve_fleet(fleet(table)).summary["warnings"][0]
+    assert "row of totals" in fault(dtu.solve_fleet, fleet(table + "Total,,100\n"))
 
 
 def test_a_members_table_from_a_european_spreadsheet(fleet):

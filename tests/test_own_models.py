@@ -44,6 +44,12 @@ def test_a_constraint_on_the_bid(paper):
 
     assert dtu.solve(paper.replace({"bid": RULES}), customise={"bid": modest}).bid.power_kw.max() == 40
 
+    def capped(m):
+        m.capped = pyo.Constraint(expr=m.power_kw[0] <= 50)
+
+    message = fault(dtu.solve, paper.replace({"bid": RULES}), customise={"delivery": capped}, error=dtu.InfeasibleError)
+    assert 'add them to "bid" too' in message
+
 
 def test_a_constraint_that_cannot_be_met(paper):
     def idle(m):

@@ -8,12 +8,13 @@ from pyomo.core import Constraint, Objective, Var
 from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.spatial.distance import cdist
 
+from dtu_pyomo.errors import InfeasibleError
 from dtu_pyomo.fleet.pool import PoolBench
 from dtu_pyomo.inputs.grid import Array
 from dtu_pyomo.inputs.instructions import Call
 from dtu_pyomo.inputs.schema import BidRules
 from dtu_pyomo.market.offer import Offer, as_blocks, best_offer, legal_kw, pay_per_kw
-from dtu_pyomo.problems.bench import Schedule
+from dtu_pyomo.problems.bench import Schedule, Session
 from dtu_pyomo.problems.night import Night
 
 EXACT_MEMBERS = 20
@@ -59,7 +60,7 @@ def _features(night: Night, u: Array) -> list[float]:
 
 def _sized(pool: PoolBench, reference: Array, blocks: list[Call], rules: BidRules) -> list[Call]:
     """With the times fixed, the best powers are a linear programme. A block that cannot be made legal goes."""
-    terms, session = pool.terms, pool.session("bid")
+    terms = pool.terms
     steps = [range(terms.grid.steps)[terms.grid.touched(block.start_min, block.end_min)] for block in blocks]
 
     def declare(problem: Any, m: Any) -> None:
@@ -72,13 +73,17 @@ def _sized(pool: PoolBench, reference: Array, blocks: list[Call], rules: BidRule
             expr=m.bill - sum(pay_per_kw(terms, covered) * offer_kw[b] for b, covered in enumerate(steps))
         )
 
+    def job(session: Session) -> tuple[Array, list[float]]:
+        problem = session.pose("bid", declare)
+        if not session.solve():
+            raise InfeasibleError
+        return session.u, [legal_kw(variable.value, terms, rules) for variable in problem.offer_kw.values()]
+
     if not blocks:
         return []
-    problem = session.pose("bid", declare)
-    if not session.solve():
+    try:
+        _, powers_kw = pool.checked("bid", job)
+    except InfeasibleError:
         smallest = min(blocks, key=lambda block: block.power_kw * (block.end_min - block.start_min))
         return _sized(pool, reference, [block for block in blocks if block is not smallest], rules)
-    sized = [
-        block._replace(power_kw=legal_kw(problem.offer_kw[b].value, terms, rules)) for b, block in enumerate(blocks)
-    ]
-    return as_blocks(sized)
+    return as_blocks(block._replace(power_kw=kw) for block, kw in zip(blocks, powers_kw, strict=True))

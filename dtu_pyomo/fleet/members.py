@@ -13,7 +13,7 @@ from typing_extensions import TypedDict
 
 from dtu_pyomo.driver import bench_for, plan_on
 from dtu_pyomo.errors import DtuError, InputError
-from dtu_pyomo.inputs.members import read_members
+from dtu_pyomo.inputs.members import MemberRow
 from dtu_pyomo.inputs.saved import fingerprint
 from dtu_pyomo.inputs.scenario import Scenario, inputs_of, scenario_from, scenario_of, source_of
 from dtu_pyomo.inputs.schema import Config
@@ -43,13 +43,13 @@ class Member:
         return inputs_of(self.scenario).config
 
 
-def members_of(fleet: Scenario, *, alone: bool, failed: list[DtuError]) -> list[Member]:
+def members_of(fleet: Scenario, rows: list[MemberRow], *, alone: bool, failed: list[DtuError]) -> list[Member]:
     """The members whose rows are sound; the others' faults go to `failed`. `alone` has each make its own bid."""
     shared = source_of(fleet).with_overrides(
         {"members": None, "instructions": None} | ({} if alone else {"bid": None}), ""
     )
     members = []
-    for row in read_members(Path(fleet.members)):
+    for row in rows:
         try:
             members.append(
                 Member(row.place, scenario_from(row.applied_to(shared.with_overrides({"name": row.name}, row.place))))

@@ -58,6 +58,9 @@ class PoolBench(Bench):
     def cost(self, model: Any) -> Any:
         return model.bill
 
+    def loosened(self) -> Bench:
+        return PoolBench([night.loosened() for night in self.nights], self.copies)
+
     def _annex(self, tied: list[Any]) -> Annex:
         """The variables are every member's power, and then every member's states at the step ends."""
         steps = self.terms.grid.steps

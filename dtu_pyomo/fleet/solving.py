@@ -17,6 +17,7 @@ from dtu_pyomo.fleet.pool import PoolBench
 from dtu_pyomo.fleet.shares import with_shares
 from dtu_pyomo.inputs.instructions import Call, calls_in
 from dtu_pyomo.inputs.members import read_members
+from dtu_pyomo.inputs.notes import Notes
 from dtu_pyomo.inputs.scenario import Scenario, inputs_of
 from dtu_pyomo.inputs.varying import per_step
 from dtu_pyomo.market.bid import appraise
@@ -55,9 +56,11 @@ def solve_fleet(
         raise InputError("members: missing; a fleet's config names its table, as in `members: members.csv`.")
     if config.building.model == "custom":
         raise InputError("building: a fleet of your own models is not supported; use one_node or rc_network.")
-    alone = len(read_members(Path(config.members))) <= EXACT_MEMBERS if alone is None else alone
+    notes = Notes().about("members")
+    rows = read_members(Path(config.members), notes)
+    alone = len(rows) <= EXACT_MEMBERS if alone is None else alone
     failed: list[DtuError] = []
-    members = members_of(scenario, alone=alone, failed=failed)
+    members = members_of(scenario, rows, alone=alone, failed=failed)
     if not failed or skip_failed:
         pairs = solve_members(
             members,
@@ -69,7 +72,7 @@ def solve_fleet(
         more = [f"... and {len(failed) - _FAULTS_SHOWN} more members."] * (len(failed) > _FAULTS_SHOWN)
         raise type(failed[0])("\n".join([*map(str, failed[:_FAULTS_SHOWN]), *more]))
 
-    plan = _summed(scenario, pairs, list(map(str, failed)))
+    plan = _summed(scenario, pairs, list(map(str, failed)), notes)
     pool, reference = pool_of(plan)
     if config.bid:
         bid = appraise(pool, reference, joint_offer(pool, reference, config.bid), config.bid)
@@ -111,7 +114,7 @@ def with_pool_delivery(
     return with_shares(plan, "delivery", pool, reference, delivery, during, plan.summary["delivery"]["profit"])
 
 
-def _summed(scenario: Scenario, pairs: list[tuple[Member, Solved]], skipped: list[str]) -> Plan:
+def _summed(scenario: Scenario, pairs: list[tuple[Member, Solved]], skipped: list[str], table_notes: Notes) -> Plan:
     """The pool's plan before any bid: power and money are summed, and objectives weighted by maximum power."""
     config, configs = inputs_of(scenario).config, tuple(member.config for member, _ in pairs)
     grid, members = config.horizon.grid, _member_table(pairs)
@@ -146,7 +149,7 @@ def _summed(scenario: Scenario, pairs: list[tuple[Member, Solved]], skipped: lis
         ),
     )
     summary["fleet"] = {"members": len(pairs), "skipped": skipped, "alone_profit": None, "pooling_gain": None}
-    notes = [inputs_of(member.scenario).notes for member, _ in pairs]
+    notes = [table_notes, *(inputs_of(member.scenario).notes for member, _ in pairs)]
     summary["files_read"] = list(dict.fromkeys(summary["files_read"] + [line for each in notes for line in each.files]))
     summary["warnings"] = list(dict.fromkeys(summary["warnings"] + [line for each in notes for line in each.warnings]))
     summary["warnings"] += [f"Skipped {fault}" for fault in skipped]

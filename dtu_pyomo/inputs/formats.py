@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from datetime import datetime, time, timedelta
 from pathlib import Path
 from typing import Any
+from unicodedata import normalize
 
 from dtu_pyomo.errors import InputError
 from dtu_pyomo.inputs.text import decode, read_bytes
@@ -62,7 +63,7 @@ def _kept(rows: Iterable[Row], path: Path) -> list[Row]:
         cells += len(row)
         if cells > MAX_CELLS or len(row) > MAX_COLUMNS or line > MAX_ROWS:
             raise _too_large(path)
-        row = [cell.strip(" \t\n\xa0\u202f\u200b\ufeff") for cell in row]
+        row = [(cell if cell.isascii() else normalize("NFKC", cell)).strip(" \t\n\u200b\ufeff") for cell in row]
         if any(row):
             kept.append((line, row))
     return kept

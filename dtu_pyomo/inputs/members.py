@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from dtu_pyomo.errors import InputError, closest, quoted
+from dtu_pyomo.errors import InputError, closest, listed, quoted
 from dtu_pyomo.inputs.buildings import OneNode, RcNetwork
+from dtu_pyomo.inputs.notes import Notes
 from dtu_pyomo.inputs.numbers import is_number, parse_number
 from dtu_pyomo.inputs.schema import Limits, Regularisation, Weather
 from dtu_pyomo.inputs.sources import Source
-from dtu_pyomo.inputs.table import Table, read_table
+from dtu_pyomo.inputs.table import Table, is_total, plain, read_table
 from dtu_pyomo.inputs.yaml_text import parse_value
 
 MAX_MEMBERS = 20_000
@@ -23,7 +24,9 @@ _OWN_KEYS = {
     "regularisation": Regularisation.model_fields,
     "market": {"electricity_price", "min_profit"},
 }
+_SHARED = "members share the horizon, the bid and the market, all but market.electricity_price."
 _KEYS = sorted(f"{section}.{key}" for section, keys in _OWN_KEYS.items() for key in keys)
+_BY_LAST_PART = {key.partition(".")[2]: key for key in _KEYS}
 
 
 @dataclass(frozen=True)
@@ -42,21 +45,26 @@ class MemberRow:
         return source.with_overrides(overrides, self.place, self.folder)
 
 
-def read_members(path: Path) -> list[MemberRow]:
+def read_members(path: Path, notes: Notes) -> list[MemberRow]:
     table = read_table(path, "name")
     if len(table.lines) > MAX_MEMBERS:
         raise InputError(f"{path}: over the limit of {MAX_MEMBERS:,} members; split the fleet.")
     named = table.named("name", "the header")
     keys = _keys(table, named)
     columns = {key: _values(table, column) for column, key in keys.items()}
+    notes.read(path, table.sheet.how, f"{len(table.lines):,} members")
+    if unused := [name for i, name in enumerate(table.names) if i != named and i not in keys and table.sample(i)]:
+        notes.warn(path, f"ignored, as they are not dotted config keys: the columns {listed(unused)}.")
     first_line: dict[str, int] = {}
     members = []
     for row, (name, line) in enumerate(zip(table.columns[named], table.lines, strict=True)):
         fault = None
         if row in table.overlong:
             fault = table.no_number(named, row)
-        elif not name:
-            fault = "the name is blank; give one"
+        elif not plain(name):
+            fault = "the name has no letter or digit; give one"
+        elif is_total(name) and row == len(table.lines) - 1:
+            fault = "this looks like a row of totals; remove it, or if it is a member, move it up"
         elif first_line.setdefault(name, line) != line:
             fault = f"the name is already on line {first_line[name]}; give each member its own"
         cells = {key: values[row] for key, values in columns.items() if values[row] != ""}
@@ -68,18 +76,13 @@ def _keys(table: Table, named: int) -> dict[int, str]:
     keys: dict[int, str] = {}
     for column, name in enumerate(table.names):
         key = re.sub(r"\s+", "_", name.lower())
-        if column == named or (key.startswith("column_") and not table.sample(column)):
-            continue
+        undotted = closest(key, list(_BY_LAST_PART), cutoff=0.8)
+        meant = _BY_LAST_PART[undotted] if undotted else closest(key, _KEYS, cutoff=0.8)
+        if column == named or not ("." in key.strip(".") or meant):
+            continue  # an address, a remark
         if ".".join(key.split(".")[:2]) not in _KEYS:
-            meant = closest(key, _KEYS)
-            hint = (
-                f"did you mean {meant}?"
-                if meant and not key.startswith(("horizon", "bid", "market"))
-                else (
-                    "members share the horizon, bid and market, and may differ in building, limits, weather and "
-                    "market.electricity_price."
-                )
-            )
+            shared = not meant or key.startswith(("horizon", "bid", "market", "solver", "instructions"))
+            hint = _SHARED if shared else f"did you mean {meant}?"
             raise InputError(f"{table.path}: the column {quoted(name)} is not a key of one member; {hint}")
         if key in keys.values():
             raise InputError(f"{table.path}: the column {quoted(name)} stands twice; keep one.")

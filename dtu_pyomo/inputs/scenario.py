@@ -109,7 +109,7 @@ def _check_fleet_or_site(source: Source) -> Inputs:
     except InputError:
         # A fleet's config may leave to the table the keys that every member sets.
         table = source.data.get("members")
-        for row in read_members(Path(table))[:20] if isinstance(table, str) else ():
+        for row in read_members(Path(table), Notes())[:20] if isinstance(table, str) else ():
             with suppress(InputError):
                 return check(row.applied_to(source))
         raise

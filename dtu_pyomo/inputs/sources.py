@@ -64,7 +64,10 @@ class Source:
         places = {key if wrapped else ("building", *key): where for key, where in document.places.items()}
         beside = {name: value for name, value in building.items() if name != "file"}
         merged = self.data | {"building": _merge(data["building"] if wrapped else data, beside)}
-        return Source(merged, self.folder, places | dict(self.places), (*self.faults, *document.faults))
+        own = {
+            key: at for key, at in self.places.items() if key[:1] != ("building",) or key[1:2] in [(n,) for n in beside]
+        }
+        return Source(merged, self.folder, dict(self.places) | places | own, (*self.faults, *document.faults))
 
     def error(self, faults: list[Fault]) -> InputError:
         lines = [*self.faults, *map(self._line, faults)]

@@ -26,6 +26,10 @@ def plain(name: str) -> str:
     return re.sub(r"[\W_]+", "_", name.lower()).strip("_")
 
 
+def is_total(cell: str) -> bool:
+    return plain(cell) in ("total", "totals", "grand_total", "sum")
+
+
 @dataclass(frozen=True, eq=False)
 class Table:
     path: Path
@@ -150,8 +154,10 @@ def read_table(path: Path, header_word: str | None = None) -> Table:
     header, body = [] if at is None else top[at], sheet.rows[start:]
     if header and body and _is_units_row(body[0][1]):
         pairs, body = zip_longest(header, body[0][1], fillvalue=""), body[1:]
-        header = [f"{name} ({unit.strip('()[]')})" if unit else name for name, unit in pairs]
+        header = [f"{name} ({unit.strip('()[]')})" if unit.strip("-") else name for name, unit in pairs]
     body = [(line, row) for line, row in body if row != header]
+    if body and not header_word and is_total(body[-1][1][0]):
+        body.pop()
     if not body:
         raise InputError(f"{path}: has a header but no rows; add them.")
     return _assembled(path, header, body, top[: at or 0] if header else top[:start], sheet)

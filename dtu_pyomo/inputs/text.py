@@ -18,7 +18,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_WESTERN = re.compile(r"[\x00-\x7f\xa0£€°²³µ·–—‘’“”…©®«»À-ÿŒœŠšŽž]*")
+_NOT_WESTERN = re.compile(r"[^\x00-\x7f\xa0]{4}|[ÂÃ][\xa1-\xbf]")  # another script, or UTF-8 mixed in
 
 
 def remembered(read: Callable[..., T]) -> Callable[..., T]:
@@ -68,6 +68,8 @@ def decode(raw: bytes, path: Path) -> tuple[str, str]:
         text = "\x00"
     if "\x00" in text:
         raise InputError(f"{path}: not text in any known encoding; save it as UTF-8 text (a table as CSV or xlsx).")
+    if encoding == "cp1252":
+        _check_code_page(text, path)
     return re.sub(r"\r+\n?", "\n", text) if "\r" in text else text, encoding
 
 
@@ -81,16 +83,14 @@ def _encoding(raw: bytes) -> str:
     try:
         raw.decode("utf-8")
     except UnicodeDecodeError:
-        return _code_page(raw)
+        return "cp1252"
     return "utf-8"
 
 
-def _code_page(raw: bytes) -> str:
-    # Statistical detection goes astray on a file of digits with one degree sign, so it comes second.
-    western = raw.decode("cp1252", errors="replace")
-    if _WESTERN.fullmatch(western) and not re.search(r"[À-ÿ]{4}", western):
-        return "cp1252"
-    from charset_normalizer import from_bytes
-
-    guess = from_bytes(raw).best()
-    return guess.encoding if guess else "latin-1"
+def _check_code_page(text: str, path: Path) -> None:
+    """A code page cannot be told from a few bytes. Western text has its accents one or two at a time."""
+    if foreign := _NOT_WESTERN.search(text):
+        line = text.count("\n", 0, foreign.start()) + 1
+        raise InputError(
+            f"{path}, line {line}: neither UTF-8 nor Windows-1252, so its encoding is unknown; save it as UTF-8."
+        )

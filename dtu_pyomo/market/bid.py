@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from dtu_pyomo.errors import InfeasibleError, SolverError
 from dtu_pyomo.inputs.grid import Array
 from dtu_pyomo.inputs.instructions import Call
 from dtu_pyomo.inputs.schema import BidRules
@@ -41,7 +42,14 @@ def appraise(bench: Bench, reference: Schedule, offer: Offer, rules: BidRules) -
         return Bid(
             [], reference, 0, offer.profit_bound, offer.exact, _why_no_bid(bench.terms, reference.u, offer, rules)
         )
-    confirmed = solve_delivery(bench, reference.u, offer.blocks)
+    try:
+        confirmed = solve_delivery(bench, reference.u, offer.blocks)
+    except InfeasibleError as error:
+        if "delivery" not in bench.customise:
+            raise SolverError(f"The bid failed its check by Problem 3, so it is withheld. {error}") from error
+        raise InfeasibleError(
+            'The bid cannot be delivered under your "delivery" constraints; add them to "bid" too.'
+        ) from error
     schedule = offer.schedule or confirmed
     alone = (
         [schedule]

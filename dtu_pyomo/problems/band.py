@@ -11,8 +11,8 @@ from dtu_pyomo.inputs.schema import Config
 from dtu_pyomo.inputs.varying import per_step
 from dtu_pyomo.thermal.replay import Replay
 
-TOLERANCE_K = 0.005
-"""Half of the 0.01 K that is promised, which leaves room for what falls between the replay's samples."""
+TOLERANCE_K = 0.004
+"""How far a replay may stray. With `Night.loosened`, that still leaves room inside the 0.01 K promised."""
 
 
 @dataclass(frozen=True)
@@ -77,6 +77,10 @@ class Band:
         if too_warm:
             return replace(self, max_c=inside, end_max_c=ends, warning=warning)
         return replace(self, min_c=inside, end_min_c=ends, warning=warning)
+
+    def widened(self, by_k: float) -> "Band":
+        low, high = ("min_c", "end_min_c", "final_min_c"), ("max_c", "end_max_c", "final_max_c")
+        return replace(self, **{name: getattr(self, name) + (by_k if name in high else -by_k) for name in low + high})
 
     def ends_c(self) -> tuple[Array, Array]:
         """The limits at each step's end, the final one included."""

@@ -81,6 +81,10 @@ class Bench(ABC):
         """What a delivery minimises."""
 
     @abstractmethod
+    def loosened(self) -> "Bench":
+        """The same, on nights that are `Night.loosened`."""
+
+    @abstractmethod
     def _replayed(self, session: Session, u: Array) -> Schedule | None:
         """The schedule if its replay passes. If not, the next session is on a finer mesh."""
 
@@ -148,6 +152,9 @@ class BuildingBench(Bench):
 
     def cost(self, model: Any) -> Any:
         return self.night.objective(model.u, self.night.config.regularisation.delivery)
+
+    def loosened(self) -> Bench:
+        return BuildingBench(self.night.loosened(), self.customise)
 
     def _replayed(self, session: Session, u: Array) -> Schedule | None:
         if schedule := replayed(self.night, u):

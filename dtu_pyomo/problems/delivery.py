@@ -14,6 +14,8 @@ from dtu_pyomo.problems.bench import Bench, Schedule, Session
 from dtu_pyomo.problems.night import POWER_TOLERANCE
 from dtu_pyomo.problems.shortfall import least_short, why_not_met
 
+_NEARLY_MET = 0.05
+
 
 def declare(problem: Any, m: Any, cost: Any, sign: int, reference: Array, asked: Array) -> None:
     problem.objective = Objective(expr=cost)
@@ -32,15 +34,24 @@ def solve_delivery(
     # Rounding in the reference must not make a call for all the spare power infeasible.
     asked = np.where(asked - room < POWER_TOLERANCE, np.minimum(asked, room), asked)
 
-    def job(session: Session) -> tuple[Array, None]:
-        cost = session.model.bill if bill_only else bench.cost(session.model)
-        session.pose("delivery", declare, cost, terms.sign, reference, asked)
-        with suppress(SolverError):  # a real failure comes again below
-            if session.solve():
-                return session.u, None
-        short = least_short(bench, session, cost, reference, asked, calls)
-        if short.max() > POWER_TOLERANCE and not best_effort:
-            raise why_not_met(bench, session, reference, calls)
-        return session.u, None
+    problem = "called block" if bill_only else "delivery"
 
-    return bench.checked("called block" if bill_only else "delivery", job, linear=bill_only)[0]
+    def attempt(bench: Bench) -> tuple[Schedule, float]:
+        def job(session: Session) -> tuple[Array, float]:
+            cost = session.model.bill if bill_only else bench.cost(session.model)
+            session.pose("delivery", declare, cost, terms.sign, reference, asked)
+            with suppress(SolverError):  # a real failure comes again below
+                if session.solve():
+                    return session.u, 0
+            short = least_short(bench, session, cost, reference, asked, calls)
+            return session.u, short.max()
+
+        return bench.checked(problem, job, linear=bill_only)
+
+    schedule, short = attempt(bench)
+    # A bid that takes the building right to a limit on one mesh may just fail to fit on another.
+    if POWER_TOLERANCE < short < _NEARLY_MET and (retried := attempt(bench.loosened()))[1] <= POWER_TOLERANCE:
+        return retried[0]
+    if short > POWER_TOLERANCE and not best_effort:
+        raise why_not_met(bench, bench.session(problem, linear=bill_only), reference, calls)
+    return schedule

@@ -75,6 +75,12 @@ class Night:
         vars(night).update(band=self.band, rates=self.rates, is_linear=self.is_linear)
         return night
 
+    def loosened(self) -> "Night":
+        """With limits wider by as much as one mesh can differ from another."""
+        night = replace(self)
+        vars(night).update(band=self.band.widened(0.005 if len(self.start_c) > 1 else 0.0002))
+        return night
+
     def from_step(self, step: int, start_c: Mapping[str, float]) -> "Night":
         """The rest of the night, from a new state."""
         old = self.terms

@@ -3,6 +3,7 @@
 import operator
 from collections.abc import Mapping
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import casadi
 import numpy as np
@@ -27,7 +28,7 @@ class EmbeddedIpopt:
     def __init__(self, model: Any, options: Mapping[str, Any], interior: Interior | None) -> None:
         self._translator = Translator(model, interior)
         self._options = {**options, **_QUIET}
-        self._compiled: dict[Structure, tuple[Any, dict[str, Any]]] = {}
+        self._compiled: WeakKeyDictionary[Structure, tuple[Any, dict[str, Any]]] = WeakKeyDictionary()
 
     def solve(self) -> Outcome | None:
         structure = self._translator.structure()

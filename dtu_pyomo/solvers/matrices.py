@@ -72,7 +72,7 @@ class Translator:
         self._model = model
         self._interior = interior or Interior([], [])
         self._translated: dict[int, tuple[Any, list[_Linear], list[Any]]] = {}
-        self._structures: dict[tuple[int, ...], Structure] = {}
+        self._structures: dict[tuple[int, ...], tuple[Structure, list[Any]]] = {}
 
     def structure(self) -> Structure:
         """The same object whenever the same components are active."""
@@ -84,8 +84,11 @@ class Translator:
             variables = [v for v in self._model.component_data_objects(Var, active=True) if id(v) not in hidden]
             shown = [component for component in components if id(component) not in hidden]
             with _freed(variables):
-                self._structures[key] = self._assemble(variables, shown, objective)
-        return self._structures[key]
+                structure = self._assemble(variables, shown, objective)
+            # Only the last two are kept, with their components, whose ids must not be given to others.
+            self._structures = dict([*self._structures.items()][-1:]) | {key: (structure, components)}
+            self._translated = {i: translated for i, translated in self._translated.items() if i in key}
+        return self._structures[key][0]
 
     def _assemble(self, variables: list[Any], components: list[Any], objective: Any) -> Structure:
         count = len(variables)
