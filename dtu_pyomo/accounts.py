@@ -75,7 +75,7 @@ def delivery_record(
     bid_kw: Array | None,
 ) -> DeliveryRecord:
     """A call is paid on its own times, for what the schedule delivers of it."""
-    grid, timed = terms.grid, as_stairs(calls, terms.grid)
+    grid, timed = terms.grid, as_stairs(calls)
     periods = grid.period_edges_min(config.bid.period_min if config.bid else BidRules().period_min).clip(
         0, grid.duration_min
     )
@@ -83,9 +83,9 @@ def delivery_record(
     middles, hours = (edges[:-1] + edges[1:]) / 2, np.diff(edges) / 60
     moved_kw = Stairs(grid.edges_min, terms.sign * power_kw(terms, delivery.u - reference.u)).at(middles)
     asked = timed.at(middles)
-    short_kw = asked - np.clip(moved_kw, 0, asked)
+    short_kw = np.where(asked > 0, np.maximum(asked - moved_kw, 0), 0)  # moving the wrong way adds to it
     short_kw[short_kw < 2 * POWER_TOLERANCE * terms.max_power_kw] = 0
-    payment = float((asked - short_kw) * hours @ Stairs(grid.edges_min, terms.payment).at(middles))
+    payment = float(np.maximum(asked - short_kw, 0) * hours @ Stairs(grid.edges_min, terms.payment).at(middles))
     short_kwh = np.bincount(np.searchsorted(periods, middles) - 1, short_kw * hours)
     shortfalls = [
         ShortfallRecord(start_min=float(periods[p]), end_min=float(periods[p + 1]), shortfall_kwh=float(short_kwh[p]))
@@ -101,6 +101,7 @@ def delivery_record(
         "instructed_kwh": float(asked @ hours),
         "shortfall_kwh": float(short_kwh.sum()),
         "shortfalls": shortfalls,
+        "measurements": [],
         "warnings": warnings,
     }
 
@@ -112,9 +113,8 @@ def _placement_warnings(calls: Sequence[Call], grid: Grid) -> list[str]:
         start_min, end_min = steps.start * grid.step_min, steps.stop * grid.step_min
         if (end_min - start_min) - (call.end_min - call.start_min) > 100 * TINY_MIN:
             warnings.append(
-                f"Instruction {number} ({grid.span(call.start_min, call.end_min)}) does not fall on the "
-                "steps, so it is "
-                f"met over {grid.span(start_min, end_min)}, and paid on its own times."
+                f"Instruction {number} ({grid.span(call.start_min, call.end_min)}) does not fall on the steps, so it "
+                f"is planned over {grid.span(start_min, end_min)}, and paid on its own times."
             )
     return warnings
 

@@ -23,7 +23,7 @@ from dtu_pyomo.problems.delivery import solve_delivery
 from dtu_pyomo.problems.night import Night, Terms
 from dtu_pyomo.problems.reference import solve_reference
 from dtu_pyomo.problems.search import solve_capacity
-from dtu_pyomo.report.records import FORMAT, CapacityRecord, ReferenceRecord, Summary
+from dtu_pyomo.report.records import FORMAT, CapacityRecord, MeasurementRecord, ReferenceRecord, Summary
 from dtu_pyomo.report.tables import with_starts
 
 PROBLEMS = ("reference", "capacity", "delivery", "bid")
@@ -153,12 +153,14 @@ def with_delivery(
     objective: float,
     calls: Sequence[Call],
     warnings: Sequence[str] = (),
+    measured: Sequence[MeasurementRecord] = (),
 ) -> Plan:
     """The plan with this delivery, and its warnings, in place of any earlier one."""
     config, summary = inputs_of(plan.scenario).config, plan.summary.copy()
     bid_kw = plan.schedule.bid_kw.to_numpy() if summary["bid"] else None
     record = accounts.delivery_record(config, terms, reference, delivery, objective, calls, bid_kw)
     record["warnings"] += warnings
+    record["measurements"] += measured
     outdated = set(summary["delivery"]["warnings"] if summary["delivery"] else ())
     summary["warnings"] = [warning for warning in summary["warnings"] if warning not in outdated] + record["warnings"]
     summary["delivery"] = record

@@ -69,9 +69,9 @@ def _on_processes(work: Callable[[Any], Any], tasks: Sequence[Any], count: int) 
     executor = loky.ProcessPoolExecutor(
         count, timeout=20, initializer=signal.signal, initargs=(signal.SIGINT, signal.SIG_IGN), env=_ONE_THREAD
     )
-    waiting, running = enumerate(tasks), {}  # one task a worker, so that stopping is quick
+    waiting, running = enumerate(tasks), {}  # only two tasks a worker, so that stopping is quick
     try:
-        running = {executor.submit(work, task): position for position, task in islice(waiting, count)}
+        running = {executor.submit(work, task): position for position, task in islice(waiting, 2 * count)}
         while running:
             future = next(as_completed(running))
             running |= {executor.submit(work, task): position for position, task in islice(waiting, 1)}

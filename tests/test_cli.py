@@ -54,6 +54,13 @@ def test_json_of_the_other_commands(cli, write):
     assert {"problem", "method", "objective", "profit", "violation_k", "seconds"} <= set(rows[0])
 
 
+def test_nothing_but_json_reaches_standard_output(tmp_path):
+    command = [sys.executable, "-m", "dtu_pyomo", "solve", PAPER, "--json", "--out", tmp_path]
+    for setting in ("limits.power_kw=45", "limits.final_c=25", "instructions=null", "horizon.step_min=30"):
+        command += ["--set", setting]
+    assert json.loads(subprocess.run(command, capture_output=True, check=True).stdout)["bid"]["profit"] > 0
+
+
 def test_help_imports_nothing_heavy():
     result = subprocess.run(
         [sys.executable, "-X", "importtime", "-m", "dtu_pyomo", "--help"], capture_output=True, text=True, check=True

@@ -44,6 +44,7 @@ def test_every_fault_is_named_at_once_with_its_line(write):
         ({"horizon.start": "2026-03-29 01:30"}, "does not exist"),
         ({"horizon.start": "05/06/2026 01:30"}, "day or the month first"),
         ({"horizon.start": "2026-06-15 00:02"}, "would split steps"),
+        ({"horizon.start": "2026-03-29 00:00", "bid.period_min": 120}, "cannot follow the clock"),
         ({"horizon.timezone": "Europe/Lndon"}, "not a time zone"),
         ({"building.mode": "heating"}, "must be above off_temperature_c"),
         ({"building.model": "two_node"}, "one_node or rc_network"),
@@ -156,3 +157,17 @@ def test_clock_times_are_elapsed_time_on_clock_change_nights(paper, start, end_m
         {"horizon.start": start, "instructions": [{"start": "23:30", "end": "03:00", "power_kw": 5}]}
     ).instructions
     assert (call.start_min, call.end_min) == (30, end_min)
+
+
+@pytest.mark.parametrize(("start", "start_min"), [("2026-03-29 02:00", 1410), ("2026-10-25 02:00", 1410)])
+def test_a_clock_change_that_is_over_does_not_matter(paper, start, start_min):
+    changes = {
+        "horizon": {"start": start, "duration_min": 1440},
+        "instructions": [{"start": "01:30", "end": "02:00", "power_kw": 5}],
+    }
+    assert paper.replace(changes).instructions[0].start_min == start_min
+
+
+def test_a_window_may_open_before_the_horizon(paper):
+    scenario = paper.replace({"horizon.start": "2026-06-15 00:00", "bid.window": {"start": "23:00", "end": "05:00"}})
+    assert scenario.bid.window_min(scenario.horizon.grid) == (-60, 300)

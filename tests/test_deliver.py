@@ -2,7 +2,7 @@ import math
 import re
 
 import pytest
-from helpers import FIGURE_3, fault, real
+from helpers import FIGURE_3, MODELS, fault, real
 from pytest import approx
 
 import dtu_pyomo as dtu
@@ -72,8 +72,12 @@ def test_times_inside_a_step_are_met_in_full_and_paid_as_given(plan):
     assert called.schedule.instructed_kw[2:10].tolist() == [0, 10, 10, 10, 30, 30, 30, 0]
     assert (extra_kw(called)[3:9] >= called.schedule.instructed_kw[3:9] - 1e-5).all()
     assert called.summary["delivery"]["payment"] == approx((10 * 15 + 30 * 9) / 60 * 0.075)
-    assert "met over minutes 15 to 35" in called.summary["warnings"][0]
+    assert "planned over minutes 15 to 35" in called.summary["warnings"][0]
     assert dtu.deliver(called, FIGURE_3).summary["warnings"] == []
+    assert (
+        "call for minutes 17 to 32; minutes 32 to 41 is dropped"
+        in dtu.deliver(called, FIGURE_3[1:]).summary["warnings"][0]
+    )
 
 
 def test_all_the_spare_power_can_be_called(plan):
@@ -106,8 +110,8 @@ def test_best_effort_keeps_the_limits_and_reports_the_shortfall(plan):
 
 
 def test_a_call_beyond_the_bid_only_warns(full_plan):
-    assert dtu.deliver(full_plan, [call(0, 90, 68)]).summary["warnings"] == []
-    assert "beyond the bid" in dtu.deliver(full_plan, [call(90, 120, 5)]).summary["warnings"][0]
+    for calls, beyond in (([call(0, 90, 68)], False), ([call(90, 120, 5)], True)):
+        assert ("beyond the bid" in dtu.deliver(full_plan, calls).summary["warnings"][0]) == beyond
 
 
 def test_replanning_from_a_measured_temperature(dated):
@@ -119,6 +123,40 @@ def test_replanning_from_a_measured_temperature(dated):
     assert schedule.delivery_c[24] == approx(heading_c + (25 - heading_c) * math.exp(-5 / 120), abs=1e-5)
     assert schedule.delivery_c.iloc[-1] == approx(18, abs=1e-3)
     assert again.summary["delivery"]["payment"] == approx(first.summary["delivery"]["payment"])
+
+
+def test_replanning_keeps_what_was_delivered(full_plan):
+    again = dtu.deliver(full_plan, [FIGURE_3[0], call(210, 240, 10)], from_time=180, temperature_c=22)
+    assert again.summary["delivery"]["payment"] == approx((50 + 20 * 1.75 + 5) * 0.075)
+    assert "Instruction 3 " in fault(
+        dtu.deliver, full_plan, [call(210, 240, 99)], from_time=180, temperature_c=22, error=dtu.InfeasibleError
+    )
+
+
+def test_a_second_replan_remembers_the_first_measurement():
+    plan = dtu.solve(dtu.load(MODELS / "office.yaml", {"bid": None}))
+    first = dtu.deliver(plan, [call(240, 270, 1)], from_time=60, temperature_c=22.5)
+    second = dtu.deliver(first, [call(240, 270, 1)], from_time=120, temperature_c=first.schedule.delivery_c[7])
+    assert second.summary["delivery"]["cost"] == approx(first.summary["delivery"]["cost"], rel=1e-5)
+
+
+def test_best_effort_weighs_each_call_by_its_own_minutes(plan):
+    # Meeting the one-minute call would cost five minutes of the little cooling that the limits allow.
+    calls = [call(0, 4, 10), call(4, 5, 68), call(5, 240, 68)]
+    assert extra_kw(dtu.deliver(plan, calls, best_effort=True))[0] == approx(10, abs=1e-2)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("start_min,end_min,power_kw,direction\n0,30,5,decrease", "market.direction is turn_up"),
+        ("start_min,end_min,Reduction (kW)\n0,30,5", "goes against market.direction"),
+        ("start_min,end_min,EnergykWh\n0,30,5", "not in a unit of power"),
+        ("start,end,power_kw\n0130,0230,5", "like 01:30"),
+    ],
+)
+def test_calls_that_would_be_misread(plan, write, text, expected):
+    assert expected in fault(dtu.deliver, plan, write("call.csv", text))
 
 
 def test_replanning_faults_count_from_the_nights_start(plan):

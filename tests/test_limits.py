@@ -43,6 +43,15 @@ def test_a_start_below_the_limit_waits_for_the_building_to_warm(paper):
     assert f"minute {5 * math.ceil(120 * math.log((35 - 15) / (35 - 18)) / 5)}" in plan.summary["warnings"][0]
 
 
+def test_a_lifted_limit_waits_for_a_tighter_one_that_follows(paper):
+    changes = {
+        "building.initial_temperature_c": 28,
+        "horizon.step_min": 15,
+        "limits.max_c": series([27] + [25] * 23, 15),
+    }
+    assert "until minute 30" in dtu.solve(paper.replace(changes)).summary["warnings"][0]
+
+
 def test_a_start_that_cannot_be_restored(paper):
     assert "cannot get back inside" in why_infeasible(
         paper, {"building.initial_temperature_c": 30, "limits.power_kw": 25}

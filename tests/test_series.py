@@ -129,6 +129,7 @@ FAULTS = {
     "swallows rows": CLEAN.replace("12.5", '"12.5'),
     "holds times": "a,b\nx,1\ny,2\n",
     "line 1: neither UTF-8 nor Windows-1252": ("Тарифы\n" + CLEAN).encode("cp1251"),
+    "'eur', for column 'price_eur'": table(header=("time", "price_eur")),
     "no rows": LINES[0],
     "empty": "\n\n",
     "nested too deeply": "[" * 100_000,
@@ -148,6 +149,15 @@ def test_times_without_a_zone_are_refused(read, write, paper):
     assert "set horizon.start" in fault(
         paper.replace, {"market.electricity_price": {"file": write("p.csv", CLEAN), "timezone": "UTC"}}
     )
+
+
+def test_an_unknown_zone_in_the_header_is_not_passed_over(read, write):
+    assert "names the zone EET" in fault(read, write("p.csv", table(header=("time (EET)", "price"))))
+
+
+def test_a_tariff_of_clock_times_repeats_every_day(read, write):
+    tariff = write("p.csv", "from,to,price\n23:30,05:30,7\n05:30,23:30,25\n")
+    assert read(tariff, start="2026-06-15 00:00", hours=48) == ([7] * 11 + [25] * 36 + [7]) * 2
 
 
 def test_oversized_files_are_refused(read, write):

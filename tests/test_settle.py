@@ -97,6 +97,18 @@ def test_a_missing_reading_is_not_zero_nor_kwh_kw(half_hour, meter):
     assert dtu.settle(half_hour, meter("60,90,26", "reading"), unit="kWh").summary["delivered_kwh"] == approx(10)
 
 
+def test_meters_that_would_mislead(paper, half_hour, meter, write):
+    assert "running register" in fault(dtu.settle, half_hour, meter("30,60,9000\n60,90,9026\n90,120,9042", "kWh"))
+    hourly = dtu.settle(half_hour, meter("60,120,42"), rule="dno").summary
+    assert (hourly["payment"], "60 minutes" in hourly["warnings"][0]) == (approx(0.75), True)
+    utc = write(
+        "utc.csv",
+        "time,kW\n" + "".join(f"2026-03-29 0{hour}:{minute},50\n" for hour in range(6) for minute in ("00", "30")),
+    )
+    spring = called(paper, **{"horizon.start": "2026-03-29 03:00"})
+    assert "probably keeps UTC" in dtu.settle(spring, utc).summary["warnings"][0]
+
+
 def test_other_load(half_hour, meter, write):
     site = meter("0,60,\n60,90,252")
     assert "above the plant's maximum" in dtu.settle(half_hour, site).summary["warnings"][0]

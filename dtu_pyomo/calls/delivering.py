@@ -4,22 +4,25 @@ import math
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from dtu_pyomo.driver import bench_for, with_delivery
-from dtu_pyomo.errors import InputError
+from dtu_pyomo.errors import InfeasibleError, InputError
 from dtu_pyomo.fleet.solving import pool_of, with_pool_delivery
 from dtu_pyomo.inputs.grid import TINY_MIN, Grid
-from dtu_pyomo.inputs.instructions import Call, calls_in, read_instructions
+from dtu_pyomo.inputs.hints import Hints
+from dtu_pyomo.inputs.instructions import Call, as_stairs, calls_in, read_instructions
 from dtu_pyomo.inputs.notes import Notes
 from dtu_pyomo.inputs.scenario import inputs_of, scenario_of
-from dtu_pyomo.inputs.timeline import Hints
+from dtu_pyomo.market.offer import as_blocks
 from dtu_pyomo.plan import Plan
 from dtu_pyomo.problems.bench import BuildingBench, Customiser, Schedule
 from dtu_pyomo.problems.delivery import solve_delivery
+from dtu_pyomo.report.records import MeasurementRecord
 from dtu_pyomo.thermal.model import ThermalModel
 
 
@@ -56,7 +59,9 @@ def deliver(
     if not calls:
         raise InputError("instructions: there are none; give at least one.")
     step, warnings = _first_step(plan, from_time, temperature_c)
-    calls = _with_those_over(calls, calls_in(config), step * grid.step_min)
+    now_min = step * grid.step_min
+    calls, dropped = _with_those_over(calls, calls_in(config), now_min, grid)
+    warnings += dropped
 
     summary = plan.summary.copy()
     summary["files_read"] = [
@@ -65,18 +70,22 @@ def deliver(
     changes = {"instructions": [call._asdict() for call in calls]} | ({"building": building} if building else {})
     plan = replace(plan, summary=summary, scenario=scenario_of(config, **changes))
     if summary["fleet"]:
-        return with_pool_delivery(plan, *pool_of(plan), calls, best_effort=best_effort)
+        return with_pool_delivery(plan, *pool_of(plan), calls, best_effort=best_effort, warnings=warnings)
 
     bench = bench_for(inputs_of(plan.scenario).config, customise)
     night, u = bench.night, plan.schedule.reference_kw.to_numpy() / bench.terms.max_power_kw
     reference = Schedule(u, float(night.bill(u)))
+    measured: list[MeasurementRecord] = []
     if temperature_c is None:
         delivery = solve_delivery(bench, u, calls, best_effort=best_effort)
     else:
-        delivery, lifted = _replanned(plan, bench, reference, calls, step, temperature_c, best_effort)
+        before = summary["delivery"]["measurements"] if summary["delivery"] else []
+        measured = [each for each in before if 0 <= each["start_min"] < now_min]
+        measured.append({"start_min": now_min, "temperature_c": temperature_c})
+        delivery, lifted = _replanned(plan, bench, reference, calls, measured, best_effort)
         warnings += lifted
     objective = night.objective(delivery.u, config.regularisation.delivery)
-    return with_delivery(plan, night.terms, reference, delivery, objective, calls, warnings)
+    return with_delivery(plan, night.terms, reference, delivery, objective, calls, warnings, measured)
 
 
 def _first_step(plan: Plan, from_time: float | str | None, temperature_c: float | None) -> tuple[int, list[str]]:
@@ -107,12 +116,19 @@ def _first_step(plan: Plan, from_time: float | str | None, temperature_c: float 
     ]
 
 
-def _with_those_over(calls: list[Call], earlier: list[Call], now_min: float) -> list[Call]:
-    """Earlier calls that have been delivered are still to be settled, so they stay unless the new ones restate them."""
-    cut_min = min(now_min, calls[0].start_min)
-    return [
-        call._replace(end_min=min(call.end_min, cut_min)) for call in earlier if call.start_min < cut_min - TINY_MIN
-    ] + calls
+def _with_those_over(
+    calls: list[Call], earlier: list[Call], now_min: float, grid: Grid
+) -> tuple[list[Call], list[str]]:
+    """What has been delivered of earlier calls is still to be settled, so it stays. The rest of them goes."""
+    new, old = as_stairs(calls), as_stairs(earlier)
+    edges = np.unique(np.r_[new.edges_min, old.edges_min, now_min]).tolist()
+    left_out = as_blocks(
+        Call(start, end, float(old.at(start)) * (new.at(start) == 0)) for start, end in pairwise(edges)
+    )
+    kept = [call._replace(end_min=min(call.end_min, now_min)) for call in left_out if call.start_min < now_min]
+    dropped = [grid.span(max(call.start_min, now_min), call.end_min) for call in left_out if call.end_min > now_min]
+    warning = f"The plan's earlier call for {'; '.join(dropped[:5])} is dropped; list it again to keep it."
+    return sorted(kept + calls), [warning] * bool(dropped)
 
 
 def _replanned(
@@ -120,19 +136,29 @@ def _replanned(
     bench: BuildingBench,
     reference: Schedule,
     calls: list[Call],
-    step: int,
-    temperature_c: float,
+    measured: list[MeasurementRecord],
     best_effort: bool,
 ) -> tuple[Schedule, list[str]]:
     night, ran = bench.night, "delivery" if plan.summary["delivery"] else "reference"
     past = plan.schedule[f"{ran}_kw"].to_numpy() / night.terms.max_power_kw
-    # Only the controlled node is measured; the others are where the schedule so far has put them.
-    states_c = night.replay(past).states_c[step - 1].tolist() if step else list(night.start_c.values())
-    rest = night.from_step(step, dict(zip(night.start_c, [temperature_c, *states_c[1:]], strict=True)))
+    rest, step = night, 0
+    for measurement in measured:
+        # Only the controlled node is measured; the others are where the schedule so far has put them.
+        elapsed = round(measurement["start_min"] / night.grid.step_min) - step
+        states_c = [list(rest.start_c.values()), *rest.replay(past[step:]).states_c.tolist()][elapsed]
+        step += elapsed
+        rest = night.from_step(
+            step, dict(zip(night.start_c, [measurement["temperature_c"], *states_c[1:]], strict=True))
+        )
     now_min = step * night.grid.step_min
-    left = [Call(max(start - now_min, 0), end - now_min, kw) for start, end, kw in calls if end > now_min + TINY_MIN]
-    rest_bench = BuildingBench(rest, bench.customise)
-    ahead = solve_delivery(rest_bench, reference.u[step:], left, best_effort=best_effort)
+    shifted = [Call(start - now_min, end - now_min, kw) for start, end, kw in calls]
+    lifted = list(filter(None, [rest.band.warning]))
+    try:
+        ahead = solve_delivery(
+            BuildingBench(rest, bench.customise), reference.u[step:], shifted, best_effort=best_effort
+        )
+    except InfeasibleError as error:
+        raise InfeasibleError(" ".join([str(error), *lifted])) from error
     u = np.r_[past[:step], ahead.u]
     temperatures_c = np.r_[plan.schedule[f"{ran}_c"].to_numpy()[:step], ahead.temperature_c]
-    return Schedule(u, float(night.bill(u)), temperatures_c), list(filter(None, [rest.band.warning]))
+    return Schedule(u, float(night.bill(u)), temperatures_c), lifted

@@ -11,15 +11,15 @@ import pandas as pd
 
 from dtu_pyomo.errors import InputError, listed, quoted
 from dtu_pyomo.inputs.grid import Array, Grid, Stairs
-from dtu_pyomo.inputs.instructions import Call, calls_in
+from dtu_pyomo.inputs.hints import Hints
+from dtu_pyomo.inputs.instructions import Call, as_stairs, calls_in
 from dtu_pyomo.inputs.intervals import Intervals
 from dtu_pyomo.inputs.meter import read_days, read_meter
 from dtu_pyomo.inputs.notes import Notes
 from dtu_pyomo.inputs.scenario import inputs_of
-from dtu_pyomo.inputs.timeline import Hints
 from dtu_pyomo.market.bl01 import HISTORY_DAYS, Bl01
-from dtu_pyomo.market.rules import RULES
-from dtu_pyomo.market.settlement import PERIOD_MIN, Baseline, settle_periods
+from dtu_pyomo.market.rules import PERIOD_MIN, RULES
+from dtu_pyomo.market.settlement import Baseline, settle_periods
 from dtu_pyomo.plan import Plan
 from dtu_pyomo.problems.night import money_per_kwh
 from dtu_pyomo.report import text
@@ -51,7 +51,7 @@ class Settlement:
             f"{due} is due{availability}: {delivered_kwh} kWh delivered of {text.figure(summary['instructed_kwh'])} "
             "kWh instructed"
         )
-        periods = shown.round(2).to_string(index=False, max_rows=60)
+        periods = shown.to_string(float_format=lambda value: f"{round(value, 3) + 0.0:.3f}", index=False, max_rows=60)
         return "\n".join([headline, "", periods, "", RULES[summary["rule"]].about, *summary["notes"]])
 
 
@@ -85,6 +85,7 @@ def settle(
     _check_choices(calls, grid, rule, baseline, other_load, event_days, in_day)
     hints = Hints.for_own_records(grid, timezone, date_order)
     readings = read_meter(Path(meter), hints, notes.about("meter"), column, unit)
+    _check_readings(readings, calls, plan.summary["max_power_kw"], notes)
     if baseline == "bl01":
         days = read_days(Path(event_days), hints) if event_days else set()
         expected = _bl01(readings, calls, days, in_day, notes)
@@ -136,6 +137,25 @@ def _check_choices(
     }
     if any(faults.values()):
         raise InputError("\n".join(message for message, found in faults.items() if found))
+
+
+def _check_readings(meter: Intervals, calls: Sequence[Call], plant_kw: float, notes: Notes) -> None:
+    readings_kw = meter.values[np.argsort(meter.start_min)]
+    changes_kw = np.diff(readings_kw[~np.isnan(readings_kw)])
+    if changes_kw.size > 1 and changes_kw.min() > 0 and np.nanmax(readings_kw) > 10 * plant_kw:
+        raise InputError(
+            f"{meter.table.path}: its readings only rise, far above the plant's power, so they look like a running "
+            "register; give the energy used in each interval."
+        )
+    called = as_stairs(calls).integral(meter.start_min, meter.end_min) > 0
+    if (longest_min := (meter.end_min - meter.start_min)[called].max(initial=0)) > PERIOD_MIN + 1:
+        notes.warn(
+            meter.table.path,
+            (
+                f"a reading of {longest_min:g} minutes is taken as steady power, which can hide a delivery; "
+                "use half-hourly readings or finer."
+            ),
+        )
 
 
 def _forecast(plan: Plan, meter: Intervals, other: Intervals | None, notes: Notes) -> Baseline:

@@ -61,7 +61,7 @@ def _features(night: Night, u: Array) -> list[float]:
 def _sized(pool: PoolBench, reference: Array, blocks: list[Call], rules: BidRules) -> list[Call]:
     """With the times fixed, the best powers are a linear programme. A block that cannot be made legal goes."""
     terms = pool.terms
-    steps = [range(terms.grid.steps)[terms.grid.touched(block.start_min, block.end_min)] for block in blocks]
+    steps = [terms.grid.steps_in(block.start_min, block.end_min) for block in blocks]
 
     def declare(problem: Any, m: Any) -> None:
         problem.offer_kw = offer_kw = Var(range(len(blocks)), bounds=(max(rules.min_kw, rules.step_kw), None))

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from pydantic import TypeAdapter
+from pyomo.common.gc_manager import PauseGC
 from typing_extensions import TypedDict
 
 from dtu_pyomo.driver import bench_for, plan_on
@@ -98,8 +99,9 @@ def solve_members(
 
 def solve_member(config: Config) -> Solved | DtuError:
     try:
-        bench = bench_for(config)
-        plan = plan_on(bench, scenario_of(config), solve_reference(bench))
+        with PauseGC():
+            bench = bench_for(config)
+            plan = plan_on(bench, scenario_of(config), solve_reference(bench))
     except DtuError as error:
         return error
     return {

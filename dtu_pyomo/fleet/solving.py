@@ -148,6 +148,8 @@ def _summed(scenario: Scenario, pairs: list[tuple[Member, Solved]], skipped: lis
             profit=float(members.capacity_profit.sum()),
         ),
     )
+    # Each member is paid for its own moves, even while another recovers.
+    summary["capacity"]["energy_kwh"] = sum(each["capacity"]["energy_kwh"] for each in summaries)
     summary["fleet"] = {"members": len(pairs), "skipped": skipped, "alone_profit": None, "pooling_gain": None}
     notes = [table_notes, *(inputs_of(member.scenario).notes for member, _ in pairs)]
     summary["files_read"] = list(dict.fromkeys(summary["files_read"] + [line for each in notes for line in each.files]))

@@ -6,14 +6,14 @@ Time is elapsed minutes from the horizon's start. A value holds on [start, end).
 import math
 import re
 from dataclasses import dataclass
-from datetime import datetime, timedelta, tzinfo
+from datetime import datetime, tzinfo
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from dtu_pyomo.errors import quoted
-from dtu_pyomo.inputs.dates import moment, only_instant_s, parse_instant_s, split_stamp, wall_s
+from dtu_pyomo.inputs.dates import instants_s, moment, only_instant_s, parse_instant_s, split_stamp, wall_s
 
 Array = NDArray[Any]
 
@@ -76,18 +76,15 @@ class Grid:
         if re.fullmatch(r"\s*\d{1,7}(\.\d+)?\s*", text):
             return float(text)
         stamp = split_stamp(text)
-        if stamp.day:
+        if len(stamp.day) > 5:
             return self.minutes(parse_instant_s(text, self.zone))
-        if stamp.seconds is None:
+        if stamp.seconds is None or stamp.day:
             raise ValueError(f"{quoted(text)} is not a time; write minutes, 01:30 or 2026-06-15 01:30")
         after = self.moment(max(after_min, 0))
-        for day in (after.date(), after.date() + timedelta(days=1)):
-            wall = wall_s(day) + stamp.seconds
-            if wall > wall_s(after.date()) + 3600 * (after.hour - 2):  # an earlier clock change is not our fault
-                minute = self.minutes(only_instant_s(wall, stamp.offset_s, self.zone))
-                if minute > after_min:
-                    break
-        return minute
+        wall = wall_s(after.date()) + stamp.seconds
+        today = instants_s(wall, self.zone) if stamp.offset_s is None else [wall - stamp.offset_s]
+        over = self.minutes(today[-1]) <= after_min if today else stamp.seconds < 3600 * after.hour
+        return self.minutes(only_instant_s(wall + 86_400 * over, stamp.offset_s, self.zone))
 
     def period_edges_min(self, period_min: float) -> Array:
         """The edges of every market period that touches the horizon. Dated periods follow the clock."""
@@ -97,6 +94,9 @@ class Grid:
             late_min = (start.hour * 60 + start.minute + start.second / 60) % period_min
         count = math.ceil((self.duration_min + late_min) / period_min - TINY_MIN)
         return np.round(np.arange(count + 1) * period_min - late_min, 9)
+
+    def steps_in(self, start_min: float, end_min: float) -> range:
+        return range(self.steps)[self.touched(start_min, end_min)]
 
     def touched(self, start_min: float, end_min: float) -> slice:
         """The steps that an interval overlaps."""
@@ -111,7 +111,7 @@ class Stairs:
     edges_min: Array
     values: Array
 
-    def at(self, minutes: Array) -> Array:
+    def at(self, minutes: Array | float) -> Any:
         """The nearest value holds beyond the ends."""
         return self.values[np.searchsorted(self.edges_min[1:-1], minutes, side="right")]
 

@@ -11,12 +11,17 @@ import numpy as np
 from dtu_pyomo.errors import InputError, listed, quoted
 from dtu_pyomo.inputs.dates import split_stamp
 from dtu_pyomo.inputs.grid import TINY_MIN, Array, Grid, Stairs
+from dtu_pyomo.inputs.hints import Hints
 from dtu_pyomo.inputs.notes import Notes
 from dtu_pyomo.inputs.schema import MAX_INSTRUCTIONS, Config, Direction
 from dtu_pyomo.inputs.series import value_column
-from dtu_pyomo.inputs.table import Table, read_table
-from dtu_pyomo.inputs.timeline import DAY_S, Hints, Timeline, from_stamps, read_timeline
+from dtu_pyomo.inputs.table import Table, plain, read_table
+from dtu_pyomo.inputs.timeline import DAY_S, Timeline, from_stamps, read_timeline
 from dtu_pyomo.inputs.units import parse_unit
+
+_FAR_MIN = 1e6
+_WORDS = {"turn_up": r"(^|_|turn)up(wards?)?($|_)|increase", "turn_down": "down|decrease|reduc"}
+_OTHER = {"turn_up": "turn_down", "turn_down": "turn_up"}
 
 
 class Call(NamedTuple):
@@ -40,13 +45,9 @@ def asked_kw(calls: Sequence[Call], grid: Grid) -> Array:
     return asked
 
 
-def as_stairs(calls: Sequence[Call], grid: Grid) -> Stairs:
+def as_stairs(calls: Sequence[Call]) -> Stairs:
     """The power asked for, on the calls' own times, and 0 before, between and after them."""
-    edges = [
-        -grid.duration_min - 1440,
-        *(minute for call in calls for minute in call[:2]),
-        2 * grid.duration_min + 1440,
-    ]
+    edges = [-_FAR_MIN, *(minute for call in calls for minute in call[:2]), _FAR_MIN]
     return Stairs(np.array(edges), np.array([0, *(power for call in calls for power in (call.power_kw, 0))]))
 
 
@@ -61,7 +62,7 @@ def call_faults(calls: Sequence[Call], names: Sequence[str], grid: Grid | None) 
             continue
         if grid and (start_min < -TINY_MIN or end_min > grid.duration_min + TINY_MIN):
             horizon = f"{grid.label(0)} to {grid.label(grid.duration_min)}"
-            yield (i, f"{span} reach outside the horizon ({horizon}); shorten the call, or lengthen the horizon")
+            yield (i, f"{span} reach outside the horizon ({horizon}); check its start and end")
         if latest is not None and start_min < calls[latest].end_min - TINY_MIN:
             yield (
                 i,
@@ -87,6 +88,11 @@ def read_instructions(path: Path, direction: Direction, unit_id: str | None, hin
     )
     if is_report:  # it spans many nights
         rows = [row for row in rows if not (start_min[row] >= grid.duration_min or end_min[row] <= 0)]
+    if re.search(_WORDS[_OTHER[direction]], plain(table.names[column])):
+        raise InputError(
+            f"{path}: {quoted(table.names[column])} goes against market.direction, {direction}; "
+            "use a plan made for that direction."
+        )
     power_kw = table.numbers(column) * _kw_per_unit(table, column)
     for row in rows:
         if np.isnan(start_min[row] + end_min[row]):
@@ -138,12 +144,16 @@ def _units_rows(table: Table, unit_id: str | None, hints: Hints) -> list[int]:
             problem = f"has no unit {quoted(unit_id)}" if unit_id else "lists several units"
             raise InputError(f"{table.path}: {problem}; set {hints.option('unit_id')} to one of {listed(choices)}.")
         rows = [row for row in rows if ids[row] == chosen]
+    elif unit_id:
+        raise InputError(
+            f"{table.path}: has no column of unit IDs; head one unit_id, or leave out {hints.option('unit_id')}."
+        )
     if (column := table.find("status")) is None:
         return rows
     statuses = {row: table.columns[column][row].lower() for row in rows}
     for row, status in statuses.items():
-        if status not in ("accepted", "rejected"):
-            raise table.error(row, f"the status {quoted(status)} is unknown; write Accepted or Rejected")
+        if status not in ("accepted", "rejected", "cancelled"):
+            raise table.error(row, f"the status {quoted(status)} is unknown; write Accepted, Rejected or Cancelled")
     if "accepted" not in statuses.values():
         raise InputError(f"{table.path}: every row of this unit was rejected, so nothing was called; check the unit.")
     return [row for row in rows if statuses[row] == "accepted"]
@@ -153,12 +163,19 @@ def _check_direction(table: Table, rows: list[int], direction: Direction) -> Non
     column = table.find("event_type|direction")
     if column is None:
         return
+    # An event's type need not be a direction, but a direction must be one.
+    strict = plain(table.names[column]) == "direction"
     for row in rows:
         cell = table.columns[column][row]
-        if re.search("down" if direction == "turn_up" else "up", cell, re.IGNORECASE):
+        if re.search(_WORDS[_OTHER[direction]], plain(cell)) or (
+            strict and not re.search(_WORDS[direction], plain(cell))
+        ):
             raise table.error(
                 row,
-                f"the call is {quoted(cell)}, but market.direction is {direction}; use a plan made for that direction",
+                (
+                    f"the call is {quoted(cell)}, but market.direction is {direction}; "
+                    "use a plan made for the call's direction"
+                ),
             )
 
 

@@ -49,9 +49,9 @@ class Intervals:
 
     @classmethod
     def of(cls, table: Table, timeline: Timeline, grid: Grid, column: int) -> "Intervals":
-        rows = np.arange(len(table.lines))
         start, end = both_ends(table, timeline, grid)
-        return cls(table, timeline, grid, start, end, table.numbers(column), rows, np.full_like(rows, column))
+        rows = np.arange(len(start)) % len(table.lines)
+        return cls(table, timeline, grid, start, end, table.numbers(column)[rows], rows, np.full_like(rows, column))
 
     def stairs(self, start_min: float, end_min: float) -> Stairs:
         """The values between two minutes, unknown where rows are missing, blank or in conflict."""

@@ -7,10 +7,11 @@ import numpy as np
 
 from dtu_pyomo.errors import InputError, quoted
 from dtu_pyomo.inputs.grid import Array
+from dtu_pyomo.inputs.hints import Hints
 from dtu_pyomo.inputs.meter import to_kw
 from dtu_pyomo.inputs.notes import Notes
 from dtu_pyomo.inputs.table import Table, read_table
-from dtu_pyomo.inputs.timeline import Hints, read_timeline
+from dtu_pyomo.inputs.timeline import read_timeline
 from dtu_pyomo.inputs.units import parse_unit, unit_in
 
 LONG_GAP_ROWS = 4

@@ -11,12 +11,13 @@ from dtu_pyomo.errors import InputError, quoted
 from dtu_pyomo.inputs.dates import parse_day, possible_orders, split_stamp
 from dtu_pyomo.inputs.formats import read_sheet
 from dtu_pyomo.inputs.grid import Array, Grid
+from dtu_pyomo.inputs.hints import Hints
 from dtu_pyomo.inputs.intervals import Intervals
 from dtu_pyomo.inputs.notes import Notes
 from dtu_pyomo.inputs.series import value_column
 from dtu_pyomo.inputs.table import Table, plain, read_table
 from dtu_pyomo.inputs.time_columns import kind_of
-from dtu_pyomo.inputs.timeline import Hints, from_stamps, read_timeline
+from dtu_pyomo.inputs.timeline import from_stamps, read_timeline
 from dtu_pyomo.inputs.units import parse_unit
 
 
@@ -38,6 +39,10 @@ def read_meter(
         timeline = read_timeline(table, hints)
         chosen = value_column(table, timeline, column, "power", hints)
         readings = Intervals.of(table, timeline, grid, chosen)
+        if timeline.warning:
+            notes.warn(path, timeline.warning)
+        if "export" in plain(table.names[chosen]):
+            notes.warn(path, f"{quoted(table.names[chosen])} is settled as consumption; check that it is the import.")
         layout, stated = f"column {quoted(table.names[chosen])}", table.unit_of(chosen, "power", "energy")
     if unit and stated and parse_unit(stated) and parse_unit(stated) != parse_unit(unit):
         notes.warn(path, f"its header says {stated}, but it is read in {unit}, as you asked.")

@@ -10,12 +10,12 @@ import numpy as np
 from dtu_pyomo.errors import InputError
 from dtu_pyomo.inputs.buildings import OUTDOOR, Carnot, OneNode, RcNetwork
 from dtu_pyomo.inputs.grid import TINY_MIN, Grid, divides
+from dtu_pyomo.inputs.hints import Hints
 from dtu_pyomo.inputs.instructions import Call, call_faults, read_instructions
 from dtu_pyomo.inputs.notes import Notes
 from dtu_pyomo.inputs.schema import BidRules, Instruction, InstructionFile, Limits
 from dtu_pyomo.inputs.section import Fault, Section
 from dtu_pyomo.inputs.series import read_series
-from dtu_pyomo.inputs.timeline import Hints
 from dtu_pyomo.inputs.varying import Role, SeriesFile, Values, per_step
 from dtu_pyomo.inputs.yaml_text import Key
 
@@ -164,8 +164,13 @@ def _bid_faults(rules: BidRules, grid: Grid) -> Iterator[Fault]:
             f"is {late_min:g} minutes into a market period, so periods would split steps; start on a multiple of "
             f"step_min ({grid.step_min:g})",
         )
+    changes = grid.start_s is not None and grid.moment(0).utcoffset() != grid.moment(grid.duration_min).utcoffset()
+    if changes and not divides(rules.period_min, 60):
+        yield Fault(
+            ("bid", "period_min"), "cannot follow the clock through tonight's change; use one that divides an hour"
+        )
     try:
-        start_min, end_min = rules.window.minutes(grid) if rules.window else (0, grid.duration_min)
+        start_min, end_min = rules.window_min(grid)
     except ValueError as error:
         yield Fault(("bid", "window"), str(error))
         return

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -183,6 +184,15 @@ class BidRules(Section):
     """Only periods wholly inside it are bid."""
     time_limit_s: Positive | None = None
     """After this, the search gives its best bid and a proven gap. Unset: 60 s, or 12 s over 18 periods."""
+
+    def window_min(self, grid: Grid) -> tuple[float, float]:
+        if self.window is None:
+            return 0, grid.duration_min
+        start_min, end_min = self.window.minutes(grid)
+        if start_min >= grid.duration_min and self.window.start:  # it may have opened before the horizon began
+            earlier = replace(grid, start_s=grid.moment(-1440).timestamp())
+            start_min, end_min = (minute - 1440 for minute in self.window.minutes(earlier))
+        return start_min, end_min
 
     @property
     def shortest_periods(self) -> int:

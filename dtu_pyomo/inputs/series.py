@@ -11,10 +11,11 @@ import numpy as np
 from dtu_pyomo.errors import InputError, listed, quoted
 from dtu_pyomo.inputs.dates import moment
 from dtu_pyomo.inputs.grid import Array, Grid
+from dtu_pyomo.inputs.hints import Hints
 from dtu_pyomo.inputs.intervals import Intervals, usual_spacing
 from dtu_pyomo.inputs.notes import Notes
 from dtu_pyomo.inputs.table import Table, plain, read_table
-from dtu_pyomo.inputs.timeline import DAY_S, Hints, Timeline, read_timeline
+from dtu_pyomo.inputs.timeline import DAY_S, Timeline, read_timeline
 from dtu_pyomo.inputs.units import Quantity, Unit, parse_unit, price_unit
 from dtu_pyomo.inputs.varying import Role, SeriesFile
 
@@ -22,7 +23,7 @@ _USUAL_UNIT = {"temperature": "°C", "power": "kW", "irradiance": "W/m2", "ratio
 _TELLING_WORDS = {
     "price": "price|rate|value|tariff|payment",
     "temperature": "temp|dry_bulb|outdoor|_c$",
-    "power": "power|gain|kwh?$|consumption|demand|load|energy",
+    "power": "power|gain|[km]wh?$|consumption|demand|load|energy",
     "irradiance": "global|shortwave|irradiance|ghi",
     "ratio": "cop",
 }
@@ -59,7 +60,8 @@ def value_column(table: Table, timeline: Timeline, wanted: str | None, quantity:
     others = [i for i in range(len(table.names)) if i not in timeline.columns]
     numeric = [i for i in others if table.holds_numbers(i)]
     telling = [i for i in others if re.search(_TELLING_WORDS[quantity], plain(table.names[i]))]
-    for choices in (telling, [i for i in telling if i in numeric], numeric, others):
+    consumed = [i for i in telling if quantity == "power" and "export" not in plain(table.names[i])]
+    for choices in (telling, [i for i in telling if i in numeric], consumed, numeric, others):
         if len(choices) == 1:
             return choices[0]
     if not others:

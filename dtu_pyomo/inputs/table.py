@@ -106,7 +106,10 @@ class Table:
         name, cell = quoted(self.names[column]), quoted(self.columns[column][row])
         if self.is_blank(column, row):
             return f"{name} is blank; fill it in"
-        return f"{name} is {cell}, not a number with {self.decimal_mark(column)!r} for decimals; correct it"
+        return (
+            f"{name} is {cell}, not a number with {self.decimal_mark(column)!r} for decimals; write digits alone, "
+            "with no unit or sign of currency"
+        )
 
     def error(self, row: int, message: str) -> InputError:
         word = "record" if self.sheet.how.startswith("JSON") else "line"
@@ -147,7 +150,7 @@ def read_table(path: Path, header_word: str | None = None) -> Table:
     if header_word:
         at = next((i for i, row in enumerate(top) if header_word in map(plain, row)), None)
         if at is None:
-            raise InputError(f"{path}: no column is headed {header_word!r}; add one.")
+            raise InputError(f"{path}: no column is headed {header_word!r}; give its column that header.")
     else:
         at = _header_at(top)
     start = next((i for i, row in enumerate(top) if _is_data(row)), 0) if at is None else at + 1

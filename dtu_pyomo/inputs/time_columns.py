@@ -72,8 +72,8 @@ def _kind_of_cell(cell: str) -> Kind | None:
 
 
 def _elapsed(table: Table, unit: str, *, paired: bool = False) -> TimeColumns | None:
-    start = table.find(rf"(start|from|time|elapsed|elapsed_time|t)_({unit})|(?=\w{{4}})({unit})")
-    end = table.find(rf"(end|to)_({unit})")
+    start = table.find(rf"(start|from|time|elapsed|elapsed_time|t)_({unit})(_({unit}))?|(?=\w{{4}})({unit})")
+    end = table.find(rf"(end|to)_({unit})(_({unit}))?")
     if start is None or (paired and end is None) or not table.holds_numbers(start):
         return None
     return TimeColumns("elapsed", start, end, unit_s=_UNITS_S[unit])

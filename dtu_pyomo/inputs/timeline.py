@@ -3,51 +3,29 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from datetime import UTC, tzinfo
-from typing import cast
-from zoneinfo import ZoneInfo
+from datetime import UTC, timedelta
 
 import numpy as np
 
 from dtu_pyomo.errors import InputError, quoted
-from dtu_pyomo.inputs.dates import DateOrder, Stamp, parse_day, parse_zone, possible_orders, split_stamp, wall_s
+from dtu_pyomo.inputs.dates import DateOrder, Stamp, parse_day, possible_orders, split_stamp, wall_s
+from dtu_pyomo.inputs.file_zone import stated_zone, zone_of
 from dtu_pyomo.inputs.grid import Array, Grid
-from dtu_pyomo.inputs.table import Table, plain
+from dtu_pyomo.inputs.hints import Hints
+from dtu_pyomo.inputs.table import Table
 from dtu_pyomo.inputs.time_columns import RANGE, TimeColumns, find_time_columns
-from dtu_pyomo.inputs.wall_clock import ends_s, shows_clock_change, starts_s
+from dtu_pyomo.inputs.wall_clock import ends_s, starts_s
 
 DAY_S = 86_400
 _SPREADSHEET_1970 = 25_569  # its day number
 
 
 @dataclass(frozen=True)
-class Hints:
-    """What the user has said about a file's times, and what may be assumed where they have not."""
-
-    timezone: str | None = None
-    date_order: DateOrder | None = None
-    grid: Grid | None = None
-    own_records: bool = False
-    """A meter file, call or log is the site's own, so it keeps the plan's clock unless it shows another."""
-    flags: bool = False
-    """Whether the user sets these on the command line, for the wording of remedies."""
-
-    @classmethod
-    def for_own_records(cls, grid: Grid | None, timezone: str | None, date_order: str | None) -> "Hints":
-        """For a file named on the command line."""
-        if date_order is not None and date_order.lower() not in ("dmy", "mdy"):
-            raise InputError(f"--date-order: {quoted(date_order)} is unknown; choose dmy or mdy.")
-        return cls(
-            timezone, cast(DateOrder | None, date_order and date_order.lower()), grid, own_records=True, flags=True
-        )
-
-    def option(self, name: str) -> str:
-        return f"--{name.replace('_', '-')}" if self.flags else f"`{name}`"
-
-
-@dataclass(frozen=True)
 class Timeline:
-    """NaN marks a row whose time is unusable; `problems` says why. One of the two ends may be absent."""
+    """NaN marks a row whose time is unusable; `problems` says why. One of the two ends may be absent.
+
+    For a table that repeats every day, the times go through its rows once for each day.
+    """
 
     start_s: Array | None
     end_s: Array | None
@@ -129,7 +107,11 @@ def from_stamps(
     timeline = _zoned(table, (wall, offset_s), end, hints, title)
     spelling = {"dmy": "day first, ", "mdy": "month first, "}[order] if re.match(r"\d\d?\W\d", leading[0]) else ""
     timeline = replace(timeline, how=spelling + timeline.how, problems=timeline.problems | problems)
-    return timeline if starts else replace(timeline, start_s=None, end_s=timeline.start_s)
+    return (
+        timeline
+        if starts
+        else replace(timeline, start_s=None, end_s=timeline.start_s, how=f"{timeline.how}; times are ends")
+    )
 
 
 def _wall_s(stamps: list[Stamp], order: DateOrder, after: Array | None = None) -> tuple[Array, Array]:
@@ -139,7 +121,7 @@ def _wall_s(stamps: list[Stamp], order: DateOrder, after: Array | None = None) -
     wall = np.array([midnights[stamp.day] for stamp in stamps]) + np.nan_to_num(seconds)
     if after is not None:
         undated = np.array([not stamp.day for stamp in stamps])
-        wall = np.where(undated, after + (seconds - after) % DAY_S, wall)
+        wall = np.where(undated, after + (seconds - after - 1) % DAY_S + 1, wall)
     return wall, np.array([stamp.offset_s for stamp in stamps], dtype=float)
 
 
@@ -162,7 +144,7 @@ def _zoned(
 ) -> Timeline:
     wall, offset_s = start
     naive = np.isnan(offset_s) & ~np.isnan(wall)
-    zone, how = _zone(table, wall, hints, title) if naive.any() else (UTC, "times with their own offsets")
+    zone, how = zone_of(table, wall, hints, title) if naive.any() else (UTC, "times with their own offsets")
     start_s, skipped, unsure = starts_s(wall, offset_s, zone)
     problems = {int(row): f"this time does not exist in {zone}, as the clocks go forward" for row in skipped}
     problems |= {
@@ -171,48 +153,14 @@ def _zoned(
         for row in unsure
     }
     warning = None
-    if not hints.own_records and any(sum(bool(column[row]) for column in table.columns) > 1 for row in skipped):
+    # A publisher may leave a blank row for the skipped hour, but not one with a value.
+    if valued := [row for row in (skipped % len(table.lines)).tolist() if sum(bool(c[row]) for c in table.columns) > 1]:
         warning = (
-            f"line {table.lines[skipped[0]]} has a time that does not exist in {zone}, so the file probably keeps "
+            f"line {table.lines[valued[0]]} has a time that does not exist in {zone}, so the file probably keeps "
             f"UTC or a fixed offset; check {hints.option('timezone')}."
         )
     end_s = None if end is None else ends_s(end[0], end[1], wall, start_s, zone, offset_s)
     return Timeline(start_s, end_s, True, how, problems=problems, warning=warning)
-
-
-def _zone(table: Table, wall: Array, hints: Hints, title: str) -> tuple[tzinfo, str]:
-    if hints.timezone:
-        try:
-            return parse_zone(hints.timezone), f"{hints.timezone} time, as set"
-        except ValueError as error:
-            raise InputError(f"{hints.option('timezone')}: {error}.") from error
-    if stated := _stated_zone(table, title):
-        return stated, f"{stated} time, as its header shows"
-    local = hints.grid.zone if hints.grid else ZoneInfo("Europe/London")
-    if shows_clock_change(wall, local):
-        return local, f"{local} time, as its clock change shows"
-    if hints.own_records:
-        return (local, f"{local} time, the plan's") if hints.grid else (UTC, "times as written")
-    raise InputError(
-        f"{table.path}: its times show no zone; set {hints.option('timezone')} to {local} for local clock time, "
-        "to UTC, or to a fixed offset such as UTC+1."
-    )
-
-
-def _stated_zone(table: Table, title: str) -> tzinfo | None:
-    if re.fullmatch(r"-?\d{1,5}", offset := table.stated("utc_offset_seconds")):
-        title = f"utc{'-' if offset[0] == '-' else '+'}{abs(int(offset)) // 3600:02}:{abs(int(offset)) // 60 % 60:02}"
-    title = title.lower().replace("_", " ")
-    # Octopus's downloads are in UK clock time, and do not say so.
-    if re.search(r"\bbst\b|europe/london", title) or (
-        plain(title) == "period_from_period_to" and table.find("agile_.*")
-    ):
-        return ZoneInfo("Europe/London")
-    if re.search(r"\bces?t\b", title):
-        return ZoneInfo("Europe/Brussels")
-    if match := re.search(r"\b(utc|gmt)([+-](1[0-4]|0?\d)(:[0-5]\d)?)?\b", title):
-        return parse_zone(match[0])
-    return None
 
 
 def _from_numbers(table: Table, found: TimeColumns, hints: Hints) -> Timeline:
@@ -221,11 +169,8 @@ def _from_numbers(table: Table, found: TimeColumns, hints: Hints) -> Timeline:
     end = None if found.end is None else table.numbers(found.end)
     problems = {int(row): table.no_number(found.start, int(row)) for row in np.flatnonzero(np.isnan(start))}
     known = np.unique(start[~np.isnan(start)])
-    unit_s, dated, how = (
-        found.unit_s,
-        False,
-        "elapsed " + {1: "seconds", 60: "minutes"}.get(int(found.unit_s), "hours"),
-    )
+    unit_s, dated = found.unit_s, False
+    how = "elapsed " + {1.0: "seconds", 60.0: "minutes"}.get(unit_s, "hours")
     if found.kind == "number" and known.size > 1 and 2e4 < known[0] < known[-1] < 8e4 and np.diff(known).min() < 1:
         no_offset = np.full(start.size, np.nan)
         first, last = (None if s is None else np.round((s - _SPREADSHEET_1970) * DAY_S) for s in (start, end))
@@ -238,8 +183,8 @@ def _from_numbers(table: Table, found: TimeColumns, hints: Hints) -> Timeline:
         unit_s, dated, how = 1e-3 if known[0] > 5e11 else 1, True, "Unix time"
     elif found.kind == "number" and hints.grid:
         raise InputError(
-            f"{table.path}: {quoted(table.names[found.start])} holds numbers of no stated unit; head it start_min "
-            "(and the ends end_min), or write dates."
+            f"{table.path}: {quoted(table.names[found.start])} holds numbers of no stated unit; write clock times "
+            "like 01:30, or dates; or if they count minutes, head them start_min and end_min."
         )
     return Timeline(start * unit_s, None if end is None else end * unit_s, dated, how, problems=problems)
 
@@ -252,15 +197,18 @@ def _from_settlement_periods(table: Table, day: int, period: int, hints: Hints) 
 
 
 def _from_clock_times(table: Table, found: TimeColumns, hints: Hints) -> Timeline:
+    """A series repeats them every day; a call or a meter means their first occurrence."""
     starts, ends = _cells(table, found)
     grid = hints.grid
-    if grid is None or grid.start_s is None or grid.duration_min > 1500 or not starts:
+    if grid is None or grid.start_s is None or not starts or (hints.own_records and grid.duration_min > 1500):
         raise InputError(
-            f"{table.path}: has clock times without dates, which need a dated horizon of a day at most; add the "
-            "dates, set horizon.start, or use start_min and end_min."
+            f"{table.path}: has clock times without dates, which this horizon cannot place; add the dates, set "
+            "horizon.start, or use start_min and end_min."
         )
-    if hints.timezone or _stated_zone(table, _title(table, found)):
-        grid = replace(grid, zone=_zone(table, np.empty(0), hints, _title(table, found))[0])
+    zone, _ = stated_zone(table, hints, _title(table, found)) or (grid.zone, "")
+    grid = replace(grid, zone=zone)
+    if not hints.own_records:
+        return _every_day(table, starts, ends, grid, replace(hints, timezone=str(zone)))
     minutes, problems = np.full((2, len(starts)), np.nan), {}
     for row, cell in enumerate(starts):
         try:
@@ -269,5 +217,15 @@ def _from_clock_times(table: Table, found: TimeColumns, hints: Hints) -> Timelin
         except ValueError as error:
             problems[row] = str(error)
     return Timeline(
-        60 * minutes[0], 60 * minutes[1] if ends else None, False, f"clock times in {grid.zone}", problems=problems
+        60 * minutes[0], 60 * minutes[1] if ends else None, False, f"clock times in {zone}", problems=problems
     )
+
+
+def _every_day(table: Table, starts: Sequence[str], ends: Sequence[str] | None, grid: Grid, hints: Hints) -> Timeline:
+    if len(starts) > 1440:
+        raise InputError(f"{table.path}: has more clock times than a day has minutes; add their dates.")
+    days = [grid.moment(0).date() + timedelta(days=n) for n in range(-1, int(grid.duration_min / 1440) + 3)]
+    stamps = [f"{day} {cell}" if cell else "" for day in days for cell in starts]
+    timeline = from_stamps(table, stamps, ends and [*ends] * len(days), hints)
+    problems = {row % len(starts): problem for row, problem in timeline.problems.items()}
+    return replace(timeline, how=f"clock times in {grid.zone}, every day", problems=problems, warning=None)

@@ -63,12 +63,15 @@ def price_unit(text: str) -> Unit:
 def unit_in(column: str) -> str | None:
     """The unit that a column's name shows: `Price [GBP/MWh]`, `power_kw`.
 
-    Bracketed text that looks like a unit is returned even if unknown, so that it is refused, not ignored.
+    A bare currency or an unknown unit in brackets is returned too, so that it is refused and not ignored.
     """
     bracketed = re.findall(r"[(\[]([^()\[\]]+)[)\]]", column)
     for text in bracketed:
         if parse_unit(text):
             return text.strip()
-    if found := _IN_A_NAME.findall(re.sub(r"[()\[\],]", " ", column)):
+    words = re.sub(r"(?<=[a-z]{2})([kMK]?Wh?)\b", r" \1", re.sub(r"[()\[\],]", " ", column))  # PowerMW
+    if found := _IN_A_NAME.findall(words):
         return max(reversed(found), key=len).replace("kw", "kW")
+    if money := re.search(rf"[£€$]|(?<![a-z])({_CURRENCIES})(?![a-z])", column, re.IGNORECASE):
+        return money[0]  # for a kWh or a MWh?
     return next((text for text in bracketed if re.search(r"/|%|^[kmg]?(va|j|btu)", text, re.IGNORECASE)), None)

@@ -85,6 +85,8 @@ def _why_no_bid(terms: Terms, reference: Array, offer: Offer, rules: BidRules) -
             "fits in the horizon and window"
         )
     most_kw = max(min(rooms_kw[p : p + length]) for p in range(len(rooms_kw) - length + 1))
+    if most_kw <= 0:
+        return f"the reference leaves no room to turn {'up' if terms.sign > 0 else 'down'} for a whole block"
     if not legal_kw(most_kw, terms, rules):
         return (
             f"the plant can move at most {most_kw:.1f} kW from its reference for a whole block, and the least that may "

@@ -7,9 +7,9 @@ import holidays
 import numpy as np
 
 from dtu_pyomo.inputs.grid import Array, Grid, Stairs
+from dtu_pyomo.market.rules import PERIOD_MIN
 
 HISTORY_DAYS = 60
-PERIOD_MIN = 30
 
 # Which of an ordinary day's 48 periods each period takes, by the number of periods in the day.
 _PERIODS = {48: np.arange(48), 46: np.r_[0:2, 4:48], 50: np.r_[0:2, 0:2, 2:48]}

@@ -44,12 +44,12 @@ class Offer:
 
 def whole_periods(grid: Grid, rules: BidRules) -> list[Period]:
     edges = grid.period_edges_min(rules.period_min).tolist()
-    opens, closes = rules.window.minutes(grid) if rules.window else (0, grid.duration_min)
+    opens, closes = rules.window_min(grid)
     return [
         Period(
             start,
             end,
-            range(grid.steps)[grid.touched(start, end)],
+            grid.steps_in(start, end),
             opens - TINY_MIN <= start and end <= closes + TINY_MIN,
         )
         for start, end in pairwise(edges)

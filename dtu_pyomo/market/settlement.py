@@ -8,9 +8,7 @@ import pandas as pd
 from dtu_pyomo.inputs.grid import TINY_MIN, Array, Grid, Stairs
 from dtu_pyomo.inputs.instructions import Call, as_stairs
 from dtu_pyomo.inputs.intervals import Intervals
-from dtu_pyomo.market.rules import Rule
-
-PERIOD_MIN = 30
+from dtu_pyomo.market.rules import PERIOD_MIN, Rule
 
 Baseline = Callable[[Array, Array], Array]
 """kW minutes between starts and ends; NaN where the meter reading stands in for it."""
@@ -20,9 +18,11 @@ def settle_periods(
     calls: Sequence[Call], meter: Intervals, baseline: Baseline, rule: Rule, sign: int, payment: Stairs
 ) -> pd.DataFrame:
     """A row for each period with a call. Only the meter's intervals that a call touches are counted."""
-    grid, asked = meter.grid, as_stairs(calls, meter.grid)
+    grid, asked = meter.grid, as_stairs(calls)
     half_hours = grid.period_edges_min(PERIOD_MIN)
-    edges = np.union1d(half_hours, meter.stairs(half_hours[0], half_hours[-1]).edges_min)
+    edges = meter.stairs(half_hours[0], half_hours[-1]).edges_min
+    if not rule.by_meter_interval:
+        edges = np.union1d(half_hours, edges)
     instructed = asked.integral(edges[:-1], edges[1:])
     touched = asked.on_steps(edges, np.maximum) > 0
     touched &= np.diff(edges) > 100 * TINY_MIN

@@ -57,7 +57,7 @@ class Band:
         side, name = (1, "max_c") if too_warm else (-1, "min_c")
         inside, ends = (self.max_c, self.end_max_c) if too_warm else (self.min_c, self.end_min_c)
         best_c = flat_out_c(too_warm)
-        restored = np.flatnonzero(side * (best_c - inside) <= 0)
+        restored = np.flatnonzero(side * (best_c - ends) <= 0)
         broken = (
             f"The building starts at {start_c:g} °C, {'above' if too_warm else 'below'} limits.{name} "
             f"({inside[0]:g} °C)"
@@ -65,7 +65,7 @@ class Band:
         if not restored.size:
             raise InfeasibleError(
                 f"{broken}, and cannot get back inside: the best it reaches is {side * (side * best_c).min():.1f} °C. "
-                "Widen the limit, or lengthen the horizon."
+                "Check the starting temperature, widen the limit, or lengthen the horizon."
             )
         last, steps = restored[0], np.arange(grid.steps)
         inside = np.where(steps <= last, side * np.maximum(side * inside, side * start_c), inside)

@@ -43,8 +43,8 @@ def solve_delivery(
             with suppress(SolverError):  # a real failure comes again below
                 if session.solve():
                     return session.u, 0
-            short = least_short(bench, session, cost, reference, asked, calls)
-            return session.u, short.max()
+            short = least_short(bench, session, cost, reference, calls)
+            return session.u, short
 
         return bench.checked(problem, job, linear=bill_only)
 

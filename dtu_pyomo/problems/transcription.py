@@ -25,7 +25,9 @@ def transcribe(night: Night, mesh: list[float]) -> Any:
     m.steps = RangeSet(0, night.grid.steps - 1)
     m.nodes = Set(initialize=list(night.start_c))
     m.tau = ContinuousSet(initialize=mesh)
-    m.u = Var(m.steps, bounds=lambda _, k: (0, float(night.terms.cap[k])), initialize=0.5)
+    m.u = Var(
+        m.steps, bounds=lambda _, k: (0, float(night.terms.cap[k])), initialize=lambda _, k: night.terms.cap[k] / 2
+    )
     m.power_kw = Expression(m.steps, rule=lambda m, k: night.terms.max_power_kw * m.u[k])
     m.bill = Expression(expr=night.bill(m.u))
     m.end_c = Var(m.steps, m.nodes, initialize=lambda _, k, node: night.start_c[node])

@@ -35,12 +35,20 @@ class ShortfallRecord(TypedDict):
     shortfall_kwh: float
 
 
+class MeasurementRecord(TypedDict):
+    """A temperature from which the night was re-planned."""
+
+    start_min: float
+    temperature_c: float
+
+
 class DeliveryRecord(ReferenceRecord):
     payment: float
     profit: float
     instructed_kwh: float
     shortfall_kwh: float
     shortfalls: list[ShortfallRecord]
+    measurements: list[MeasurementRecord]
     warnings: list[str]
 
 

@@ -93,8 +93,9 @@ def _pooling_lines(summary: Summary) -> list[str]:
         else []
     )
     if fleet["alone_profit"] is not None and fleet["pooling_gain"] is not None:
-        gain, alone = money(fleet["pooling_gain"], currency), money(fleet["alone_profit"], currency)
-        lines.insert(0, f"the pool earns {gain} more than the {alone} of its members bidding alone")
+        gain, alone = money(abs(fleet["pooling_gain"]), currency), money(fleet["alone_profit"], currency)
+        more, why = ("more", "") if fleet["pooling_gain"] > -0.005 else ("less", ", as they must share its blocks")
+        lines.insert(0, f"the pool earns {gain} {more} than the {alone} of its members bidding alone{why}")
     return lines
 
 

@@ -53,30 +53,16 @@ class Fit:
 
     def __repr__(self) -> str:
         summary = self.summary
-        lines = [
-            (
-                f"{self._log_name}: {self._nodes}, losing {summary['heat_loss_kw_per_k']:.4g} ± "
-                f"{summary['heat_loss_error_kw_per_k']:.2g} kW/K"
-            ),
-            "",
-            *(
-                f"{name:<36}{fitted['value']:.4g} ± {fitted['error']:.2g}"
-                for name, fitted in summary["parameters"].items()
-            ),
-            f"{'Time constants':<36}{' and '.join(f'{hours:.3g}' for hours in summary['time_constants_h'])} hours",
-            f"{'Error over the whole log':<36}{summary['rmse_k']:.3f} K (RMSE of a free run)",
-        ]
-        if summary["holdout_rmse_k"] is not None:
-            lines.append(
-                f"{'With the end held out':<36}{summary['training_rmse_k']:.3f} K fitted, "
-                f"{summary['holdout_rmse_k']:.3f} K held out"
-            )
-        if summary["margin_k"] is not None:
-            lines.append(
-                f"{'Six hours ahead':<36}{summary['six_hour_rmse_k']:.3f} K; "
-                f"plan {summary['margin_k']:g} K inside the limits"
-            )
-        return "\n".join([*lines, "", *summary["notes"]])
+        rows = {name: _with_error(**fitted) for name, fitted in summary["parameters"].items()}
+        rows["Time constants"] = " and ".join(f"{hours:.3g}" for hours in summary["time_constants_h"]) + " hours"
+        rows["Error over the whole log"] = f"{summary['rmse_k']:.3f} K (RMSE of a free run)"
+        if (held_out_k := summary["holdout_rmse_k"]) is not None:
+            rows["With the end held out"] = f"{summary['training_rmse_k']:.3f} K fitted, {held_out_k:.3f} K held out"
+        if (margin_k := summary["margin_k"]) is not None:
+            rows["Six hours ahead"] = f"{summary['six_hour_rmse_k']:.3f} K; plan {margin_k:g} K inside the limits"
+        loss = _with_error(summary["heat_loss_kw_per_k"], summary["heat_loss_error_kw_per_k"])
+        table = [f"{title:<36}{words}" for title, words in rows.items()]
+        return "\n".join([f"{self._log_name}: {self._nodes}, losing {loss} kW/K", "", *table, "", *summary["notes"]])
 
     @property
     def _nodes(self) -> str:
@@ -118,3 +104,7 @@ class Fit:
             for link in building.links
         ]
         return "\n".join([*lines, "links:", *links, ""])
+
+
+def _with_error(value: float, error: float) -> str:
+    return f"{float(f'{value:.4g}'):g} ± {float(f'{error:.2g}'):g}"

@@ -11,9 +11,9 @@ import pandas as pd
 
 from dtu_pyomo.errors import InputError
 from dtu_pyomo.inputs.grid import Array
+from dtu_pyomo.inputs.hints import Hints
 from dtu_pyomo.inputs.log import Log, read_log
 from dtu_pyomo.inputs.notes import Notes
-from dtu_pyomo.inputs.timeline import Hints
 from dtu_pyomo.studies.fitted import Fit
 from dtu_pyomo.thermal.estimation import (
     SENSOR_K,
@@ -84,7 +84,7 @@ def fit(
     measured = ~np.isnan(data.indoor_c)
     early = measured & (np.cumsum(measured) <= (1 - (holdout or 0.2)) * measured.sum())
     form = Form(mode, 1, bool(solar), gain)
-    trial = _chosen(form, data, early if holdout or nodes == "auto" else measured, measured & ~early, nodes)
+    trial = _chosen(form, data, early if holdout or nodes == "auto" else measured, measured & ~early, nodes, notes)
     final = (
         estimate(trial.form, data, measured, [trial.x, *_starts(trial.form, data, measured)])
         if holdout or nodes == "auto"
@@ -144,15 +144,18 @@ def _starts(form: Form, log: Log, rows: Array) -> list[Array]:
     return starts if form.nodes == 1 else two_node_starts(estimate(single, log, rows, starts))
 
 
-def _chosen(form: Form, log: Log, rows: Array, held_out: Array, nodes: str) -> Estimate:
+def _chosen(form: Form, log: Log, rows: Array, held_out: Array, nodes: str, notes: Notes) -> Estimate:
     one = estimate(form, log, rows, one_node_starts(form, log))
     if nodes == "1":
         return one
     two = estimate(replace(form, nodes=2), log, rows, two_node_starts(one))
     if nodes == "2":
         return two
-    better = rmse_k(two, log, held_out) < CLEARLY_BETTER * rmse_k(one, log, held_out) - SENSOR_K / 2
-    return two if better and two.errors[:4].max() < _UNKNOWN else one
+    one_k, two_k = rmse_k(one, log, held_out), rmse_k(two, log, held_out)
+    determined = two.errors[:4].max() < _UNKNOWN
+    doubt = "" if determined else ", which this log cannot determine"
+    notes.files.append(f"nodes: the held-out error is {one_k:.3f} K with one, and {two_k:.3f} K with two{doubt}")
+    return two if determined and two_k < CLEARLY_BETTER * one_k - SENSOR_K / 2 else one
 
 
 def _check_estimate(path: Path, fit: Estimate, log: Log, notes: Notes) -> None:

@@ -81,10 +81,7 @@ def sweep(
         )
     finally:
         _latest.clear()
-    shown = [
-        {key: value if pd.api.types.is_scalar(value) else str(value) for key, value in point.items()}
-        for point in points
-    ]
+    shown = [{key: _cell(value) for key, value in point.items()} for point in points]
     table = pd.concat(
         [pd.DataFrame(shown), pd.DataFrame(rows, columns=["status", *_COLUMNS, "reason"])], axis="columns"
     )
@@ -106,6 +103,10 @@ def _solve_point(task: tuple[str, int, Scenario]) -> dict[str, Any]:
     return {"status": "ok"} | {
         f"{part}_{k}": summary[part][k] for part, keys in _RESULTS.items() if summary[part] for k in keys
     }
+
+
+def _cell(value: Any) -> Any:
+    return value if pd.api.types.is_scalar(value) and value not in (math.inf, -math.inf) else str(value)
 
 
 def _failed(error: DtuError) -> dict[str, Any]:
