@@ -151,6 +151,11 @@ def test_times_without_a_zone_are_refused(read, write, paper):
     )
 
 
+def test_open_meteos_radiation_is_of_the_interval_before(read, write):
+    path = write("w.csv", table(header=("time (UTC)", "shortwave_radiation (W/m²)")))
+    assert read(path, "weather.irradiance_w_per_m2", "2026-06-15 00:00", hours=1.5) == PRICES[1:]
+
+
 def test_an_unknown_zone_in_the_header_is_not_passed_over(read, write):
     assert "names the zone EET" in fault(read, write("p.csv", table(header=("time (EET)", "price"))))
 
