@@ -180,3 +180,13 @@ def test_the_in_day_hours_may_lie_in_the_day_before(paper, write):
     plan = called(paper, 120, 150, **{"horizon.start": "2026-06-17 00:00"})
     table = dtu.settle(plan, numbered_history(write, date(2026, 6, 17), 30), baseline="bl01", in_day=True).table
     assert table.baseline_kwh[0] == approx(5 + (99 + 98) / 6)  # 22:00 to 01:00, of which the last hour departs
+
+
+def test_event_days_from_a_workbook_or_badly_spelt(paper, write, tmp_path):
+    import pandas as pd
+
+    plan, meter = called(paper, **{"horizon.start": "2026-06-17 00:00"}), numbered_history(write, date(2026, 6, 17), 7)
+    pd.DataFrame({"Event day": [date(2026, 6, 16)]}).to_excel(tmp_path / "days.xlsx", index=False)
+    assert dtu.settle(plan, meter, baseline="bl01", event_days=tmp_path / "days.xlsx").summary["delivered_kwh"] == 0
+    days = write("days.csv", "Event day\nJune 16th\n")
+    assert "line 2" in fault(dtu.settle, plan, meter, baseline="bl01", event_days=days)

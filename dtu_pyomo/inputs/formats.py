@@ -117,7 +117,7 @@ def _workbook(raw: bytes, path: Path) -> Sheet:
                 tab.reset_dimensions()  # some writers state a wrong size
                 cells = enumerate(tab.iter_rows(values_only=True), 1)
                 rows = _kept(((line, list(map(_cell, row))) for line, row in cells), path)
-                if sum(len(row) > 1 for _, row in rows) > 1:
+                if rows:
                     sheets.append((tab.title, rows))
     except InputError:
         raise
@@ -131,7 +131,7 @@ def _workbook(raw: bytes, path: Path) -> Sheet:
 
 
 def _has_numbers(rows: list[Row]) -> bool:
-    return any(re.fullmatch(r"-?[\d.,]+", cell) for _, row in rows[:50] for cell in row[1:])
+    return len(rows) > 1 and any(re.fullmatch(r"-?[\d.,]+", cell) for _, row in rows[:50] for cell in row[1:])
 
 
 def _cell(value: Any) -> str:

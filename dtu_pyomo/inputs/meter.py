@@ -121,7 +121,7 @@ def read_days(path: Path, hints: Hints) -> set[date]:
     days: set[date] = set()
     for line, row in rows:
         day = parse_day(texts[line] or "", orders[0])
-        if day is None and (days or re.match(r"\d", row[0])):
+        if day is None and (days or re.match(r"\d", row[0]) or (line == rows[-1][0] and len(rows) > 1)):
             raise InputError(f"{path}, line {line}: {quoted(row[0])} is not a date; write it like 2026-06-15.")
         days |= {day} if day else set()
     return days
