@@ -156,12 +156,8 @@ def bid_record(config: Config, bid: Bid) -> BidRecord:
     }
 
 
-def bid_warnings(config: Config, bid: Bid) -> list[str]:
-    grid, currency, gap = (
-        config.horizon.grid,
-        price_unit(config.market.price_unit).currency,
-        bid_record(config, bid)["gap"],
-    )
+def bid_warnings(config: Config, bid: Bid, gap: float | None) -> list[str]:
+    grid, currency = config.horizon.grid, price_unit(config.market.price_unit).currency
     warnings = [
         f"The block of {grid.span(block.call.start_min, block.call.end_min)}, called alone, would lose "
         f"{text.money(block.extra_cost - block.payment, currency)}: the payment is below its break-even price."

@@ -140,7 +140,7 @@ def with_bid(plan: Plan, bid: Bid) -> Plan:
     config, summary = inputs_of(plan.scenario).config, plan.summary.copy()
     grid, record = config.horizon.grid, accounts.bid_record(config, bid)
     summary["bid"] = record
-    summary["warnings"] = summary["warnings"] + accounts.bid_warnings(config, bid)
+    summary["warnings"] = summary["warnings"] + accounts.bid_warnings(config, bid, record["gap"])
     schedule = plan.schedule.assign(bid_kw=accounts.offered_kw(grid, record))
     return replace(plan, summary=summary, schedule=schedule, bid=accounts.bid_table(grid, plan.scenario.bid, record))
 

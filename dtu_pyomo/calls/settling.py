@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dtu_pyomo.errors import InputError, listed, quoted
+from dtu_pyomo.errors import InputError, listed, quoted, refuse
 from dtu_pyomo.inputs.grid import Array, Grid, Stairs
 from dtu_pyomo.inputs.hints import Hints
 from dtu_pyomo.inputs.instructions import Call, as_stairs, calls_in
@@ -135,8 +135,7 @@ def _check_choices(
         and rule in RULES
         and not RULES[rule].allows_in_day,
     }
-    if any(faults.values()):
-        raise InputError("\n".join(message for message, found in faults.items() if found))
+    refuse(faults)
 
 
 def _check_readings(meter: Intervals, calls: Sequence[Call], plant_kw: float, notes: Notes) -> None:

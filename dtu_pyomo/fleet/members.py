@@ -66,8 +66,11 @@ def solve_members(
     """Without a `failed` list to add it to, the first failure stops the run."""
     keys = [f"{__version__}-{fingerprint(member.config, ['name'])}.json" for member in members]
     solved = {key: kept for key in set(keys) if cache and (kept := _recalled(cache / key))}
-    waiting = {key: member for key, member in reversed(list(zip(keys, members, strict=True))) if key not in solved}
-    order = [key for key in dict.fromkeys(keys) if key in waiting]
+    waiting: dict[str, Member] = {}  # of members that are the same, the first stands for all
+    for key, member in zip(keys, members, strict=True):
+        if key not in solved:
+            waiting.setdefault(key, member)
+    order = list(waiting)
     errors: dict[str, DtuError] = {}
 
     def done(position: int, result: Solved | DtuError) -> None:

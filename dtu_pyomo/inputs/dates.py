@@ -98,6 +98,11 @@ def parse_day(text: str, order: DateOrder) -> date | None:
     return found if 1900 < found.year < 2200 else None
 
 
+def is_day(text: str) -> bool:
+    """In either order."""
+    return bool(parse_day(text, "dmy") or parse_day(text, "mdy"))
+
+
 def possible_orders(days: Collection[str]) -> list[DateOrder]:
     """The orders that fit these spellings best: two if they cannot be told apart and it matters."""
     readings: dict[DateOrder, list[date | None]] = {

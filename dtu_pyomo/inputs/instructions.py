@@ -83,11 +83,10 @@ def read_instructions(path: Path, direction: Direction, unit_id: str | None, hin
     if start_min is None or end_min is None:
         raise InputError(f"{path}: a call needs a start and an end; use the columns start_min, end_min, power_kw.")
     rows = _units_rows(table, unit_id, hints)
-    _check_direction(
-        table, [r for r in rows if not start_min[r] >= grid.duration_min and not end_min[r] <= 0] or rows, direction
-    )
+    tonight = [row for row in rows if not (start_min[row] >= grid.duration_min or end_min[row] <= 0)]
+    _check_direction(table, tonight or rows, direction)
     if is_report:  # it spans many nights
-        rows = [row for row in rows if not (start_min[row] >= grid.duration_min or end_min[row] <= 0)]
+        rows = tonight
     if re.search(_WORDS[_OTHER[direction]], plain(table.names[column])):
         raise InputError(
             f"{path}: {quoted(table.names[column])} goes against market.direction, {direction}; "

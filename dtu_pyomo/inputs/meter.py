@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from dtu_pyomo.errors import InputError, quoted
-from dtu_pyomo.inputs.dates import parse_day, possible_orders, split_stamp
+from dtu_pyomo.inputs.dates import is_day, parse_day, possible_orders, split_stamp
 from dtu_pyomo.inputs.formats import read_sheet
 from dtu_pyomo.inputs.grid import Array, Grid
 from dtu_pyomo.inputs.hints import Hints
@@ -111,7 +111,7 @@ def _day_rows(table: Table, slots: list[int], grid: Grid, hints: Hints) -> Inter
 def read_days(path: Path, hints: Hints) -> set[date]:
     """The first date in each row. Rows of words alone, such as a header, are passed over."""
     rows = [(line, [split_stamp(cell).day for cell in row]) for line, row in read_sheet(path).rows]
-    texts = {line: next((t for t in row if parse_day(t, "dmy") or parse_day(t, "mdy")), None) for line, row in rows}
+    texts = {line: next(filter(is_day, row), None) for line, row in rows}
     orders = [hints.date_order] if hints.date_order else possible_orders({text for text in texts.values() if text})
     if len(orders) > 1:
         raise InputError(

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from dtu_pyomo.errors import InputError, listed, quoted
-from dtu_pyomo.inputs.dates import parse_day, split_stamp
+from dtu_pyomo.inputs.dates import is_day, split_stamp
 from dtu_pyomo.inputs.formats import Row, Sheet, read_sheet
 from dtu_pyomo.inputs.grid import Array
 from dtu_pyomo.inputs.numbers import Mark, is_number, marks_shown, parse_number, reads_two_ways
@@ -191,17 +191,16 @@ def _header_at(rows: list[list[str]]) -> int | None:
 def _is_data(row: list[str]) -> bool:
     # A meter file with one day a row heads its columns with clock times or period numbers.
     heads_days = len(row) > 20 and any(re.fullmatch(r"(\w+_)?(date|day)(_\w+)?", plain(cell)) for cell in row[:8])
-    return any(map(_is_value, row)) and not (heads_days and not any(map(_is_day, row[:8])))
+    return any(map(_is_value, row)) and not (heads_days and not any(map(_is_dated, row[:8])))
 
 
-def _is_day(cell: str) -> bool:
-    day = split_stamp(cell.split(" - ")[0]).day
-    return bool(parse_day(day, "dmy") or parse_day(day, "mdy"))
+def _is_dated(cell: str) -> bool:
+    return is_day(split_stamp(cell.split(" - ")[0]).day)
 
 
 def _is_value(cell: str) -> bool:
     stamp = split_stamp(cell)
-    return is_number(cell) or _is_day(cell) or (stamp.seconds is not None and not stamp.day)
+    return is_number(cell) or _is_dated(cell) or (stamp.seconds is not None and not stamp.day)
 
 
 def _is_units_row(row: list[str]) -> bool:

@@ -5,7 +5,7 @@ from collections import Counter
 from typing import Literal, NamedTuple
 
 from dtu_pyomo.errors import InputError, listed
-from dtu_pyomo.inputs.dates import parse_day, split_stamp
+from dtu_pyomo.inputs.dates import is_day, split_stamp
 from dtu_pyomo.inputs.table import Table, plain
 
 Kind = Literal["elapsed", "number", "range", "datetime", "date", "clock"]
@@ -63,7 +63,7 @@ def kind_of(table: Table, column: int) -> Kind | None:
 def _kind_of_cell(cell: str) -> Kind | None:
     first, *rest = RANGE.split(cell)
     stamp = split_stamp(first)
-    dated = parse_day(stamp.day, "dmy") or parse_day(stamp.day, "mdy")
+    dated = is_day(stamp.day)
     if stamp.seconds is None:
         return "date" if dated else None
     if stamp.day and not dated:

@@ -25,9 +25,10 @@ def best_times(cost: Callable[[Times], float], periods: int, shortest: int, most
                     return best
                 if cost(times) < cost(best) - 1e-7:
                     best = times
-        while (nearby := min(_nudged(best, periods, shortest), key=cost, default=best)) and cost(nearby) < cost(
-            best
-        ) - 1e-7:
+        while best:
+            nearby = min(_nudged(best, periods, shortest), key=cost)
+            if not cost(nearby) < cost(best) - 1e-7:
+                break
             best = nearby
             if time.monotonic() > deadline:
                 return best

@@ -72,9 +72,8 @@ class _Programme:
         )
         u = first + (last - first) * shares
         earned = self.pay[k] * np.maximum(self.night.terms.sign * (u - self.level[k]), 0)
-        return u, u * (self.price[k] + self.square * u) - earned + np.interp(
-            coasted_c + push * u, self.grids_c[k], self.to_go[k]
-        )
+        to_go = np.interp(coasted_c + push * u, self.grids_c[k], self.to_go[k])
+        return u, u * (self.price[k] + self.square * u) - earned + to_go
 
     def _viable_c(self) -> tuple[Array, Array]:
         """At each step's end, the temperatures from which the rest of the night can be kept inside the limits."""

@@ -28,9 +28,8 @@ def least_short(bench: Bench, session: Session, cost: Any, reference: Array, cal
         for i, (call, k) in enumerate(pieces):
             moved = terms.sign * (m.u[k] - float(reference[k]))
             problem.instructed.add(moved + short[i] >= call.power_kw / terms.max_power_kw)
-            energy_short += (min(call.end_min / grid.step_min, k + 1) - max(call.start_min / grid.step_min, k)) * short[
-                i
-            ]
+            share = min(call.end_min / grid.step_min, k + 1) - max(call.start_min / grid.step_min, k)
+            energy_short += share * short[i]
         problem.objective = Objective(expr=energy_short)
 
     problem = session.pose("best_effort", declare)

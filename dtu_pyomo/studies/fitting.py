@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dtu_pyomo.errors import InputError
+from dtu_pyomo.errors import InputError, refuse
 from dtu_pyomo.inputs.grid import Array
 from dtu_pyomo.inputs.hints import Hints
 from dtu_pyomo.inputs.log import Log, read_log
@@ -120,8 +120,7 @@ def _check_arguments(
         "--nodes: choose 1, 2 or auto.": nodes not in ("1", "2", "auto"),
         "--holdout: give a share from 0 to 0.8, such as 0.2.": not 0 <= holdout <= 0.8,
     }
-    if any(faults.values()):
-        raise InputError("\n".join(message for message, found in faults.items() if found))
+    refuse(faults)
 
 
 def _check_log(path: Path, log: Log) -> None:
