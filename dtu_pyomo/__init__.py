@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from dtu_pyomo.errors import InfeasibleError, InputError, SolverError
+from dtu_pyomo.core.errors import InfeasibleError, InputError, SolverError
 from dtu_pyomo.version import __version__ as __version__
 
 if TYPE_CHECKING:

@@ -4,8 +4,8 @@ import os
 import re
 from pathlib import Path
 
-from dtu_pyomo.errors import InputError, listed, quoted
-from dtu_pyomo.storage import write_file
+from dtu_pyomo.core.errors import InputError, listed, quoted
+from dtu_pyomo.core.storage import write_file
 
 _PACKAGE = Path(__file__).parent
 _NAMED_FILE = re.compile(r"(?:\.\./)?[\w/]+\.(?:csv|yaml)\b")

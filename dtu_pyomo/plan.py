@@ -13,7 +13,8 @@ import numpy as np
 import pandas as pd
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
-from dtu_pyomo.errors import InputError
+from dtu_pyomo.core.errors import InputError
+from dtu_pyomo.core.storage import Bundle, as_json
 from dtu_pyomo.inputs.saved import as_data, members_from, scenario_from_data
 from dtu_pyomo.inputs.scenario import Scenario, inputs_of
 from dtu_pyomo.inputs.schema import Config
@@ -22,7 +23,6 @@ from dtu_pyomo.inputs.text import read_bytes
 from dtu_pyomo.report import text
 from dtu_pyomo.report.records import FORMAT, Results, Summary, grid_of
 from dtu_pyomo.report.tables import as_csv, unguarded
-from dtu_pyomo.storage import Bundle, as_json
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

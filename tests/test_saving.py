@@ -89,7 +89,7 @@ def test_a_failed_save_leaves_the_earlier_plan(saved, plan, monkeypatch, owner, 
 
 
 def test_a_save_that_is_killed_half_way_leaves_the_earlier_plan(saved, plan, full_plan, monkeypatch):
-    from dtu_pyomo.storage import Bundle
+    from dtu_pyomo.core.storage import Bundle
 
     with monkeypatch.context() as killed:
         failing(killed, Path, "replace", 2, KeyboardInterrupt())

@@ -10,15 +10,15 @@ from typing import Any
 
 import numpy as np
 
+from dtu_pyomo.core.calls import Call, as_blocks, as_stairs
+from dtu_pyomo.core.errors import InfeasibleError, InputError
+from dtu_pyomo.core.grid import TINY_MIN, Grid
+from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.driver import bench_for, with_delivery
-from dtu_pyomo.errors import InfeasibleError, InputError
 from dtu_pyomo.fleet.solving import pool_of, with_pool_delivery
-from dtu_pyomo.inputs.grid import TINY_MIN, Grid
 from dtu_pyomo.inputs.hints import Hints
-from dtu_pyomo.inputs.instructions import Call, as_stairs, calls_in, read_instructions
-from dtu_pyomo.inputs.notes import Notes
+from dtu_pyomo.inputs.instructions import calls_in, read_instructions
 from dtu_pyomo.inputs.scenario import inputs_of, scenario_of
-from dtu_pyomo.market.offer import as_blocks
 from dtu_pyomo.plan import Plan
 from dtu_pyomo.problems.bench import BuildingBench, Customiser, Schedule
 from dtu_pyomo.problems.delivery import solve_delivery

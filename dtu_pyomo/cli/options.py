@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from dtu_pyomo.errors import InputError, quoted
+from dtu_pyomo.core.errors import InputError, quoted
 
 Config = Annotated[Path, Argument(metavar="CONFIG", help="A YAML config.")]
 SavedPlan = Annotated[Path, Argument(metavar="PLAN", help="A saved plan's folder.")]

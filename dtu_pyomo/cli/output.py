@@ -8,7 +8,7 @@ from pathlib import Path
 
 import typer
 
-from dtu_pyomo.errors import DtuError, SolverError
+from dtu_pyomo.core.errors import DtuError, SolverError
 
 _WARNINGS_SHOWN = 12
 

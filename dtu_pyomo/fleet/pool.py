@@ -9,7 +9,7 @@ import pandas as pd
 from pyomo.core import ConcreteModel, RangeSet, Var
 from scipy import sparse
 
-from dtu_pyomo.inputs.grid import Array
+from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.inputs.saved import fingerprint
 from dtu_pyomo.problems.bench import Bench, Schedule, Session, replayed
 from dtu_pyomo.problems.night import Night, Terms

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.fleet.pool import PoolBench
-from dtu_pyomo.inputs.grid import Array
 from dtu_pyomo.plan import Plan
 from dtu_pyomo.problems.bench import Schedule
 

@@ -4,23 +4,24 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
+from dtu_pyomo.core.calls import Call
+from dtu_pyomo.core.errors import DtuError, InputError
+from dtu_pyomo.core.notes import Notes
+from dtu_pyomo.core.workers import Workers
 from dtu_pyomo.driver import with_bid, with_delivery
-from dtu_pyomo.errors import DtuError, InputError
 from dtu_pyomo.fleet.joint import EXACT_MEMBERS, joint_offer
 from dtu_pyomo.fleet.members import members_of, solve_members
 from dtu_pyomo.fleet.pool import PoolBench
 from dtu_pyomo.fleet.shares import with_shares
 from dtu_pyomo.fleet.totals import summed
-from dtu_pyomo.inputs.instructions import Call, calls_in
+from dtu_pyomo.inputs.instructions import calls_in
 from dtu_pyomo.inputs.members import read_members
-from dtu_pyomo.inputs.notes import Notes
 from dtu_pyomo.inputs.scenario import Scenario, inputs_of
 from dtu_pyomo.market.bid import appraise
 from dtu_pyomo.plan import Plan
 from dtu_pyomo.problems.bench import Schedule
 from dtu_pyomo.problems.delivery import solve_delivery
 from dtu_pyomo.problems.night import Night
-from dtu_pyomo.workers import Workers
 
 _FAULTS_SHOWN = 20
 

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Discriminator, Field, Tag, ValidationInfo, field_validator
 
-from dtu_pyomo.errors import listed, quoted
+from dtu_pyomo.core.errors import listed, quoted
 from dtu_pyomo.inputs.section import Celsius, Keyword, NonNegative, Number, Positive, Section, Text, keyword
 from dtu_pyomo.inputs.varying import Role, Shapes, Varying, shape_of
 

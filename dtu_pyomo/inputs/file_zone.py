@@ -4,9 +4,9 @@ import re
 from datetime import UTC, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo
 
-from dtu_pyomo.errors import InputError
-from dtu_pyomo.inputs.dates import parse_zone
-from dtu_pyomo.inputs.grid import Array
+from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.core.dates import parse_zone
+from dtu_pyomo.core.errors import InputError
 from dtu_pyomo.inputs.hints import Hints
 from dtu_pyomo.inputs.table import Table, plain
 from dtu_pyomo.inputs.wall_clock import shows_clock_change

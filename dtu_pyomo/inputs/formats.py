@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any
 from unicodedata import normalize
 
-from dtu_pyomo.errors import InputError
+from dtu_pyomo.core.errors import InputError
 from dtu_pyomo.inputs.text import decode, read_bytes
 
 MAX_BYTES = 50_000_000

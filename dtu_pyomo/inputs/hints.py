@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import cast
 
-from dtu_pyomo.errors import InputError, quoted
-from dtu_pyomo.inputs.dates import DateOrder
-from dtu_pyomo.inputs.grid import Grid
+from dtu_pyomo.core.dates import DateOrder
+from dtu_pyomo.core.errors import InputError, quoted
+from dtu_pyomo.core.grid import Grid
 
 
 @dataclass(frozen=True)

@@ -1,75 +1,32 @@
 """Calls from the grid: their checks, and their files, plain or in NESO's layout."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from dtu_pyomo.errors import InputError, listed, quoted
-from dtu_pyomo.inputs.dates import split_stamp
-from dtu_pyomo.inputs.grid import TINY_MIN, Array, Grid, Stairs
+from dtu_pyomo.core.calls import Call, call_faults
+from dtu_pyomo.core.dates import split_stamp
+from dtu_pyomo.core.errors import InputError, listed, quoted
+from dtu_pyomo.core.notes import Notes
+from dtu_pyomo.core.units import parse_unit
 from dtu_pyomo.inputs.hints import Hints
-from dtu_pyomo.inputs.notes import Notes
 from dtu_pyomo.inputs.schema import MAX_INSTRUCTIONS, Config, Direction
 from dtu_pyomo.inputs.series import value_column
 from dtu_pyomo.inputs.table import Table, plain, read_table
 from dtu_pyomo.inputs.timeline import DAY_S, Timeline, from_stamps, read_timeline
-from dtu_pyomo.inputs.units import parse_unit
 
-_FAR_MIN = 1e6
 _WORDS = {"turn_up": r"(^|_|turn)up(wards?)?($|_)|increase", "turn_down": "down|decrease|reduc"}
 _OTHER = {"turn_up": "turn_down", "turn_down": "turn_up"}
-
-
-class Call(NamedTuple):
-    start_min: float
-    end_min: float
-    power_kw: float
 
 
 def calls_in(config: Config) -> list[Call]:
     """A resolved config's instructions, in order of time."""
     listed_out: Any = config.instructions
     return [Call(item.start_min, item.end_min, item.power_kw) for item in listed_out]
-
-
-def asked_kw(calls: Sequence[Call], grid: Grid) -> Array:
-    """A call covers every step that it touches, and the larger of two wins."""
-    asked = np.zeros(grid.steps)
-    for call in calls:
-        steps = grid.touched(call.start_min, call.end_min)
-        asked[steps] = np.maximum(asked[steps], call.power_kw)
-    return asked
-
-
-def as_stairs(calls: Sequence[Call]) -> Stairs:
-    """The power asked for, on the calls' own times, and 0 before, between and after them."""
-    edges = [-_FAR_MIN, *(minute for call in calls for minute in call[:2]), _FAR_MIN]
-    return Stairs(np.array(edges), np.array([0, *(power for call in calls for power in (call.power_kw, 0))]))
-
-
-def call_faults(calls: Sequence[Call], names: Sequence[str], grid: Grid | None) -> Iterator[tuple[int, str]]:
-    """Each fault, with the position of the call that has it."""
-    latest = None
-    for i in sorted(range(len(calls)), key=calls.__getitem__):
-        start_min, end_min, _ = calls[i]
-        span = f"minutes {start_min:g} to {end_min:g}"
-        if end_min <= start_min + TINY_MIN:
-            yield i, f"{span}: the end is not after the start; swap or correct them"
-            continue
-        if grid and (start_min < -TINY_MIN or end_min > grid.duration_min + TINY_MIN):
-            horizon = f"{grid.label(0)} to {grid.label(grid.duration_min)}"
-            yield (i, f"{span} reach outside the horizon ({horizon}); check its start and end")
-        if latest is not None and start_min < calls[latest].end_min - TINY_MIN:
-            yield (
-                i,
-                f"{span} overlap {names[latest]}, which ends at minute {calls[latest].end_min:g}; keep them apart",
-            )
-        if latest is None or end_min > calls[latest].end_min:
-            latest = i
 
 
 def read_instructions(path: Path, direction: Direction, unit_id: str | None, hints: Hints, notes: Notes) -> list[Call]:

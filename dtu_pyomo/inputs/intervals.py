@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dtu_pyomo.errors import InputError, listed, quoted
-from dtu_pyomo.inputs.grid import TINY_MIN, Array, Grid, Stairs
+from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.core.errors import InputError, listed, quoted
+from dtu_pyomo.core.grid import TINY_MIN, Grid
+from dtu_pyomo.core.stairs import Stairs
 from dtu_pyomo.inputs.table import Table
 from dtu_pyomo.inputs.timeline import Timeline
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from dtu_pyomo.errors import InputError, closest, listed, quoted
+from dtu_pyomo.core.errors import InputError, closest, listed, quoted
+from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.inputs.buildings import OneNode, RcNetwork
-from dtu_pyomo.inputs.notes import Notes
 from dtu_pyomo.inputs.numbers import is_number, parse_number
 from dtu_pyomo.inputs.schema import Limits, Regularisation, Weather
 from dtu_pyomo.inputs.sources import Source

@@ -7,18 +7,19 @@ from pathlib import Path
 
 import numpy as np
 
-from dtu_pyomo.errors import InputError, quoted
-from dtu_pyomo.inputs.dates import is_day, parse_day, possible_orders, split_stamp
+from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.core.dates import is_day, parse_day, possible_orders, split_stamp
+from dtu_pyomo.core.errors import InputError, quoted
+from dtu_pyomo.core.grid import Grid
+from dtu_pyomo.core.notes import Notes
+from dtu_pyomo.core.units import parse_unit
 from dtu_pyomo.inputs.formats import read_sheet
-from dtu_pyomo.inputs.grid import Array, Grid
 from dtu_pyomo.inputs.hints import Hints
 from dtu_pyomo.inputs.intervals import Intervals
-from dtu_pyomo.inputs.notes import Notes
 from dtu_pyomo.inputs.series import value_column
 from dtu_pyomo.inputs.table import Table, plain, read_table
 from dtu_pyomo.inputs.time_columns import kind_of
 from dtu_pyomo.inputs.timeline import from_stamps, read_timeline
-from dtu_pyomo.inputs.units import parse_unit
 
 
 def read_meter(

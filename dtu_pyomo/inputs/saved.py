@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from dtu_pyomo.errors import InputError
+from dtu_pyomo.core.errors import InputError
 from dtu_pyomo.inputs.scenario import Scenario, inputs_of, scenario_from
 from dtu_pyomo.inputs.schema import Config
 from dtu_pyomo.inputs.sources import Source

@@ -8,11 +8,11 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Discriminator, Field, Tag, ValidationInfo, field_validator, model_validator
 
+from dtu_pyomo.core.dates import parse_instant_s, parse_zone
+from dtu_pyomo.core.grid import Grid, divides
+from dtu_pyomo.core.units import price_unit
 from dtu_pyomo.inputs.buildings import Building
-from dtu_pyomo.inputs.dates import parse_instant_s, parse_zone
-from dtu_pyomo.inputs.grid import Grid, divides
 from dtu_pyomo.inputs.section import Celsius, Keyword, NonNegative, NotAFlag, Number, Positive, Section, Text
-from dtu_pyomo.inputs.units import price_unit
 from dtu_pyomo.inputs.varying import PRICE, TEMPERATURE, DatedFile, Role, Varying, ZoneName
 
 MAX_STEPS = 20_160

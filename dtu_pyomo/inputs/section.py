@@ -7,7 +7,7 @@ from typing import Annotated, Any, NamedTuple, Self
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError
 
-from dtu_pyomo.errors import closest, quoted
+from dtu_pyomo.core.errors import closest, quoted
 from dtu_pyomo.inputs.yaml_text import Key
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from dtu_pyomo.errors import InputError, quoted
+from dtu_pyomo.core.errors import InputError, quoted
 from dtu_pyomo.inputs.buildings import describe
 from dtu_pyomo.inputs.section import Fault, Section, keyword
 from dtu_pyomo.inputs.text import remembered

@@ -8,7 +8,7 @@ from functools import lru_cache, wraps
 from pathlib import Path
 from typing import TypeVar
 
-from dtu_pyomo.errors import InputError
+from dtu_pyomo.core.errors import InputError
 
 T = TypeVar("T")
 

@@ -4,8 +4,8 @@ import re
 from collections import Counter
 from typing import Literal, NamedTuple
 
-from dtu_pyomo.errors import InputError, listed
-from dtu_pyomo.inputs.dates import is_day, split_stamp
+from dtu_pyomo.core.dates import is_day, split_stamp
+from dtu_pyomo.core.errors import InputError, listed
 from dtu_pyomo.inputs.table import Table, plain
 
 Kind = Literal["elapsed", "number", "range", "datetime", "date", "clock"]

@@ -7,10 +7,11 @@ from datetime import UTC, timedelta
 
 import numpy as np
 
-from dtu_pyomo.errors import InputError, quoted
-from dtu_pyomo.inputs.dates import DateOrder, Stamp, parse_day, possible_orders, split_stamp, wall_s
+from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.core.dates import DateOrder, Stamp, parse_day, possible_orders, split_stamp, wall_s
+from dtu_pyomo.core.errors import InputError, quoted
+from dtu_pyomo.core.grid import Grid
 from dtu_pyomo.inputs.file_zone import stated_zone, zone_of
-from dtu_pyomo.inputs.grid import Array, Grid
 from dtu_pyomo.inputs.hints import Hints
 from dtu_pyomo.inputs.table import Table
 from dtu_pyomo.inputs.time_columns import RANGE, TimeColumns, find_time_columns

@@ -13,7 +13,7 @@ from typing import Any
 from ruamel.yaml import YAML, events
 from ruamel.yaml.error import YAMLError
 
-from dtu_pyomo.errors import InputError, quoted
+from dtu_pyomo.core.errors import InputError, quoted
 from dtu_pyomo.inputs.text import decode, read_bytes
 
 MAX_BYTES = 500_000

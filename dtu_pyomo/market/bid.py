@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
-from dtu_pyomo.errors import InfeasibleError, SolverError
-from dtu_pyomo.inputs.grid import Array
-from dtu_pyomo.inputs.instructions import Call
+from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.core.calls import Call
+from dtu_pyomo.core.errors import InfeasibleError, SolverError
 from dtu_pyomo.inputs.schema import BidRules
 from dtu_pyomo.market.offer import Offer, legal_kw, room_kw, whole_periods
 from dtu_pyomo.problems.bench import Bench, Schedule

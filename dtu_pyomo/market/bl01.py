@@ -6,7 +6,9 @@ from datetime import date, datetime, time, timedelta
 import holidays
 import numpy as np
 
-from dtu_pyomo.inputs.grid import Array, Grid, Stairs
+from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.core.grid import Grid
+from dtu_pyomo.core.stairs import Stairs
 from dtu_pyomo.market.rules import PERIOD_MIN
 
 HISTORY_DAYS = 60

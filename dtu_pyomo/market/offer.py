@@ -2,7 +2,6 @@
 
 import math
 import time
-from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -10,8 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from pyomo.core import Binary, Constraint, NonNegativeIntegers, NonNegativeReals, Objective, Set, Var
 
-from dtu_pyomo.inputs.grid import TINY_MIN, Array, Grid
-from dtu_pyomo.inputs.instructions import Call
+from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.core.calls import Call, as_blocks
+from dtu_pyomo.core.grid import TINY_MIN, Grid
 from dtu_pyomo.inputs.schema import BidRules
 from dtu_pyomo.market.times import Times, best_times
 from dtu_pyomo.problems.bench import Bench, Schedule, Session
@@ -192,14 +192,3 @@ def profit_ceiling(bench: Bench, reference: Schedule, periods: list[Period]) -> 
         max(pay_per_kw(bench.terms, period.steps), 0) * room[period.steps].min() for period in periods if period.open
     )
     return float(pay + reference.bill - bench.least_bill)
-
-
-def as_blocks(pieces: Iterable[Call]) -> list[Call]:
-    """Join the pieces that touch at one power, and drop those of none."""
-    blocks: list[Call] = []
-    for piece in pieces:
-        if blocks and (blocks[-1].end_min, blocks[-1].power_kw) == (piece.start_min, piece.power_kw):
-            blocks[-1] = blocks[-1]._replace(end_min=piece.end_min)
-        elif piece.power_kw > 0:
-            blocks.append(piece)
-    return blocks

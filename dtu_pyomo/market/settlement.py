@@ -5,8 +5,10 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import pandas as pd
 
-from dtu_pyomo.inputs.grid import TINY_MIN, Array, Grid, Stairs
-from dtu_pyomo.inputs.instructions import Call, as_stairs
+from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.core.calls import Call, as_stairs
+from dtu_pyomo.core.grid import TINY_MIN, Grid
+from dtu_pyomo.core.stairs import Stairs
 from dtu_pyomo.inputs.intervals import Intervals
 from dtu_pyomo.market.rules import PERIOD_MIN, Rule
 

@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from dtu_pyomo.errors import InfeasibleError
-from dtu_pyomo.inputs.grid import Array, Grid
+from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.core.errors import InfeasibleError
+from dtu_pyomo.core.grid import Grid
 from dtu_pyomo.inputs.schema import Config
 from dtu_pyomo.inputs.varying import per_step
 from dtu_pyomo.thermal.replay import Replay

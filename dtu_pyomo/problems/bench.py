@@ -8,8 +8,8 @@ from typing import Any, TypeVar
 import numpy as np
 from pyomo.core import Block
 
-from dtu_pyomo.errors import DtuError, InfeasibleError, SolverError
-from dtu_pyomo.inputs.grid import Array
+from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.core.errors import DtuError, InfeasibleError, SolverError
 from dtu_pyomo.inputs.schema import Config
 from dtu_pyomo.problems.band import TOLERANCE_K
 from dtu_pyomo.problems.night import Night, Terms

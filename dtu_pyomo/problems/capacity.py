@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from pyomo.core import Constraint, Expression, NonNegativeReals, Objective, Set, UnitInterval, Var
 
-from dtu_pyomo.inputs.grid import Array
+from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.problems.night import Night
 
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from pyomo.core import Objective
 
-from dtu_pyomo.errors import SolverError
-from dtu_pyomo.inputs.grid import Array
-from dtu_pyomo.inputs.instructions import Call, asked_kw
+from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.core.calls import Call, asked_kw
+from dtu_pyomo.core.errors import SolverError
 from dtu_pyomo.problems.bench import Bench, Schedule, Session
 from dtu_pyomo.problems.night import POWER_TOLERANCE
 from dtu_pyomo.problems.shortfall import least_short, why_not_met

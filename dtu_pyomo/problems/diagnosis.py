@@ -4,7 +4,7 @@ from typing import Any
 
 from pyomo.core import Constraint, NonNegativeReals, Objective, Var, value
 
-from dtu_pyomo.errors import InfeasibleError
+from dtu_pyomo.core.errors import InfeasibleError
 from dtu_pyomo.problems.bench import BuildingBench
 
 _BROKEN_K = 1e-5

@@ -6,7 +6,7 @@ worth there. With one node there is no such approximation, and the guide plays n
 
 import numpy as np
 
-from dtu_pyomo.inputs.grid import Array
+from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.problems.capacity import payment_weights
 from dtu_pyomo.problems.night import Night
 

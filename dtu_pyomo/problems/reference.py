@@ -4,8 +4,8 @@ from typing import Any
 
 from pyomo.core import Objective
 
-from dtu_pyomo.errors import SolverError
-from dtu_pyomo.inputs.grid import Array
+from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.core.errors import SolverError
 from dtu_pyomo.problems.bench import BuildingBench, Schedule, Session
 from dtu_pyomo.problems.diagnosis import why_limits_fail
 from dtu_pyomo.problems.night import Night

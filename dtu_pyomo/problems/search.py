@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from dtu_pyomo.errors import DtuError, InfeasibleError, SolverError
-from dtu_pyomo.inputs.grid import Array
-from dtu_pyomo.inputs.units import price_unit
+from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.core.errors import DtuError, InfeasibleError, SolverError
+from dtu_pyomo.core.units import price_unit
 from dtu_pyomo.problems import capacity
 from dtu_pyomo.problems.bench import BuildingBench, Schedule, Session
 from dtu_pyomo.problems.dynamic_programme import best_schedule

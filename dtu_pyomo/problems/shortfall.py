@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from pyomo.core import Constraint, ConstraintList, NonNegativeReals, Objective, Var
 
-from dtu_pyomo.errors import DtuError, InfeasibleError
-from dtu_pyomo.inputs.grid import Array
-from dtu_pyomo.inputs.instructions import Call, asked_kw
+from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.core.calls import Call, asked_kw
+from dtu_pyomo.core.errors import DtuError, InfeasibleError
 from dtu_pyomo.problems.bench import Bench, BuildingBench, Session
 from dtu_pyomo.problems.diagnosis import why_limits_fail
 from dtu_pyomo.problems.night import POWER_TOLERANCE

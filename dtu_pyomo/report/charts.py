@@ -5,7 +5,8 @@ from typing import Literal
 
 import numpy as np
 
-from dtu_pyomo.inputs.grid import Array, Grid
+from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.core.grid import Grid
 from dtu_pyomo.report.records import Results
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.

@@ -7,7 +7,7 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.ticker import MaxNLocator
 
-from dtu_pyomo.inputs.grid import Grid
+from dtu_pyomo.core.grid import Grid
 from dtu_pyomo.report import text
 from dtu_pyomo.report.charts import Chart, Trace, charts_of, time_ticks, time_title
 from dtu_pyomo.report.records import Results, grid_of

@@ -9,8 +9,8 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from dtu_pyomo.inputs.grid import Grid
-from dtu_pyomo.inputs.units import price_unit
+from dtu_pyomo.core.grid import Grid
+from dtu_pyomo.core.units import price_unit
 from dtu_pyomo.report.charts import BLUE, GREY, ORANGE, VERMILION, Chart, Trace, time_ticks, time_title
 
 _LOOKS: dict[str, dict[str, Any]] = {

@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 
-from dtu_pyomo.inputs.grid import Grid
+from dtu_pyomo.core.grid import Grid
 
 _FORMULA = r"\s*[=+\-@']|[\t\r]"
 

@@ -9,7 +9,7 @@ import casadi
 import numpy as np
 from pyomo.core import expr, value
 
-from dtu_pyomo.errors import InputError, SolverError
+from dtu_pyomo.core.errors import InputError, SolverError
 from dtu_pyomo.solvers.matrices import Interior, Structure, Translator
 from dtu_pyomo.solvers.outcome import Outcome
 

@@ -11,7 +11,7 @@ from pyomo.common.log import LoggingIntercept
 from pyomo.core import Objective, value
 from pyomo.opt import TerminationCondition
 
-from dtu_pyomo.errors import SolverError
+from dtu_pyomo.core.errors import SolverError
 from dtu_pyomo.solvers.outcome import Outcome
 
 

@@ -10,8 +10,8 @@ import numpy as np
 from pyomo.common.tee import capture_output
 from scipy import sparse
 
-from dtu_pyomo.errors import InputError, SolverError
-from dtu_pyomo.inputs.grid import Array
+from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.core.errors import InputError, SolverError
 from dtu_pyomo.solvers.matrices import Interior, Rows, Structure, Translator
 from dtu_pyomo.solvers.outcome import Outcome
 

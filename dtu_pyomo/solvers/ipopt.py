@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from dtu_pyomo.errors import InputError
+from dtu_pyomo.core.errors import InputError
 from dtu_pyomo.solvers.embedded import EmbeddedIpopt
 from dtu_pyomo.solvers.executable import ExecutableIpopt
 from dtu_pyomo.solvers.matrices import Interior

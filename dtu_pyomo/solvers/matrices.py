@@ -10,7 +10,7 @@ from pyomo.core import Constraint, Objective, Var
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
-from dtu_pyomo.inputs.grid import Array
+from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.solvers.condensing import eliminate
 
 

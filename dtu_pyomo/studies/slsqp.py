@@ -8,8 +8,8 @@ from scipy.optimize import minimize
 from scipy.signal import lfilter
 from scipy.special import expit
 
-from dtu_pyomo.errors import InputError
-from dtu_pyomo.inputs.grid import Array
+from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.core.errors import InputError
 from dtu_pyomo.problems.capacity import payment_weights
 from dtu_pyomo.problems.night import Night
 

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from dtu_pyomo.core.storage import Bundle
 from dtu_pyomo.report.tables import as_csv, as_rows
-from dtu_pyomo.storage import Bundle
 
 if TYPE_CHECKING:
     from dtu_pyomo.report.plots import Picture

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from dtu_pyomo.core.errors import DtuError, InputError
+from dtu_pyomo.core.workers import Workers
 from dtu_pyomo.driver import bench_for, plan_on
-from dtu_pyomo.errors import DtuError, InputError
 from dtu_pyomo.inputs.saved import fingerprint
 from dtu_pyomo.inputs.scenario import Scenario, inputs_of
 from dtu_pyomo.problems.bench import BuildingBench, Schedule
 from dtu_pyomo.problems.reference import solve_reference
 from dtu_pyomo.studies.study import Study
-from dtu_pyomo.workers import Workers
 
 if TYPE_CHECKING:
     from dtu_pyomo.report.plots import Picture

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import least_squares
 
-from dtu_pyomo.inputs.grid import Array
+from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.inputs.log import Log
 from dtu_pyomo.thermal.free_run import Chain, first_order, free_run
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import expm
 
-from dtu_pyomo.inputs.grid import Array
+from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.thermal.model import ThermalModel
 
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.integrate import ODEintWarning, odeint
 
-from dtu_pyomo.errors import SolverError
-from dtu_pyomo.inputs.grid import Array
+from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.core.errors import SolverError
 from dtu_pyomo.thermal.model import ThermalModel
 
 # Crowded at a step's start, where a stiff building moves fastest.

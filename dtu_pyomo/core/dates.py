@@ -8,7 +8,7 @@ from functools import cache, lru_cache
 from typing import Literal, NamedTuple
 from zoneinfo import ZoneInfo, available_timezones
 
-from dtu_pyomo.errors import quoted
+from dtu_pyomo.core.errors import quoted
 
 DateOrder = Literal["dmy", "mdy"]
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from itertools import islice
 from typing import Any
 
-from dtu_pyomo.errors import InputError, SolverError
+from dtu_pyomo.core.errors import InputError, SolverError
 
 TASKS_WORTH_A_PROCESS = 12
 """Starting a process costs about as much as this many small solves."""

@@ -1,4 +1,4 @@
-"""The steps of a horizon, and quantities that are constant on intervals.
+"""The steps of a horizon.
 
 Time is elapsed minutes from the horizon's start. A value holds on [start, end).
 """
@@ -10,12 +10,10 @@ from datetime import datetime, tzinfo
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from dtu_pyomo.errors import quoted
-from dtu_pyomo.inputs.dates import instants_s, moment, only_instant_s, parse_instant_s, split_stamp, wall_s
-
-Array = NDArray[Any]
+from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.core.dates import instants_s, moment, only_instant_s, parse_instant_s, split_stamp, wall_s
+from dtu_pyomo.core.errors import quoted
 
 TINY_MIN = 1e-6
 """Times closer than this are the same time."""
@@ -102,35 +100,3 @@ class Grid:
         """The steps that an interval overlaps."""
         first = math.floor(start_min / self.step_min + TINY_MIN)
         return slice(max(first, 0), max(math.ceil(end_min / self.step_min - TINY_MIN), first + 1, 0))
-
-
-@dataclass(frozen=True)
-class Stairs:
-    """A quantity that is `values[i]` from `edges_min[i]` to the next edge. NaN marks where it is unknown."""
-
-    edges_min: Array
-    values: Array
-
-    def at(self, minutes: Array | float) -> Any:
-        """The nearest value holds beyond the ends."""
-        return self.values[np.searchsorted(self.edges_min[1:-1], minutes, side="right")]
-
-    def integral(self, start_min: Array, end_min: Array) -> Array:
-        """Value times minutes over each interval; NaN where any of the interval is unknown."""
-        known = ~np.isnan(self.values)
-
-        def total(values: Array) -> Array:
-            running = np.concatenate([[0], np.cumsum(values * np.diff(self.edges_min))])
-            return np.interp(end_min, self.edges_min, running) - np.interp(start_min, self.edges_min, running)
-
-        covered = total(known) > end_min - start_min - 100 * TINY_MIN
-        return np.where(covered, total(np.where(known, self.values, 0)), np.nan)
-
-    def on_steps(self, edges_min: Array, tightest: np.ufunc | None = None) -> Array:
-        """Each step's time-weighted mean, or the `tightest` of the values that it overlaps."""
-        first = np.searchsorted(self.edges_min, edges_min[:-1] + TINY_MIN) - 1
-        last = np.searchsorted(self.edges_min, edges_min[1:] - TINY_MIN)
-        if tightest:
-            return np.array([tightest.reduce(self.values[i:j]) for i, j in zip(first, last, strict=True)])
-        means = self.integral(edges_min[:-1], edges_min[1:]) / np.diff(edges_min)
-        return np.where(last - first == 1, self.values[first], means)  # a lone value stays exact

@@ -12,7 +12,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from dtu_pyomo.errors import InputError
+from dtu_pyomo.core.errors import InputError
 
 GENERATOR = "dtu-pyomo"
 

@@ -1,0 +1,1 @@
+"""What every room speaks: the time grid, stairs, calls, units, errors and storage."""
