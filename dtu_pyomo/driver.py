@@ -9,13 +9,12 @@ import pandas as pd
 from pyomo.common.gc_manager import PauseGC
 
 from dtu_pyomo import accounts
+from dtu_pyomo.config.schema import Config, calls_in
+from dtu_pyomo.config.varying import per_step
 from dtu_pyomo.core.calls import Call, asked_kw
 from dtu_pyomo.core.errors import InputError, listed
 from dtu_pyomo.core.units import price_unit
-from dtu_pyomo.inputs.instructions import calls_in
 from dtu_pyomo.inputs.scenario import Scenario, inputs_of
-from dtu_pyomo.inputs.schema import Config
-from dtu_pyomo.inputs.varying import per_step
 from dtu_pyomo.market.bid import Bid, appraise
 from dtu_pyomo.market.offer import best_offer
 from dtu_pyomo.plan import Plan

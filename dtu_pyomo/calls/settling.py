@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dtu_pyomo.config.schema import calls_in
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import Call, as_stairs
 from dtu_pyomo.core.errors import InputError, listed, quoted, refuse
@@ -16,9 +17,6 @@ from dtu_pyomo.core.grid import Grid
 from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.core.stairs import Stairs
 from dtu_pyomo.core.storage import Bundle
-from dtu_pyomo.inputs.hints import Hints
-from dtu_pyomo.inputs.instructions import calls_in
-from dtu_pyomo.inputs.intervals import Intervals
 from dtu_pyomo.inputs.meter import read_days, read_meter
 from dtu_pyomo.inputs.scenario import inputs_of
 from dtu_pyomo.market.bl01 import HISTORY_DAYS, Bl01
@@ -28,6 +26,8 @@ from dtu_pyomo.plan import Plan
 from dtu_pyomo.problems.night import money_per_kwh
 from dtu_pyomo.report import text
 from dtu_pyomo.report.tables import as_csv, with_starts
+from dtu_pyomo.tables.hints import Hints
+from dtu_pyomo.tables.intervals import Intervals
 
 File = str | os.PathLike[str]
 

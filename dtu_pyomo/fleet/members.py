@@ -12,6 +12,7 @@ from pydantic import TypeAdapter
 from pyomo.common.gc_manager import PauseGC
 from typing_extensions import TypedDict
 
+from dtu_pyomo.config.schema import Config
 from dtu_pyomo.core.errors import DtuError, InputError
 from dtu_pyomo.core.storage import as_json, write_file
 from dtu_pyomo.core.workers import Workers
@@ -19,7 +20,6 @@ from dtu_pyomo.driver import bench_for, plan_on
 from dtu_pyomo.inputs.members import MemberRow
 from dtu_pyomo.inputs.saved import fingerprint
 from dtu_pyomo.inputs.scenario import Scenario, inputs_of, scenario_from, scenario_of, source_of
-from dtu_pyomo.inputs.schema import Config
 from dtu_pyomo.problems.reference import solve_reference
 from dtu_pyomo.report.records import Summary
 from dtu_pyomo.version import __version__

@@ -4,29 +4,22 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
+from dtu_pyomo.config.schema import MAX_INSTRUCTIONS, Direction
 from dtu_pyomo.core.calls import Call, call_faults
 from dtu_pyomo.core.dates import split_stamp
 from dtu_pyomo.core.errors import InputError, listed, quoted
 from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.core.units import parse_unit
-from dtu_pyomo.inputs.hints import Hints
-from dtu_pyomo.inputs.schema import MAX_INSTRUCTIONS, Config, Direction
 from dtu_pyomo.inputs.series import value_column
-from dtu_pyomo.inputs.table import Table, plain, read_table
-from dtu_pyomo.inputs.timeline import DAY_S, Timeline, from_stamps, read_timeline
+from dtu_pyomo.tables.hints import Hints
+from dtu_pyomo.tables.table import Table, plain, read_table
+from dtu_pyomo.tables.timeline import DAY_S, Timeline, from_stamps, read_timeline
 
 _WORDS = {"turn_up": r"(^|_|turn)up(wards?)?($|_)|increase", "turn_down": "down|decrease|reduc"}
 _OTHER = {"turn_up": "turn_down", "turn_down": "turn_up"}
-
-
-def calls_in(config: Config) -> list[Call]:
-    """A resolved config's instructions, in order of time."""
-    listed_out: Any = config.instructions
-    return [Call(item.start_min, item.end_min, item.power_kw) for item in listed_out]
 
 
 def read_instructions(path: Path, direction: Direction, unit_id: str | None, hints: Hints, notes: Notes) -> list[Call]:

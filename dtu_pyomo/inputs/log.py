@@ -9,10 +9,10 @@ from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import InputError, quoted
 from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.core.units import parse_unit, unit_in
-from dtu_pyomo.inputs.hints import Hints
 from dtu_pyomo.inputs.meter import to_kw
-from dtu_pyomo.inputs.table import Table, read_table
-from dtu_pyomo.inputs.timeline import read_timeline
+from dtu_pyomo.tables.hints import Hints
+from dtu_pyomo.tables.table import Table, read_table
+from dtu_pyomo.tables.timeline import read_timeline
 
 LONG_GAP_ROWS = 4
 LONG_GAP_MIN = 60

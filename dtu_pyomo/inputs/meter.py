@@ -13,13 +13,13 @@ from dtu_pyomo.core.errors import InputError, quoted
 from dtu_pyomo.core.grid import Grid
 from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.core.units import parse_unit
-from dtu_pyomo.inputs.formats import read_sheet
-from dtu_pyomo.inputs.hints import Hints
-from dtu_pyomo.inputs.intervals import Intervals
 from dtu_pyomo.inputs.series import value_column
-from dtu_pyomo.inputs.table import Table, plain, read_table
-from dtu_pyomo.inputs.time_columns import kind_of
-from dtu_pyomo.inputs.timeline import from_stamps, read_timeline
+from dtu_pyomo.tables.formats import read_sheet
+from dtu_pyomo.tables.hints import Hints
+from dtu_pyomo.tables.intervals import Intervals
+from dtu_pyomo.tables.table import Table, plain, read_table
+from dtu_pyomo.tables.time_columns import kind_of
+from dtu_pyomo.tables.timeline import from_stamps, read_timeline
 
 
 def read_meter(

@@ -7,18 +7,17 @@ from typing import Any
 
 import numpy as np
 
+from dtu_pyomo.config.buildings import OUTDOOR, Carnot, OneNode, RcNetwork
+from dtu_pyomo.config.schema import BidRules, Instruction, InstructionFile, Limits
+from dtu_pyomo.config.section import Fault, Key, Section
+from dtu_pyomo.config.varying import Role, SeriesFile, Values, per_step
 from dtu_pyomo.core.calls import Call, call_faults
 from dtu_pyomo.core.errors import InputError
 from dtu_pyomo.core.grid import TINY_MIN, Grid, divides
 from dtu_pyomo.core.notes import Notes
-from dtu_pyomo.inputs.buildings import OUTDOOR, Carnot, OneNode, RcNetwork
-from dtu_pyomo.inputs.hints import Hints
 from dtu_pyomo.inputs.instructions import read_instructions
-from dtu_pyomo.inputs.schema import BidRules, Instruction, InstructionFile, Limits
-from dtu_pyomo.inputs.section import Fault, Section
 from dtu_pyomo.inputs.series import read_series
-from dtu_pyomo.inputs.varying import Role, SeriesFile, Values, per_step
-from dtu_pyomo.inputs.yaml_text import Key
+from dtu_pyomo.tables.hints import Hints
 
 
 @dataclass

@@ -6,9 +6,9 @@ from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from dtu_pyomo.config.schema import Config
 from dtu_pyomo.core.errors import InputError
 from dtu_pyomo.inputs.scenario import Scenario, inputs_of, scenario_from
-from dtu_pyomo.inputs.schema import Config
 from dtu_pyomo.inputs.sources import Source
 
 

@@ -10,12 +10,12 @@ from typing import Annotated, Any
 
 from pydantic import TypeAdapter, ValidationError
 
+from dtu_pyomo.config.schema import Config
+from dtu_pyomo.config.section import faults_of
 from dtu_pyomo.core.errors import InputError
 from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.inputs.members import read_members
 from dtu_pyomo.inputs.resolve import resolve
-from dtu_pyomo.inputs.schema import Config
-from dtu_pyomo.inputs.section import faults_of
 from dtu_pyomo.inputs.sources import Source
 
 

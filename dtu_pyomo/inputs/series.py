@@ -8,17 +8,17 @@ from pathlib import Path
 
 import numpy as np
 
+from dtu_pyomo.config.varying import Role, SeriesFile
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.dates import moment
 from dtu_pyomo.core.errors import InputError, listed, quoted
 from dtu_pyomo.core.grid import Grid
 from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.core.units import Quantity, Unit, parse_unit, price_unit
-from dtu_pyomo.inputs.hints import Hints
-from dtu_pyomo.inputs.intervals import Intervals, usual_spacing
-from dtu_pyomo.inputs.table import Table, plain, read_table
-from dtu_pyomo.inputs.timeline import DAY_S, Timeline, read_timeline
-from dtu_pyomo.inputs.varying import Role, SeriesFile
+from dtu_pyomo.tables.hints import Hints
+from dtu_pyomo.tables.intervals import Intervals, usual_spacing
+from dtu_pyomo.tables.table import Table, plain, read_table
+from dtu_pyomo.tables.timeline import DAY_S, Timeline, read_timeline
 
 _USUAL_UNIT = {"temperature": "°C", "power": "kW", "irradiance": "W/m2", "ratio": "1"}
 _TELLING_WORDS = {

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from dtu_pyomo.config.buildings import describe
+from dtu_pyomo.config.section import Fault, Key, Section, keyword
 from dtu_pyomo.core.errors import InputError, quoted
-from dtu_pyomo.inputs.buildings import describe
-from dtu_pyomo.inputs.section import Fault, Section, keyword
-from dtu_pyomo.inputs.text import remembered
-from dtu_pyomo.inputs.yaml_text import MAX_DEPTH, Key, folded, read_yaml
+from dtu_pyomo.inputs.yaml_text import MAX_DEPTH, folded, read_yaml
+from dtu_pyomo.tables.text import remembered
 
 MAX_FAULTS_SHOWN = 40
 

@@ -13,14 +13,14 @@ from typing import Any
 from ruamel.yaml import YAML, events
 from ruamel.yaml.error import YAMLError
 
+from dtu_pyomo.config.section import Key
 from dtu_pyomo.core.errors import InputError, quoted
-from dtu_pyomo.inputs.text import decode, read_bytes
+from dtu_pyomo.tables.text import decode, read_bytes
 
 MAX_BYTES = 500_000
 MAX_DEPTH = 20
 MAX_VALUES = 200_000
 
-Key = tuple[str | int, ...]
 
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?|[-+]?\.inf|\.nan")

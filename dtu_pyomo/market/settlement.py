@@ -9,8 +9,8 @@ from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import Call, as_stairs
 from dtu_pyomo.core.grid import TINY_MIN, Grid
 from dtu_pyomo.core.stairs import Stairs
-from dtu_pyomo.inputs.intervals import Intervals
 from dtu_pyomo.market.rules import PERIOD_MIN, Rule
+from dtu_pyomo.tables.intervals import Intervals
 
 Baseline = Callable[[Array, Array], Array]
 """kW minutes between starts and ends; NaN where the meter reading stands in for it."""

@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from dtu_pyomo.config.schema import Config
+from dtu_pyomo.config.varying import per_step
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import InfeasibleError
 from dtu_pyomo.core.grid import Grid
-from dtu_pyomo.inputs.schema import Config
-from dtu_pyomo.inputs.varying import per_step
 from dtu_pyomo.thermal.replay import Replay
 
 TOLERANCE_K = 0.004

@@ -8,9 +8,9 @@ from typing import Any, TypeVar
 import numpy as np
 from pyomo.core import Block
 
+from dtu_pyomo.config.schema import Config
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import DtuError, InfeasibleError, SolverError
-from dtu_pyomo.inputs.schema import Config
 from dtu_pyomo.problems.band import TOLERANCE_K
 from dtu_pyomo.problems.night import Night, Terms
 from dtu_pyomo.problems.transcription import first_mesh, interior, refined, transcribe

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 from pyomo.core import Var, polynomial_degree
 
+from dtu_pyomo.config.buildings import Carnot, OneNode, RcNetwork
+from dtu_pyomo.config.schema import Config
+from dtu_pyomo.config.varying import per_step
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import InputError
 from dtu_pyomo.core.grid import Grid
 from dtu_pyomo.core.units import price_unit
-from dtu_pyomo.inputs.buildings import Carnot, OneNode, RcNetwork
-from dtu_pyomo.inputs.schema import Config
-from dtu_pyomo.inputs.varying import per_step
 from dtu_pyomo.problems.band import Band
 from dtu_pyomo.thermal.buildings import NetworkModel, OneNodeModel, carnot_cop
 from dtu_pyomo.thermal.linear import Rates, rates_of

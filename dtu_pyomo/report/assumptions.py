@@ -1,8 +1,8 @@
 """A config in words, for the reader of a report."""
 
-from dtu_pyomo.inputs.buildings import OneNode, RcNetwork
-from dtu_pyomo.inputs.schema import BidRules, Config
-from dtu_pyomo.inputs.varying import per_step
+from dtu_pyomo.config.buildings import OneNode, RcNetwork
+from dtu_pyomo.config.schema import BidRules, Config
+from dtu_pyomo.config.varying import per_step
 from dtu_pyomo.report.records import Summary
 from dtu_pyomo.report.text import figure
 

@@ -6,8 +6,8 @@ from typing import Final, Literal
 import pandas as pd
 from typing_extensions import TypedDict  # pydantic checks these on loading, and on 3.11 needs this one
 
+from dtu_pyomo.config.schema import Direction, Horizon
 from dtu_pyomo.core.grid import Grid
-from dtu_pyomo.inputs.schema import Direction, Horizon
 
 FORMAT: Final = 1
 

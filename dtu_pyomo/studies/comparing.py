@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 
 from dtu_pyomo import accounts
+from dtu_pyomo.config.schema import calls_in
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import asked_kw
 from dtu_pyomo.core.errors import InputError
 from dtu_pyomo.driver import bench_for
-from dtu_pyomo.inputs.instructions import calls_in
 from dtu_pyomo.inputs.scenario import Scenario, inputs_of
 from dtu_pyomo.problems import capacity
 from dtu_pyomo.problems.bench import Schedule

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from dtu_pyomo.config.buildings import RcNetwork
 from dtu_pyomo.core.errors import InputError, quoted
 from dtu_pyomo.core.storage import write_file
-from dtu_pyomo.inputs.buildings import RcNetwork
 
 if TYPE_CHECKING:
     from dtu_pyomo.report.plots import Picture

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from dtu_pyomo.config.buildings import OUTDOOR, Carnot, OneNode, RcNetwork
 from dtu_pyomo.core.arrays import Array
-from dtu_pyomo.inputs.buildings import OUTDOOR, Carnot, OneNode, RcNetwork
 from dtu_pyomo.thermal.model import ThermalModel
 
 ZERO_C_IN_K = 273.15

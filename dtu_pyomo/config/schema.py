@@ -8,12 +8,13 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Discriminator, Field, Tag, ValidationInfo, field_validator, model_validator
 
+from dtu_pyomo.config.buildings import Building
+from dtu_pyomo.config.section import Celsius, Keyword, NonNegative, NotAFlag, Number, Positive, Section, Text
+from dtu_pyomo.config.varying import PRICE, TEMPERATURE, DatedFile, Role, Varying, ZoneName
+from dtu_pyomo.core.calls import Call
 from dtu_pyomo.core.dates import parse_instant_s, parse_zone
 from dtu_pyomo.core.grid import Grid, divides
 from dtu_pyomo.core.units import price_unit
-from dtu_pyomo.inputs.buildings import Building
-from dtu_pyomo.inputs.section import Celsius, Keyword, NonNegative, NotAFlag, Number, Positive, Section, Text
-from dtu_pyomo.inputs.varying import PRICE, TEMPERATURE, DatedFile, Role, Varying, ZoneName
 
 MAX_STEPS = 20_160
 MAX_INSTRUCTIONS = MAX_STEPS
@@ -241,3 +242,9 @@ class Config(Section):
     """For a fleet, its table of members, relative to the config."""
     solver: Solver = Solver()
     """Solver settings."""
+
+
+def calls_in(config: Config) -> list[Call]:
+    """A resolved config's instructions, in order of time."""
+    listed_out: Any = config.instructions
+    return [Call(item.start_min, item.end_min, item.power_kw) for item in listed_out]

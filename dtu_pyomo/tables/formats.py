@@ -15,7 +15,7 @@ from typing import Any
 from unicodedata import normalize
 
 from dtu_pyomo.core.errors import InputError
-from dtu_pyomo.inputs.text import decode, read_bytes
+from dtu_pyomo.tables.text import decode, read_bytes
 
 MAX_BYTES = 50_000_000
 MAX_ROWS = 1_100_000

@@ -8,8 +8,8 @@ from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import InputError, listed, quoted
 from dtu_pyomo.core.grid import TINY_MIN, Grid
 from dtu_pyomo.core.stairs import Stairs
-from dtu_pyomo.inputs.table import Table
-from dtu_pyomo.inputs.timeline import Timeline
+from dtu_pyomo.tables.table import Table
+from dtu_pyomo.tables.timeline import Timeline
 
 _NEARBY_MIN = 2 * 1440
 

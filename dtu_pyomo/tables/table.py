@@ -13,9 +13,9 @@ from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.dates import is_day, split_stamp
 from dtu_pyomo.core.errors import InputError, listed, quoted
 from dtu_pyomo.core.units import parse_unit, unit_in
-from dtu_pyomo.inputs.formats import Row, Sheet, read_sheet
-from dtu_pyomo.inputs.numbers import Mark, is_number, marks_shown, parse_number, reads_two_ways
-from dtu_pyomo.inputs.text import remembered
+from dtu_pyomo.tables.formats import Row, Sheet, read_sheet
+from dtu_pyomo.tables.numbers import Mark, is_number, marks_shown, parse_number, reads_two_ways
+from dtu_pyomo.tables.text import remembered
 
 _TITLE_ROWS = 40
 _BLANKS = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none", "n/e", "?"}

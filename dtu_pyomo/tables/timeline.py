@@ -11,11 +11,11 @@ from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.dates import DateOrder, Stamp, parse_day, possible_orders, split_stamp, wall_s
 from dtu_pyomo.core.errors import InputError, quoted
 from dtu_pyomo.core.grid import Grid
-from dtu_pyomo.inputs.file_zone import stated_zone, zone_of
-from dtu_pyomo.inputs.hints import Hints
-from dtu_pyomo.inputs.table import Table
-from dtu_pyomo.inputs.time_columns import RANGE, TimeColumns, find_time_columns
-from dtu_pyomo.inputs.wall_clock import ends_s, starts_s
+from dtu_pyomo.tables.file_zone import stated_zone, zone_of
+from dtu_pyomo.tables.hints import Hints
+from dtu_pyomo.tables.table import Table
+from dtu_pyomo.tables.time_columns import RANGE, TimeColumns, find_time_columns
+from dtu_pyomo.tables.wall_clock import ends_s, starts_s
 
 DAY_S = 86_400
 _SPREADSHEET_1970 = 25_569  # its day number

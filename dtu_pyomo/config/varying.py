@@ -7,12 +7,12 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag
 
+from dtu_pyomo.config.section import Keyword, Number, Positive, Section, Text
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.dates import parse_zone
 from dtu_pyomo.core.grid import TINY_MIN, Grid
 from dtu_pyomo.core.stairs import Stairs
 from dtu_pyomo.core.units import Quantity
-from dtu_pyomo.inputs.section import Keyword, Number, Positive, Section, Text
 
 
 def _zone(name: str) -> str:

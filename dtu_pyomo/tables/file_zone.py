@@ -7,9 +7,9 @@ from zoneinfo import ZoneInfo
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.dates import parse_zone
 from dtu_pyomo.core.errors import InputError
-from dtu_pyomo.inputs.hints import Hints
-from dtu_pyomo.inputs.table import Table, plain
-from dtu_pyomo.inputs.wall_clock import shows_clock_change
+from dtu_pyomo.tables.hints import Hints
+from dtu_pyomo.tables.table import Table, plain
+from dtu_pyomo.tables.wall_clock import shows_clock_change
 
 LONDON = ZoneInfo("Europe/London")
 

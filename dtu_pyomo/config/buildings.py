@@ -5,9 +5,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Discriminator, Field, Tag, ValidationInfo, field_validator
 
+from dtu_pyomo.config.section import Celsius, Keyword, NonNegative, Number, Positive, Section, Text, keyword
+from dtu_pyomo.config.varying import Role, Shapes, Varying, shape_of
 from dtu_pyomo.core.errors import listed, quoted
-from dtu_pyomo.inputs.section import Celsius, Keyword, NonNegative, Number, Positive, Section, Text, keyword
-from dtu_pyomo.inputs.varying import Role, Shapes, Varying, shape_of
 
 MAX_NODES = 200
 OUTDOOR = "outdoor"

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 from dtu_pyomo.core.dates import is_day, split_stamp
 from dtu_pyomo.core.errors import InputError, listed
-from dtu_pyomo.inputs.table import Table, plain
+from dtu_pyomo.tables.table import Table, plain
 
 Kind = Literal["elapsed", "number", "range", "datetime", "date", "clock"]
 

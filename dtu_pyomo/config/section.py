@@ -8,7 +8,8 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationEr
 from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError
 
 from dtu_pyomo.core.errors import closest, quoted
-from dtu_pyomo.inputs.yaml_text import Key
+
+Key = tuple[str | int, ...]
 
 
 class Fault(NamedTuple):

@@ -1,0 +1,1 @@
+"""Bytes to a table with times. Nothing here knows of buildings."""
