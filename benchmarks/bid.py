@@ -6,9 +6,9 @@ from synthetic import MODELS
 
 import dtu_pyomo as dtu
 from dtu_pyomo.driver import bench_for
-from dtu_pyomo.inputs.scenario import inputs_of
 from dtu_pyomo.market.offer import best_offer
 from dtu_pyomo.problems.reference import solve_reference
+from dtu_pyomo.scenario.scenario import inputs_of
 
 if __name__ == "__main__":
     paper = dtu.load(MODELS / "paper.yaml", {"instructions": None})

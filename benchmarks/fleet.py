@@ -14,8 +14,8 @@ from dtu_pyomo.core.workers import Workers
 from dtu_pyomo.fleet.joint import joint_offer
 from dtu_pyomo.fleet.members import members_of, solve_members
 from dtu_pyomo.fleet.solving import pool_of
-from dtu_pyomo.inputs.members import read_members
 from dtu_pyomo.market.bid import appraise
+from dtu_pyomo.scenario.members import read_members
 
 
 def exactness(folder):

@@ -14,9 +14,9 @@ from measure import heading, peak_memory_mb, row, timed, verdict
 from synthetic import MODELS
 
 import dtu_pyomo as dtu
-from dtu_pyomo.inputs.scenario import inputs_of
 from dtu_pyomo.problems import capacity
 from dtu_pyomo.problems.night import Night
+from dtu_pyomo.scenario.scenario import inputs_of
 from dtu_pyomo.studies.slsqp import AppendixA, Settings
 
 PAYMENTS = (7.5, 10, 12.5)

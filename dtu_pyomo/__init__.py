@@ -10,10 +10,10 @@ if TYPE_CHECKING:
     from dtu_pyomo.calls.delivering import deliver
     from dtu_pyomo.calls.settling import settle
     from dtu_pyomo.driver import solve
-    from dtu_pyomo.examples import init
     from dtu_pyomo.fleet.solving import solve_fleet
-    from dtu_pyomo.inputs.scenario import Scenario, load
     from dtu_pyomo.plan import Plan, load_plan
+    from dtu_pyomo.scenario.examples import init
+    from dtu_pyomo.scenario.scenario import Scenario, load
     from dtu_pyomo.studies.comparing import compare
     from dtu_pyomo.studies.fitting import fit
     from dtu_pyomo.studies.sweeping import sweep
@@ -41,13 +41,13 @@ __all__ = [
 # Imported on first use, so that `--help` does not wait for Pyomo and pandas.
 _HOMES = {
     "Plan": "plan",
-    "Scenario": "inputs.scenario",
+    "Scenario": "scenario.scenario",
     "ThermalModel": "thermal.model",
     "compare": "studies.comparing",
     "deliver": "calls.delivering",
     "fit": "studies.fitting",
-    "init": "examples",
-    "load": "inputs.scenario",
+    "init": "scenario.examples",
+    "load": "scenario.scenario",
     "load_plan": "plan",
     "settle": "calls.settling",
     "solve": "driver",

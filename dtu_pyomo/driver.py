@@ -14,7 +14,6 @@ from dtu_pyomo.config.varying import per_step
 from dtu_pyomo.core.calls import Call, asked_kw
 from dtu_pyomo.core.errors import InputError, listed
 from dtu_pyomo.core.units import price_unit
-from dtu_pyomo.inputs.scenario import Scenario, inputs_of
 from dtu_pyomo.market.bid import Bid, appraise
 from dtu_pyomo.market.offer import best_offer
 from dtu_pyomo.plan import Plan
@@ -25,6 +24,7 @@ from dtu_pyomo.problems.reference import solve_reference
 from dtu_pyomo.problems.search import solve_capacity
 from dtu_pyomo.report.records import FORMAT, CapacityRecord, MeasurementRecord, ReferenceRecord, Summary
 from dtu_pyomo.report.tables import with_starts
+from dtu_pyomo.scenario.scenario import Scenario, inputs_of
 
 PROBLEMS = ("reference", "capacity", "delivery", "bid")
 

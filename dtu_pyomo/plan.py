@@ -17,11 +17,11 @@ from dtu_pyomo.config.schema import Config
 from dtu_pyomo.config.section import faults_of
 from dtu_pyomo.core.errors import InputError
 from dtu_pyomo.core.storage import Bundle, as_json
-from dtu_pyomo.inputs.saved import as_data, members_from, scenario_from_data
-from dtu_pyomo.inputs.scenario import Scenario, inputs_of
 from dtu_pyomo.report import text
 from dtu_pyomo.report.records import FORMAT, Results, Summary, grid_of
 from dtu_pyomo.report.tables import as_csv, unguarded
+from dtu_pyomo.scenario.saved import as_data, members_from, scenario_from_data
+from dtu_pyomo.scenario.scenario import Scenario, inputs_of
 from dtu_pyomo.tables.text import read_bytes
 
 if TYPE_CHECKING:

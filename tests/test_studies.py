@@ -10,9 +10,9 @@ from pytest import approx
 from scipy.optimize import approx_fprime
 
 import dtu_pyomo as dtu
-from dtu_pyomo.inputs.scenario import inputs_of
 from dtu_pyomo.problems import bench
 from dtu_pyomo.problems.night import Night
+from dtu_pyomo.scenario.scenario import inputs_of
 from dtu_pyomo.studies import sweeping
 from dtu_pyomo.studies.slsqp import AppendixA, Settings
 

@@ -24,13 +24,13 @@ Unit = Annotated[str | None, Option(metavar="kW|W|kWh", help="The readings' unit
 
 
 def settings(pairs: list[str] | None) -> dict[str, Any]:
-    from dtu_pyomo.inputs.yaml_text import parse_value
+    from dtu_pyomo.scenario.yaml_text import parse_value
 
     return {key: parse_value(text, f"--set {key}") for key, text in _split(pairs or [], "--set")}
 
 
 def variations(pairs: list[str]) -> dict[str, list[Any]]:
-    from dtu_pyomo.inputs.yaml_text import parse_value
+    from dtu_pyomo.scenario.yaml_text import parse_value
 
     def values(key: str, text: str) -> list[Any]:
         if re.search(r"[\[{\"']", text):

@@ -17,11 +17,11 @@ from dtu_pyomo.core.errors import DtuError, InputError
 from dtu_pyomo.core.storage import as_json, write_file
 from dtu_pyomo.core.workers import Workers
 from dtu_pyomo.driver import bench_for, plan_on
-from dtu_pyomo.inputs.members import MemberRow
-from dtu_pyomo.inputs.saved import fingerprint
-from dtu_pyomo.inputs.scenario import Scenario, inputs_of, scenario_from, scenario_of, source_of
 from dtu_pyomo.problems.reference import solve_reference
 from dtu_pyomo.report.records import Summary
+from dtu_pyomo.scenario.members import MemberRow
+from dtu_pyomo.scenario.saved import fingerprint
+from dtu_pyomo.scenario.scenario import Scenario, inputs_of, scenario_from, scenario_of, source_of
 from dtu_pyomo.version import __version__
 
 COLUMNS = ("reference_kw", "alternative_kw", "reference_c", "alternative_c")

@@ -10,9 +10,9 @@ from pyomo.core import ConcreteModel, RangeSet, Var
 from scipy import sparse
 
 from dtu_pyomo.core.arrays import Array
-from dtu_pyomo.inputs.saved import fingerprint
 from dtu_pyomo.problems.bench import Bench, Schedule, Session, replayed
 from dtu_pyomo.problems.night import Night, Terms
+from dtu_pyomo.scenario.saved import fingerprint
 from dtu_pyomo.solvers.highs import Annex, Highs
 from dtu_pyomo.solvers.matrices import Rows
 from dtu_pyomo.thermal.linear import Affine

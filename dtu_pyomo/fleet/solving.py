@@ -15,13 +15,13 @@ from dtu_pyomo.fleet.members import members_of, solve_members
 from dtu_pyomo.fleet.pool import PoolBench
 from dtu_pyomo.fleet.shares import with_shares
 from dtu_pyomo.fleet.totals import summed
-from dtu_pyomo.inputs.members import read_members
-from dtu_pyomo.inputs.scenario import Scenario, inputs_of
 from dtu_pyomo.market.bid import appraise
 from dtu_pyomo.plan import Plan
 from dtu_pyomo.problems.bench import Schedule
 from dtu_pyomo.problems.delivery import solve_delivery
 from dtu_pyomo.problems.night import Night
+from dtu_pyomo.scenario.members import read_members
+from dtu_pyomo.scenario.scenario import Scenario, inputs_of
 
 _FAULTS_SHOWN = 20
 

@@ -15,7 +15,6 @@ from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import asked_kw
 from dtu_pyomo.core.errors import InputError
 from dtu_pyomo.driver import bench_for
-from dtu_pyomo.inputs.scenario import Scenario, inputs_of
 from dtu_pyomo.problems import capacity
 from dtu_pyomo.problems.bench import Schedule
 from dtu_pyomo.problems.delivery import solve_delivery
@@ -23,6 +22,7 @@ from dtu_pyomo.problems.night import Night
 from dtu_pyomo.problems.reference import solve_reference
 from dtu_pyomo.problems.search import solve_capacity
 from dtu_pyomo.report.charts import BLUE, ORANGE, VERMILION, Chart, Trace, limit_traces
+from dtu_pyomo.scenario.scenario import Scenario, inputs_of
 from dtu_pyomo.studies.slsqp import AppendixA, Settings
 from dtu_pyomo.studies.study import Study
 

@@ -12,7 +12,7 @@ import pandas as pd
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import InputError, refuse
 from dtu_pyomo.core.notes import Notes
-from dtu_pyomo.inputs.log import Log, read_log
+from dtu_pyomo.readers.log import Log, read_log
 from dtu_pyomo.studies.fitted import Fit
 from dtu_pyomo.tables.hints import Hints
 from dtu_pyomo.thermal.estimation import (

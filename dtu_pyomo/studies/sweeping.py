@@ -11,10 +11,10 @@ import pandas as pd
 from dtu_pyomo.core.errors import DtuError, InputError
 from dtu_pyomo.core.workers import Workers
 from dtu_pyomo.driver import bench_for, plan_on
-from dtu_pyomo.inputs.saved import fingerprint
-from dtu_pyomo.inputs.scenario import Scenario, inputs_of
 from dtu_pyomo.problems.bench import BuildingBench, Schedule
 from dtu_pyomo.problems.reference import solve_reference
+from dtu_pyomo.scenario.saved import fingerprint
+from dtu_pyomo.scenario.scenario import Scenario, inputs_of
 from dtu_pyomo.studies.study import Study
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ from scipy.linalg.lapack import dtbtrs
 
 from dtu_pyomo.config.buildings import OUTDOOR, Link, Node, RcNetwork
 from dtu_pyomo.core.arrays import Array
-from dtu_pyomo.inputs.log import Log
+from dtu_pyomo.readers.log import Log
 from dtu_pyomo.thermal.buildings import NetworkModel
 from dtu_pyomo.thermal.linear import rates_of
 

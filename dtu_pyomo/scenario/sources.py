@@ -9,7 +9,7 @@ from typing import Any
 from dtu_pyomo.config.buildings import describe
 from dtu_pyomo.config.section import Fault, Key, Section, keyword
 from dtu_pyomo.core.errors import InputError, quoted
-from dtu_pyomo.inputs.yaml_text import MAX_DEPTH, folded, read_yaml
+from dtu_pyomo.scenario.yaml_text import MAX_DEPTH, folded, read_yaml
 from dtu_pyomo.tables.text import remembered
 
 MAX_FAULTS_SHOWN = 40

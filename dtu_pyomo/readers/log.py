@@ -9,7 +9,7 @@ from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import InputError, quoted
 from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.core.units import parse_unit, unit_in
-from dtu_pyomo.inputs.meter import to_kw
+from dtu_pyomo.readers.meter import to_kw
 from dtu_pyomo.tables.hints import Hints
 from dtu_pyomo.tables.table import Table, read_table
 from dtu_pyomo.tables.timeline import read_timeline

@@ -10,8 +10,8 @@ from dtu_pyomo.config.buildings import OneNode, RcNetwork
 from dtu_pyomo.config.schema import Limits, Regularisation, Weather
 from dtu_pyomo.core.errors import InputError, closest, listed, quoted
 from dtu_pyomo.core.notes import Notes
-from dtu_pyomo.inputs.sources import Source
-from dtu_pyomo.inputs.yaml_text import parse_value
+from dtu_pyomo.scenario.sources import Source
+from dtu_pyomo.scenario.yaml_text import parse_value
 from dtu_pyomo.tables.numbers import is_number, parse_number
 from dtu_pyomo.tables.table import Table, is_total, plain, read_table
 

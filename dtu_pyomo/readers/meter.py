@@ -13,7 +13,7 @@ from dtu_pyomo.core.errors import InputError, quoted
 from dtu_pyomo.core.grid import Grid
 from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.core.units import parse_unit
-from dtu_pyomo.inputs.series import value_column
+from dtu_pyomo.readers.series import value_column
 from dtu_pyomo.tables.formats import read_sheet
 from dtu_pyomo.tables.hints import Hints
 from dtu_pyomo.tables.intervals import Intervals

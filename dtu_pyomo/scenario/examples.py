@@ -7,7 +7,7 @@ from pathlib import Path
 from dtu_pyomo.core.errors import InputError, listed, quoted
 from dtu_pyomo.core.storage import write_file
 
-_PACKAGE = Path(__file__).parent
+_PACKAGE = Path(__file__).parents[1]
 _NAMED_FILE = re.compile(r"(?:\.\./)?[\w/]+\.(?:csv|yaml)\b")
 
 

@@ -15,8 +15,8 @@ from dtu_pyomo.core.calls import Call, call_faults
 from dtu_pyomo.core.errors import InputError
 from dtu_pyomo.core.grid import TINY_MIN, Grid, divides
 from dtu_pyomo.core.notes import Notes
-from dtu_pyomo.inputs.instructions import read_instructions
-from dtu_pyomo.inputs.series import read_series
+from dtu_pyomo.readers.calls import read_instructions
+from dtu_pyomo.readers.series import read_series
 from dtu_pyomo.tables.hints import Hints
 
 

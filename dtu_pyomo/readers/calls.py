@@ -13,7 +13,7 @@ from dtu_pyomo.core.dates import split_stamp
 from dtu_pyomo.core.errors import InputError, listed, quoted
 from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.core.units import parse_unit
-from dtu_pyomo.inputs.series import value_column
+from dtu_pyomo.readers.series import value_column
 from dtu_pyomo.tables.hints import Hints
 from dtu_pyomo.tables.table import Table, plain, read_table
 from dtu_pyomo.tables.timeline import DAY_S, Timeline, from_stamps, read_timeline

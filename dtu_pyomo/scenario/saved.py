@@ -8,8 +8,8 @@ from typing import Any
 
 from dtu_pyomo.config.schema import Config
 from dtu_pyomo.core.errors import InputError
-from dtu_pyomo.inputs.scenario import Scenario, inputs_of, scenario_from
-from dtu_pyomo.inputs.sources import Source
+from dtu_pyomo.scenario.scenario import Scenario, inputs_of, scenario_from
+from dtu_pyomo.scenario.sources import Source
 
 
 def as_data(config: Config, members: Sequence[Config]) -> dict[str, Any]:

@@ -14,9 +14,9 @@ from dtu_pyomo.config.schema import Config
 from dtu_pyomo.config.section import faults_of
 from dtu_pyomo.core.errors import InputError
 from dtu_pyomo.core.notes import Notes
-from dtu_pyomo.inputs.members import read_members
-from dtu_pyomo.inputs.resolve import resolve
-from dtu_pyomo.inputs.sources import Source
+from dtu_pyomo.scenario.members import read_members
+from dtu_pyomo.scenario.resolve import resolve
+from dtu_pyomo.scenario.sources import Source
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,0 @@
-"""Everything that users give us: the config, and the files that it and the commands name."""

@@ -1,0 +1,1 @@
+"""One file for each kind that users bring: series, calls, meters and logs."""

@@ -1,0 +1,1 @@
+"""YAML to a checked `Scenario`, with its files and members read."""
