@@ -7,15 +7,15 @@ from dtu_pyomo.core.errors import InfeasibleError, InputError, SolverError
 from dtu_pyomo.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from dtu_pyomo.calls.delivering import deliver
-    from dtu_pyomo.calls.settling import settle
     from dtu_pyomo.driver import solve
+    from dtu_pyomo.fitting.fit import fit
     from dtu_pyomo.fleet.solving import solve_fleet
+    from dtu_pyomo.operation.deliver import deliver
     from dtu_pyomo.plan import Plan, load_plan
     from dtu_pyomo.scenario.examples import init
     from dtu_pyomo.scenario.scenario import Scenario, load
+    from dtu_pyomo.settlement.settle import settle
     from dtu_pyomo.studies.comparing import compare
-    from dtu_pyomo.studies.fitting import fit
     from dtu_pyomo.studies.sweeping import sweep
     from dtu_pyomo.thermal.model import ThermalModel
 
@@ -44,12 +44,12 @@ _HOMES = {
     "Scenario": "scenario.scenario",
     "ThermalModel": "thermal.model",
     "compare": "studies.comparing",
-    "deliver": "calls.delivering",
-    "fit": "studies.fitting",
+    "deliver": "operation.deliver",
+    "fit": "fitting.fit",
     "init": "scenario.examples",
     "load": "scenario.scenario",
     "load_plan": "plan",
-    "settle": "calls.settling",
+    "settle": "settlement.settle",
     "solve": "driver",
     "solve_fleet": "fleet.solving",
     "sweep": "studies.sweeping",

@@ -18,6 +18,9 @@ from dtu_pyomo.core.errors import quoted
 TINY_MIN = 1e-6
 """Times closer than this are the same time."""
 
+PERIOD_MIN = 30
+"""The British settlement period."""
+
 
 def divides(part: float, whole: float) -> bool:
     count = whole / part

@@ -1,1 +1,1 @@
-"""Many solves at once, the comparison with the paper's method, and fitting a building to its log."""
+"""Many solves at once: sweeps, and the comparison with the paper's method."""

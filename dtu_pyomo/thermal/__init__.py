@@ -1,1 +1,1 @@
-"""The equations of a building, their simulation, and fitting them to a log."""
+"""A building's equations, and their replay."""

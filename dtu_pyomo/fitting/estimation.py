@@ -6,8 +6,8 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.fitting.free_run import Chain, first_order, free_run
 from dtu_pyomo.readers.log import Log
-from dtu_pyomo.thermal.free_run import Chain, first_order, free_run
 
 SENSOR_K = 0.02
 """No thermometer is trusted further than this, however well the model fits."""

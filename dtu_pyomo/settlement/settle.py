@@ -9,23 +9,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dtu_pyomo.baselines.bl01 import HISTORY_DAYS, Bl01
 from dtu_pyomo.config.schema import calls_in
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import Call, as_stairs
 from dtu_pyomo.core.errors import InputError, listed, quoted, refuse
-from dtu_pyomo.core.grid import Grid
+from dtu_pyomo.core.grid import PERIOD_MIN, Grid
 from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.core.stairs import Stairs
 from dtu_pyomo.core.storage import Bundle
-from dtu_pyomo.market.bl01 import HISTORY_DAYS, Bl01
-from dtu_pyomo.market.rules import PERIOD_MIN, RULES
-from dtu_pyomo.market.settlement import Baseline, settle_periods
 from dtu_pyomo.plan import Plan
 from dtu_pyomo.problems.night import money_per_kwh
 from dtu_pyomo.readers.meter import read_days, read_meter
 from dtu_pyomo.report import text
 from dtu_pyomo.report.tables import as_csv, with_starts
 from dtu_pyomo.scenario.scenario import inputs_of
+from dtu_pyomo.settlement.periods import Baseline, settle_periods
+from dtu_pyomo.settlement.rules import RULES
 from dtu_pyomo.tables.hints import Hints
 from dtu_pyomo.tables.intervals import Intervals
 

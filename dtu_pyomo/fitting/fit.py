@@ -12,10 +12,7 @@ import pandas as pd
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import InputError, refuse
 from dtu_pyomo.core.notes import Notes
-from dtu_pyomo.readers.log import Log, read_log
-from dtu_pyomo.studies.fitted import Fit
-from dtu_pyomo.tables.hints import Hints
-from dtu_pyomo.thermal.estimation import (
+from dtu_pyomo.fitting.estimation import (
     SENSOR_K,
     Estimate,
     Form,
@@ -26,6 +23,9 @@ from dtu_pyomo.thermal.estimation import (
     tracked_c,
     two_node_starts,
 )
+from dtu_pyomo.fitting.fitted import Fit
+from dtu_pyomo.readers.log import Log, read_log
+from dtu_pyomo.tables.hints import Hints
 
 AHEAD_MIN = 360
 CLEARLY_BETTER = 0.85

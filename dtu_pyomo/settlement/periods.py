@@ -7,9 +7,9 @@ import pandas as pd
 
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import Call, as_stairs
-from dtu_pyomo.core.grid import TINY_MIN, Grid
+from dtu_pyomo.core.grid import PERIOD_MIN, TINY_MIN, Grid
 from dtu_pyomo.core.stairs import Stairs
-from dtu_pyomo.market.rules import PERIOD_MIN, Rule
+from dtu_pyomo.settlement.rules import Rule
 from dtu_pyomo.tables.intervals import Intervals
 
 Baseline = Callable[[Array, Array], Array]

@@ -4,9 +4,6 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-PERIOD_MIN = 30
-"""The British settlement period."""
-
 
 class Rule(NamedTuple):
     factor: Callable[[float], float]

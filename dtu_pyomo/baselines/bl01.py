@@ -7,9 +7,8 @@ import holidays
 import numpy as np
 
 from dtu_pyomo.core.arrays import Array
-from dtu_pyomo.core.grid import Grid
+from dtu_pyomo.core.grid import PERIOD_MIN, Grid
 from dtu_pyomo.core.stairs import Stairs
-from dtu_pyomo.market.rules import PERIOD_MIN
 
 HISTORY_DAYS = 60
 

@@ -1,0 +1,1 @@
+"""BL01, for both bids and settlement."""

@@ -1,0 +1,1 @@
+"""The offer, and what it is worth."""

@@ -1,0 +1,1 @@
+"""Market rules, and what a called plan is paid by the meter."""
