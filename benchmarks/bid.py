@@ -5,8 +5,8 @@ from rival_listing import best_profit
 from synthetic import MODELS
 
 import dtu_pyomo as dtu
+from dtu_pyomo.bidding.offer import best_offer
 from dtu_pyomo.driver import bench_for
-from dtu_pyomo.market.offer import best_offer
 from dtu_pyomo.problems.reference import solve_reference
 from dtu_pyomo.scenario.scenario import inputs_of
 

@@ -9,12 +9,12 @@ from measure import heading, peak_memory_mb, row, timed, verdict
 from rival_listing import best_profit
 
 import dtu_pyomo as dtu
+from dtu_pyomo.bidding.bid import appraise
 from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.core.workers import Workers
 from dtu_pyomo.fleet.joint import joint_offer
 from dtu_pyomo.fleet.members import members_of, solve_members
 from dtu_pyomo.fleet.solving import pool_of
-from dtu_pyomo.market.bid import appraise
 from dtu_pyomo.scenario.members import read_members
 
 

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from dtu_pyomo.bidding.bid import Bid
+from dtu_pyomo.bidding.offer import whole_periods
 from dtu_pyomo.config.schema import BidRules, Config
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import Call, as_stairs, asked_kw
 from dtu_pyomo.core.grid import TINY_MIN, Grid
 from dtu_pyomo.core.stairs import Stairs
 from dtu_pyomo.core.units import price_unit
-from dtu_pyomo.market.bid import Bid
-from dtu_pyomo.market.offer import whole_periods
 from dtu_pyomo.problems.bench import Schedule
 from dtu_pyomo.problems.night import POWER_TOLERANCE, Terms
 from dtu_pyomo.report import text

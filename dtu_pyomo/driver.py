@@ -9,22 +9,22 @@ import pandas as pd
 from pyomo.common.gc_manager import PauseGC
 
 from dtu_pyomo import accounts
+from dtu_pyomo.bidding.bid import Bid, appraise
+from dtu_pyomo.bidding.offer import best_offer
 from dtu_pyomo.config.schema import Config, calls_in
 from dtu_pyomo.config.varying import per_step
 from dtu_pyomo.core.calls import Call, asked_kw
 from dtu_pyomo.core.errors import InputError, listed
 from dtu_pyomo.core.units import price_unit
-from dtu_pyomo.market.bid import Bid, appraise
-from dtu_pyomo.market.offer import best_offer
 from dtu_pyomo.plan import Plan
 from dtu_pyomo.problems.bench import BuildingBench, Customiser, Schedule
 from dtu_pyomo.problems.delivery import solve_delivery
 from dtu_pyomo.problems.night import Night, Terms
 from dtu_pyomo.problems.reference import solve_reference
-from dtu_pyomo.problems.search import solve_capacity
 from dtu_pyomo.report.records import FORMAT, CapacityRecord, MeasurementRecord, ReferenceRecord, Summary
 from dtu_pyomo.report.tables import with_starts
 from dtu_pyomo.scenario.scenario import Scenario, inputs_of
+from dtu_pyomo.search.patterns import solve_capacity
 
 PROBLEMS = ("reference", "capacity", "delivery", "bid")
 

@@ -122,7 +122,7 @@ def test_no_time_at_all_gives_no_bid_and_no_error(paper):
 
 
 def test_the_local_search_finds_a_planted_optimum():
-    from dtu_pyomo.market.times import best_times
+    from dtu_pyomo.bidding.times import best_times
 
     worth = np.full(48, -1.0)
     worth[5:14], worth[20:22], worth[30:41] = 1, 1, 2

@@ -6,10 +6,10 @@ from oracle import Oracle
 from pytest import approx
 
 import dtu_pyomo as dtu
+from dtu_pyomo.bidding.bid import appraise
 from dtu_pyomo.fleet import members
 from dtu_pyomo.fleet.joint import joint_offer
 from dtu_pyomo.fleet.solving import pool_of
-from dtu_pyomo.market.bid import appraise
 
 THREE = "name,building.max_power_kw,building.time_constant_min,limits.final_c\nA,40.5,90,\nB,100,,22\nC,60,200,20\n"
 

@@ -8,12 +8,12 @@ from pyomo.core import Constraint, Objective, Var
 from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.spatial.distance import cdist
 
+from dtu_pyomo.bidding.offer import Offer, best_offer, legal_kw, pay_per_kw
 from dtu_pyomo.config.schema import BidRules
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import Call, as_blocks
 from dtu_pyomo.core.errors import InfeasibleError
 from dtu_pyomo.fleet.pool import PoolBench
-from dtu_pyomo.market.offer import Offer, best_offer, legal_kw, pay_per_kw
 from dtu_pyomo.problems.bench import Schedule, Session
 from dtu_pyomo.problems.night import Night
 

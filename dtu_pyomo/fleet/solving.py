@@ -4,6 +4,7 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
+from dtu_pyomo.bidding.bid import appraise
 from dtu_pyomo.config.schema import calls_in
 from dtu_pyomo.core.calls import Call
 from dtu_pyomo.core.errors import DtuError, InputError
@@ -15,7 +16,6 @@ from dtu_pyomo.fleet.members import members_of, solve_members
 from dtu_pyomo.fleet.pool import PoolBench
 from dtu_pyomo.fleet.shares import with_shares
 from dtu_pyomo.fleet.totals import summed
-from dtu_pyomo.market.bid import appraise
 from dtu_pyomo.plan import Plan
 from dtu_pyomo.problems.bench import Schedule
 from dtu_pyomo.problems.delivery import solve_delivery

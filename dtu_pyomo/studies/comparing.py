@@ -20,9 +20,9 @@ from dtu_pyomo.problems.bench import Schedule
 from dtu_pyomo.problems.delivery import solve_delivery
 from dtu_pyomo.problems.night import Night
 from dtu_pyomo.problems.reference import solve_reference
-from dtu_pyomo.problems.search import solve_capacity
 from dtu_pyomo.report.charts import BLUE, ORANGE, VERMILION, Chart, Trace, limit_traces
 from dtu_pyomo.scenario.scenario import Scenario, inputs_of
+from dtu_pyomo.search.patterns import solve_capacity
 from dtu_pyomo.studies.slsqp import AppendixA, Settings
 from dtu_pyomo.studies.study import Study
 

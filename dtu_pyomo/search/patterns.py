@@ -18,7 +18,7 @@ from dtu_pyomo.core.errors import DtuError, InfeasibleError, SolverError
 from dtu_pyomo.core.units import price_unit
 from dtu_pyomo.problems import capacity
 from dtu_pyomo.problems.bench import BuildingBench, Schedule, Session
-from dtu_pyomo.problems.dynamic_programme import best_schedule
+from dtu_pyomo.search.dynamic_programme import best_schedule
 
 _BRANCHING_STEPS = 16
 _MOST_BRANCHES = 300

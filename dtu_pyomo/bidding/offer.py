@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from pyomo.core import Binary, Constraint, NonNegativeIntegers, NonNegativeReals, Objective, Set, Var
 
+from dtu_pyomo.bidding.times import Times, best_times
 from dtu_pyomo.config.schema import BidRules
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import Call, as_blocks
 from dtu_pyomo.core.grid import TINY_MIN, Grid
-from dtu_pyomo.market.times import Times, best_times
 from dtu_pyomo.problems.bench import Bench, Schedule, Session
 from dtu_pyomo.problems.night import POWER_TOLERANCE, Terms
 from dtu_pyomo.solvers.highs import Highs, TimeLimitError

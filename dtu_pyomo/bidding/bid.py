@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
+from dtu_pyomo.bidding.offer import Offer, legal_kw, room_kw, whole_periods
 from dtu_pyomo.config.schema import BidRules
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import Call
 from dtu_pyomo.core.errors import InfeasibleError, SolverError
-from dtu_pyomo.market.offer import Offer, legal_kw, room_kw, whole_periods
 from dtu_pyomo.problems.bench import Bench, Schedule
 from dtu_pyomo.problems.delivery import solve_delivery
 from dtu_pyomo.problems.night import Terms

@@ -1,1 +1,0 @@
-"""Bids, baselines and settlement."""
