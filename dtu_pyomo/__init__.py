@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from dtu_pyomo.fitting.fit import fit
     from dtu_pyomo.fleet.solving import solve_fleet
     from dtu_pyomo.operation.deliver import deliver
-    from dtu_pyomo.plan import Plan, load_plan
+    from dtu_pyomo.results.plan import Plan, load_plan
     from dtu_pyomo.scenario.examples import init
     from dtu_pyomo.scenario.scenario import Scenario, load
     from dtu_pyomo.settlement.settle import settle
@@ -40,7 +40,7 @@ __all__ = [
 
 # Imported on first use, so that `--help` does not wait for Pyomo and pandas.
 _HOMES = {
-    "Plan": "plan",
+    "Plan": "results.plan",
     "Scenario": "scenario.scenario",
     "ThermalModel": "thermal.model",
     "compare": "studies.comparing",
@@ -48,7 +48,7 @@ _HOMES = {
     "fit": "fitting.fit",
     "init": "scenario.examples",
     "load": "scenario.scenario",
-    "load_plan": "plan",
+    "load_plan": "results.plan",
     "settle": "settlement.settle",
     "solve": "driver",
     "solve_fleet": "fleet.solving",

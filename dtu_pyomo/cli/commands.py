@@ -267,7 +267,7 @@ def compare(
 def _load(config: Path, overrides: list[str] | None, plan_folder: Path | None = None) -> "dtu.Scenario":
     scenario = dtu.load(config, settings(overrides))
     if plan_folder:
-        from dtu_pyomo.plan import check_folder
+        from dtu_pyomo.results.plan import check_folder
 
         check_folder(plan_folder)
     return scenario

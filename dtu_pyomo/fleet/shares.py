@@ -6,8 +6,8 @@ import numpy as np
 
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.fleet.pool import PoolBench
-from dtu_pyomo.plan import Plan
 from dtu_pyomo.problems.bench import Schedule
+from dtu_pyomo.results.plan import Plan
 
 
 def with_shares(

@@ -10,16 +10,16 @@ from dtu_pyomo.core.calls import Call
 from dtu_pyomo.core.errors import DtuError, InputError
 from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.core.workers import Workers
-from dtu_pyomo.driver import with_bid, with_delivery
 from dtu_pyomo.fleet.joint import EXACT_MEMBERS, joint_offer
 from dtu_pyomo.fleet.members import members_of, solve_members
 from dtu_pyomo.fleet.pool import PoolBench
 from dtu_pyomo.fleet.shares import with_shares
 from dtu_pyomo.fleet.totals import summed
-from dtu_pyomo.plan import Plan
 from dtu_pyomo.problems.bench import Schedule
 from dtu_pyomo.problems.delivery import solve_delivery
 from dtu_pyomo.problems.night import Night
+from dtu_pyomo.results.assembly import with_bid, with_delivery
+from dtu_pyomo.results.plan import Plan
 from dtu_pyomo.scenario.members import read_members
 from dtu_pyomo.scenario.scenario import Scenario, inputs_of
 

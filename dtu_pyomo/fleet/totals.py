@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dtu_pyomo import accounts
 from dtu_pyomo.config.varying import per_step
 from dtu_pyomo.core.notes import Notes
-from dtu_pyomo.driver import schedule_table, summary_of
 from dtu_pyomo.fleet.members import COLUMNS, Member, Solved
-from dtu_pyomo.plan import Plan
 from dtu_pyomo.problems.night import Terms
 from dtu_pyomo.report.tables import with_starts
+from dtu_pyomo.results import accounts
+from dtu_pyomo.results.assembly import schedule_table, summary_of
+from dtu_pyomo.results.plan import Plan
 from dtu_pyomo.scenario.scenario import Scenario, inputs_of
 
 

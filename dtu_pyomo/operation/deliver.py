@@ -15,13 +15,14 @@ from dtu_pyomo.core.calls import Call, as_blocks, as_stairs
 from dtu_pyomo.core.errors import InfeasibleError, InputError
 from dtu_pyomo.core.grid import TINY_MIN, Grid
 from dtu_pyomo.core.notes import Notes
-from dtu_pyomo.driver import bench_for, with_delivery
+from dtu_pyomo.driver import bench_for
 from dtu_pyomo.fleet.solving import pool_of, with_pool_delivery
-from dtu_pyomo.plan import Plan
 from dtu_pyomo.problems.bench import BuildingBench, Customiser, Schedule
 from dtu_pyomo.problems.delivery import solve_delivery
 from dtu_pyomo.readers.calls import read_instructions
 from dtu_pyomo.report.records import MeasurementRecord
+from dtu_pyomo.results.assembly import with_delivery
+from dtu_pyomo.results.plan import Plan
 from dtu_pyomo.scenario.scenario import inputs_of, scenario_of
 from dtu_pyomo.tables.hints import Hints
 from dtu_pyomo.thermal.model import ThermalModel

@@ -18,11 +18,11 @@ from dtu_pyomo.core.grid import PERIOD_MIN, Grid
 from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.core.stairs import Stairs
 from dtu_pyomo.core.storage import Bundle
-from dtu_pyomo.plan import Plan
 from dtu_pyomo.problems.night import money_per_kwh
 from dtu_pyomo.readers.meter import read_days, read_meter
 from dtu_pyomo.report import text
 from dtu_pyomo.report.tables import as_csv, with_starts
+from dtu_pyomo.results.plan import Plan
 from dtu_pyomo.scenario.scenario import inputs_of
 from dtu_pyomo.settlement.periods import Baseline, settle_periods
 from dtu_pyomo.settlement.rules import RULES

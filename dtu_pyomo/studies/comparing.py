@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from dtu_pyomo import accounts
 from dtu_pyomo.config.schema import calls_in
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import asked_kw
@@ -21,6 +20,7 @@ from dtu_pyomo.problems.delivery import solve_delivery
 from dtu_pyomo.problems.night import Night
 from dtu_pyomo.problems.reference import solve_reference
 from dtu_pyomo.report.charts import BLUE, ORANGE, VERMILION, Chart, Trace, limit_traces
+from dtu_pyomo.results import accounts
 from dtu_pyomo.scenario.scenario import Scenario, inputs_of
 from dtu_pyomo.search.patterns import solve_capacity
 from dtu_pyomo.studies.slsqp import AppendixA, Settings

@@ -1,0 +1,1 @@
+"""`Plan`, and schedules turned into its tables and summary."""
