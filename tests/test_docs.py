@@ -10,6 +10,7 @@ import pytest
 from helpers import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+ROOMS = "|".join(path.parent.name for path in (ROOT / "dtu_pyomo").glob("*/__init__.py"))
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 
 
@@ -43,7 +44,7 @@ def test_links_and_names_exist(page):
     text = page.read_text(encoding="utf-8")
     for target in re.findall(r"\]\(([^)#]+)", text):
         assert (page.parent / target).exists()
-    for name in re.findall(r"`((?:thermal|problems|market|fleet|studies|solvers|inputs)\.\w+\.[\w.]+)`", text):
+    for name in re.findall(rf"`((?:{ROOMS})\.\w+\.[\w.]+)`", text):
         assert pkgutil.resolve_name(f"dtu_pyomo.{name}")
 
 
