@@ -6,7 +6,7 @@ from synthetic import MODELS
 
 import dtu_pyomo as dtu
 from dtu_pyomo.bidding.offer import best_offer
-from dtu_pyomo.driver import bench_for
+from dtu_pyomo.driver import asset_for
 from dtu_pyomo.problems.reference import solve_reference
 from dtu_pyomo.scenario.scenario import inputs_of
 
@@ -17,10 +17,10 @@ if __name__ == "__main__":
         mine_s = theirs_s = difference = 0
         for payment in (2, 5, 7.5, 10, 12.5):
             scenario = paper.replace({"market.utilisation_payment": payment, "bid": rules})
-            bench = bench_for(inputs_of(scenario).config)
-            reference = solve_reference(bench)
-            mine_s += timed(best_offer, bench, reference, scenario.bid)[0]
-            seconds, profit = timed(best_profit, [bench.night], [100 * reference.u], scenario.bid)
+            asset = asset_for(inputs_of(scenario).config)
+            reference = solve_reference(asset)
+            mine_s += timed(best_offer, asset, reference, scenario.bid)[0]
+            seconds, profit = timed(best_profit, [asset.data], [100 * reference.u], scenario.bid)
             theirs_s += seconds
             difference = max(difference, abs(profit - dtu.solve(scenario).summary["bid"]["profit"]))
         row(

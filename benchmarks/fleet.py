@@ -23,7 +23,7 @@ def exactness(folder):
         scenario = synthetic.fleet(folder, count, seed=count, step_min=15)
         plan = dtu.solve_fleet(scenario, alone=False)
         references_kw = plan.member_schedules.reference_kw.to_numpy().reshape(count, -1)
-        share = plan.summary["bid"]["profit"] / best_profit(pool_of(plan)[0].nights, references_kw, scenario.bid)
+        share = plan.summary["bid"]["profit"] / best_profit(pool_of(plan)[0].buildings, references_kw, scenario.bid)
         row(
             f"Profit of {count} members, over the listing's",
             f"{share:.2%}",

@@ -15,7 +15,7 @@ from synthetic import MODELS
 
 import dtu_pyomo as dtu
 from dtu_pyomo.problems import capacity
-from dtu_pyomo.problems.night import Night
+from dtu_pyomo.problems.data import ProblemData
 from dtu_pyomo.scenario.scenario import inputs_of
 from dtu_pyomo.studies.slsqp import AppendixA, Settings
 
@@ -38,9 +38,9 @@ def ours(path):
 
 
 def slsqp(scenario):
-    night = Night.of(inputs_of(scenario).config)
-    method = AppendixA(night, Settings())
-    reference = method.reference(night.terms.cap / 2)
+    data = ProblemData.of(inputs_of(scenario).config)
+    method = AppendixA(data, Settings())
+    reference = method.reference(data.terms.cap / 2)
     return reference, method.capacity(reference, reference)
 
 
@@ -52,7 +52,7 @@ def race(name, rival, step_min, target, repeats):
             mine += [timed(ours, path := new_building(step_min, payment)) for _ in range(3)]
             theirs.append(timed(rival, scenario := dtu.load(path)))
         reference, alternative = theirs[-1][1]
-        other = capacity.objective(Night.of(inputs_of(scenario).config), alternative, reference, 0.01)
+        other = capacity.objective(ProblemData.of(inputs_of(scenario).config), alternative, reference, 0.01)
         own = mine[-1][1].summary["capacity"]["objective"]
         mine_s, theirs_s = (median(seconds for seconds, _ in runs) for runs in (mine, theirs))
         ratio = theirs_s / mine_s

@@ -7,9 +7,9 @@ from dtu_pyomo.config.schema import BidRules
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import Call
 from dtu_pyomo.core.errors import InfeasibleError, SolverError
-from dtu_pyomo.problems.bench import Bench, Schedule
+from dtu_pyomo.problems.asset import Asset, Schedule
 from dtu_pyomo.problems.delivery import solve_delivery
-from dtu_pyomo.problems.night import Terms
+from dtu_pyomo.problems.terms import TradingTerms
 
 
 @dataclass(frozen=True)
@@ -37,15 +37,15 @@ class Bid:
         return sum(block.payment + block.availability_payment for block in self.blocks) - self.extra_cost
 
 
-def appraise(bench: Bench, reference: Schedule, offer: Offer, rules: BidRules) -> Bid:
+def appraise(asset: Asset, reference: Schedule, offer: Offer, rules: BidRules) -> Bid:
     if not offer.blocks:
         return Bid(
-            [], reference, 0, offer.profit_bound, offer.exact, _why_no_bid(bench.terms, reference.u, offer, rules)
+            [], reference, 0, offer.profit_bound, offer.exact, _why_no_bid(asset.terms, reference.u, offer, rules)
         )
     try:
-        confirmed = solve_delivery(bench, reference.u, offer.blocks)
+        confirmed = solve_delivery(asset, reference.u, offer.blocks)
     except InfeasibleError as error:
-        if "delivery" not in bench.customise:
+        if "delivery" not in asset.customise:
             raise SolverError(f"The bid failed its check by Problem 3, so it is withheld. {error}") from error
         raise InfeasibleError(
             'The bid cannot be delivered under your "delivery" constraints; add them to "bid" too.'
@@ -54,26 +54,26 @@ def appraise(bench: Bench, reference: Schedule, offer: Offer, rules: BidRules) -
     alone = (
         [schedule]
         if len(offer.blocks) == 1
-        else (solve_delivery(bench, reference.u, [call], bill_only=True) for call in offer.blocks)
+        else (solve_delivery(asset, reference.u, [call], bill_only=True) for call in offer.blocks)
     )
     blocks = [
-        _block(bench.terms, call, called.bill - reference.bill)
+        _block(asset.terms, call, called.bill - reference.bill)
         for call, called in zip(offer.blocks, alone, strict=True)
     ]
     bid = Bid(blocks, schedule, schedule.bill - reference.bill, offer.profit_bound, offer.exact)
     return (
-        bid if bid.profit > 0 else appraise(bench, reference, Offer([], None, offer.profit_bound, offer.exact), rules)
+        bid if bid.profit > 0 else appraise(asset, reference, Offer([], None, offer.profit_bound, offer.exact), rules)
     )
 
 
-def _block(terms: Terms, call: Call, extra_cost: float) -> Block:
+def _block(terms: TradingTerms, call: Call, extra_cost: float) -> Block:
     steps = terms.grid.touched(call.start_min, call.end_min)
     energy_kwh = call.power_kw * (call.end_min - call.start_min) / 60
     payment, availability = (float(price[steps].mean()) * energy_kwh for price in (terms.payment, terms.availability))
     return Block(call, energy_kwh, payment, availability, extra_cost)
 
 
-def _why_no_bid(terms: Terms, reference: Array, offer: Offer, rules: BidRules) -> str:
+def _why_no_bid(terms: TradingTerms, reference: Array, offer: Offer, rules: BidRules) -> str:
     if offer.profit_bound is not None:
         return "none that pays was found in the time allowed; raise bid.time_limit_s"
     room = room_kw(terms, reference)

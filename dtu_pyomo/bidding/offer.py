@@ -14,8 +14,8 @@ from dtu_pyomo.config.schema import BidRules
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import Call, as_blocks
 from dtu_pyomo.core.grid import TINY_MIN, Grid
-from dtu_pyomo.problems.bench import Bench, Schedule, Session
-from dtu_pyomo.problems.night import POWER_TOLERANCE, Terms
+from dtu_pyomo.problems.asset import Asset, LoadedModel, Schedule
+from dtu_pyomo.problems.terms import POWER_TOLERANCE, TradingTerms
 from dtu_pyomo.solvers.highs import Highs, TimeLimitError
 from dtu_pyomo.solvers.outcome import Outcome
 
@@ -57,18 +57,18 @@ def whole_periods(grid: Grid, rules: BidRules) -> list[Period]:
     ]
 
 
-def room_kw(terms: Terms, reference: Array) -> Array:
+def room_kw(terms: TradingTerms, reference: Array) -> Array:
     """The power that each step leaves to offer. A reference of 0.32000001 leaves 68 kW, not 67.999999."""
     room = terms.room(reference) * terms.max_power_kw
     tidy = np.round(room, _digits(terms) - 1)
     return np.where(np.abs(tidy - room) < POWER_TOLERANCE / 2 * terms.max_power_kw, tidy, room)
 
 
-def pay_per_kw(terms: Terms, steps: range) -> float:
+def pay_per_kw(terms: TradingTerms, steps: range) -> float:
     return float((terms.payment + terms.availability)[steps].sum()) * terms.grid.step_h
 
 
-def legal_kw(power_kw: float, terms: Terms, rules: BidRules) -> float:
+def legal_kw(power_kw: float, terms: TradingTerms, rules: BidRules) -> float:
     """Rounded down to what may be offered, allowing for a solver's tolerance."""
     unit_kw = rules.step_kw or 10.0 ** -_digits(terms)
     slack_kw = min(POWER_TOLERANCE / 2 * terms.max_power_kw, unit_kw / 10)
@@ -78,11 +78,11 @@ def legal_kw(power_kw: float, terms: Terms, rules: BidRules) -> float:
     return power_kw if power_kw >= rules.min_kw - 1e-9 else 0.0
 
 
-def _digits(terms: Terms) -> int:
+def _digits(terms: TradingTerms) -> int:
     return max(5 - math.floor(math.log10(terms.max_power_kw)), 2)
 
 
-def declare(problem: Any, m: Any, terms: Terms, reference: Array, rules: BidRules) -> None:
+def declare(problem: Any, m: Any, terms: TradingTerms, reference: Array, rules: BidRules) -> None:
     periods, room = whole_periods(terms.grid, rules), room_kw(terms, reference)
     most_kw = [legal_kw(float(room[period.steps].min()), terms, rules) * period.open for period in periods]
     problem.periods = Set(initialize=range(len(periods)))
@@ -126,13 +126,13 @@ def _block_rules(problem: Any, most_kw: list[float], rules: BidRules) -> None:
         problem.few_blocks = Constraint(expr=sum(starts.values()) <= rules.max_blocks)
 
 
-def best_offer(bench: Bench, reference: Schedule, rules: BidRules) -> Offer:
-    terms, periods = bench.terms, whole_periods(bench.terms.grid, rules)
+def best_offer(asset: Asset, reference: Schedule, rules: BidRules) -> Offer:
+    terms, periods = asset.terms, whole_periods(asset.terms.grid, rules)
     long = sum(period.open for period in periods) > SHORT_PERIODS
     limit_s = rules.time_limit_s or (LONG_LIMIT_S if long else SHORT_LIMIT_S)
 
-    def job(session: Session) -> tuple[Array, tuple[list[Call], float | None]]:
-        problem, solver = session.pose("bid", declare, terms, reference.u, rules), session.solver
+    def job(loaded: LoadedModel) -> tuple[Array, tuple[list[Call], float | None]]:
+        problem, solver = loaded.pose("bid", declare, terms, reference.u, rules), loaded.solver
         assert isinstance(solver, Highs)
         deadline = time.monotonic() + limit_s
         seed = _seeded(problem, solver, rules, deadline - limit_s / 3) if long else None
@@ -143,16 +143,16 @@ def best_offer(bench: Bench, reference: Schedule, rules: BidRules) -> Offer:
                 raise
             outcome = Outcome(seed.objective, -math.inf)
         if outcome is None:
-            raise bench.no_schedule("bid")
+            raise asset.no_schedule("bid")
         offered_kw = [
             legal_kw(problem.offer_kw[p].value, terms, rules) * round(problem.on[p].value) for p in problem.periods
         ]
         blocks = as_blocks(Call(p.start_min, p.end_min, kw) for p, kw in zip(periods, offered_kw, strict=True))
-        return session.u, (blocks, outcome.bound)
+        return loaded.u, (blocks, outcome.bound)
 
-    ceiling = profit_ceiling(bench, reference, periods)
+    ceiling = profit_ceiling(asset, reference, periods)
     try:
-        schedule, (blocks, bound) = bench.checked("bid", job, linear=True)
+        schedule, (blocks, bound) = asset.checked("bid", job, linear=True)
     except TimeLimitError:
         return Offer([], profit_bound=ceiling)
     return Offer(blocks, schedule, None if bound is None else min(reference.bill - bound, ceiling))
@@ -185,10 +185,10 @@ def _seeded(problem: Any, solver: Highs, rules: BidRules, deadline: float) -> Ou
     return outcome
 
 
-def profit_ceiling(bench: Bench, reference: Schedule, periods: list[Period]) -> float:
+def profit_ceiling(asset: Asset, reference: Schedule, periods: list[Period]) -> float:
     """A bound that needs no search: all the room is paid for, and the bill is the least that prices allow."""
-    room = room_kw(bench.terms, reference.u)
+    room = room_kw(asset.terms, reference.u)
     pay = sum(
-        max(pay_per_kw(bench.terms, period.steps), 0) * room[period.steps].min() for period in periods if period.open
+        max(pay_per_kw(asset.terms, period.steps), 0) * room[period.steps].min() for period in periods if period.open
     )
-    return float(pay + reference.bill - bench.least_bill)
+    return float(pay + reference.bill - asset.least_bill)

@@ -13,29 +13,29 @@ from dtu_pyomo.config.schema import BidRules
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import Call, as_blocks
 from dtu_pyomo.core.errors import InfeasibleError
-from dtu_pyomo.fleet.pool import PoolBench
-from dtu_pyomo.problems.bench import Schedule, Session
-from dtu_pyomo.problems.night import Night
+from dtu_pyomo.fleet.pool import Pool
+from dtu_pyomo.problems.asset import LoadedModel, Schedule
+from dtu_pyomo.problems.data import ProblemData
 
 EXACT_MEMBERS = 20
 REPRESENTATIVES = 12
 _CLUSTERED = 2000
 
 
-def joint_offer(pool: PoolBench, reference: Schedule, rules: BidRules, exact_members: int = EXACT_MEMBERS) -> Offer:
-    if len(pool.nights) <= exact_members:
+def joint_offer(pool: Pool, reference: Schedule, rules: BidRules, exact_members: int = EXACT_MEMBERS) -> Offer:
+    if len(pool.buildings) <= exact_members:
         # Of the many ways to deliver it, the search's own is arbitrary, and would make the shares unfair.
         return replace(best_offer(pool, reference, rules), schedule=None)
     chosen, copies = _representatives(pool, reference)
-    sample = PoolBench([pool.nights[i] for i in chosen], copies)
+    sample = Pool([pool.buildings[i] for i in chosen], copies)
     times = best_offer(sample, sample.pooled([reference.members[i] for i in chosen]), rules)
     return Offer(_sized(pool, reference.u, times.blocks, rules), exact=False)
 
 
-def _representatives(pool: PoolBench, reference: Schedule) -> tuple[list[int], Array]:
+def _representatives(pool: Pool, reference: Schedule) -> tuple[list[int], Array]:
     """The most typical member of each cluster, and how many of it make up the cluster's power."""
     features = np.array(
-        [_features(night, member.u) for night, member in zip(pool.nights, reference.members, strict=True)]
+        [_features(data, member.u) for data, member in zip(pool.buildings, reference.members, strict=True)]
     )
     sampled = features[:: len(features) // _CLUSTERED + 1]  # clustering takes memory in the square of the count
     labels = fcluster(linkage(sampled, "ward"), REPRESENTATIVES, "maxclust")
@@ -50,15 +50,15 @@ def _representatives(pool: PoolBench, reference: Schedule) -> tuple[list[int], A
     return [i for i, _ in picks], np.array([share / pool.shares[i] for i, share in picks])
 
 
-def _features(night: Night, u: Array) -> list[float]:
+def _features(data: ProblemData, u: Array) -> list[float]:
     """When a member has room, how long its limits let it use that room, how fast it leaks, and what it pays."""
-    hour = night.rates.after(60)
-    fill_h = np.mean(night.band.max_c - night.band.min_c) / max(np.abs(hour.power[:, 0]).mean(), 1e-6)
-    room = [part.mean() for part in np.array_split(night.terms.room(u), min(len(u), 6))]
-    return [*room, 0.5 * np.log(fill_h), hour.state[0, 0].sum(), 0.5 * np.log(night.price_scale)]
+    hour = data.rates.after(60)
+    fill_h = np.mean(data.band.max_c - data.band.min_c) / max(np.abs(hour.power[:, 0]).mean(), 1e-6)
+    room = [part.mean() for part in np.array_split(data.terms.room(u), min(len(u), 6))]
+    return [*room, 0.5 * np.log(fill_h), hour.state[0, 0].sum(), 0.5 * np.log(data.price_scale)]
 
 
-def _sized(pool: PoolBench, reference: Array, blocks: list[Call], rules: BidRules) -> list[Call]:
+def _sized(pool: Pool, reference: Array, blocks: list[Call], rules: BidRules) -> list[Call]:
     """With the times fixed, the best powers are a linear programme. A block that cannot be made legal goes."""
     terms = pool.terms
     steps = [terms.grid.steps_in(block.start_min, block.end_min) for block in blocks]
@@ -73,11 +73,11 @@ def _sized(pool: PoolBench, reference: Array, blocks: list[Call], rules: BidRule
             expr=m.bill - sum(pay_per_kw(terms, covered) * offer_kw[b] for b, covered in enumerate(steps))
         )
 
-    def job(session: Session) -> tuple[Array, list[float]]:
-        problem = session.pose("bid", declare)
-        if not session.solve():
+    def job(loaded: LoadedModel) -> tuple[Array, list[float]]:
+        problem = loaded.pose("bid", declare)
+        if not loaded.solve():
             raise InfeasibleError
-        return session.u, [legal_kw(variable.value, terms, rules) for variable in problem.offer_kw.values()]
+        return loaded.u, [legal_kw(variable.value, terms, rules) for variable in problem.offer_kw.values()]
 
     if not blocks:
         return []

@@ -16,7 +16,7 @@ from dtu_pyomo.config.schema import Config
 from dtu_pyomo.core.errors import DtuError, InputError
 from dtu_pyomo.core.storage import as_json, write_file
 from dtu_pyomo.core.workers import Workers
-from dtu_pyomo.driver import bench_for, plan_on
+from dtu_pyomo.driver import asset_for, plan_on
 from dtu_pyomo.problems.reference import solve_reference
 from dtu_pyomo.report.records import Summary
 from dtu_pyomo.scenario.members import MemberRow
@@ -103,13 +103,13 @@ def solve_members(
 def solve_member(config: Config) -> Solved | DtuError:
     try:
         with PauseGC():
-            bench = bench_for(config)
-            plan = plan_on(bench, scenario_of(config), solve_reference(bench))
+            asset = asset_for(config)
+            plan = plan_on(asset, scenario_of(config), solve_reference(asset))
     except DtuError as error:
         return error
     return {
         "summary": plan.summary,
-        "warnings": list(filter(None, [bench.night.band.warning])),
+        "warnings": list(filter(None, [asset.data.band.warning])),
         "columns": {name: plan.schedule[name].tolist() for name in COLUMNS},
     }
 

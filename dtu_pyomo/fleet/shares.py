@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from dtu_pyomo.core.arrays import Array
-from dtu_pyomo.fleet.pool import PoolBench
-from dtu_pyomo.problems.bench import Schedule
+from dtu_pyomo.fleet.pool import Pool
+from dtu_pyomo.problems.asset import Schedule
 from dtu_pyomo.results.plan import Plan
 
 
 def with_shares(
-    plan: Plan, name: str, pool: PoolBench, reference: Schedule, called: Schedule, during: Array, profit: float
+    plan: Plan, name: str, pool: Pool, reference: Schedule, called: Schedule, during: Array, profit: float
 ) -> Plan:
     """Add the members' columns for the "bid" or the "delivery".
 

@@ -12,12 +12,12 @@ from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.core.workers import Workers
 from dtu_pyomo.fleet.joint import EXACT_MEMBERS, joint_offer
 from dtu_pyomo.fleet.members import members_of, solve_members
-from dtu_pyomo.fleet.pool import PoolBench
+from dtu_pyomo.fleet.pool import Pool
 from dtu_pyomo.fleet.shares import with_shares
 from dtu_pyomo.fleet.totals import summed
-from dtu_pyomo.problems.bench import Schedule
+from dtu_pyomo.problems.asset import Schedule
+from dtu_pyomo.problems.data import ProblemData
 from dtu_pyomo.problems.delivery import solve_delivery
-from dtu_pyomo.problems.night import Night
 from dtu_pyomo.results.assembly import with_bid, with_delivery
 from dtu_pyomo.results.plan import Plan
 from dtu_pyomo.scenario.members import read_members
@@ -79,23 +79,23 @@ def solve_fleet(
     return with_pool_delivery(plan, pool, reference, calls) if (calls := calls_in(config)) else plan
 
 
-def pool_of(plan: Plan) -> tuple[PoolBench, Schedule]:
+def pool_of(plan: Plan) -> tuple[Pool, Schedule]:
     """A fleet's plan as a pool, and the reference that it declared."""
     assert plan.member_schedules is not None
-    nights = [Night.of(config) for config in plan._member_configs]
+    buildings = [ProblemData.of(config) for config in plan._member_configs]
     powers_kw, temperatures_c = (
-        plan.member_schedules[name].to_numpy().reshape(len(nights), -1) for name in ("reference_kw", "reference_c")
+        plan.member_schedules[name].to_numpy().reshape(len(buildings), -1) for name in ("reference_kw", "reference_c")
     )
-    shares = [power_kw / night.terms.max_power_kw for night, power_kw in zip(nights, powers_kw, strict=True)]
-    pool = PoolBench(nights)
+    shares = [power_kw / data.terms.max_power_kw for data, power_kw in zip(buildings, powers_kw, strict=True)]
+    pool = Pool(buildings)
     return pool, pool.pooled(
-        [Schedule(u, float(night.bill(u)), c) for night, u, c in zip(nights, shares, temperatures_c, strict=True)]
+        [Schedule(u, float(data.bill(u)), c) for data, u, c in zip(buildings, shares, temperatures_c, strict=True)]
     )
 
 
 def with_pool_delivery(
     plan: Plan,
-    pool: PoolBench,
+    pool: Pool,
     reference: Schedule,
     calls: Sequence[Call],
     *,

@@ -8,7 +8,7 @@ import pandas as pd
 from dtu_pyomo.config.varying import per_step
 from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.fleet.members import COLUMNS, Member, Solved
-from dtu_pyomo.problems.night import Terms
+from dtu_pyomo.problems.terms import TradingTerms
 from dtu_pyomo.report.tables import with_starts
 from dtu_pyomo.results import accounts
 from dtu_pyomo.results.assembly import schedule_table, summary_of
@@ -21,7 +21,7 @@ def summed(scenario: Scenario, pairs: list[tuple[Member, Solved]], skipped: list
     config, configs = inputs_of(scenario).config, tuple(member.config for member, _ in pairs)
     grid, members = config.horizon.grid, _member_table(pairs)
     shares = members.max_power_kw / members.max_power_kw.sum()
-    terms = Terms.of(config, float(members.max_power_kw.sum()), np.ones(grid.steps))
+    terms = TradingTerms.of(config, float(members.max_power_kw.sum()), np.ones(grid.steps))
     columns = {name: np.array([solved["columns"][name] for _, solved in pairs]) for name in COLUMNS}
     reference, alternative = (
         columns[name].sum(axis=0) / terms.max_power_kw for name in ("reference_kw", "alternative_kw")

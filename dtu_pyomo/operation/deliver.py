@@ -15,9 +15,9 @@ from dtu_pyomo.core.calls import Call, as_blocks, as_stairs
 from dtu_pyomo.core.errors import InfeasibleError, InputError
 from dtu_pyomo.core.grid import TINY_MIN, Grid
 from dtu_pyomo.core.notes import Notes
-from dtu_pyomo.driver import bench_for
+from dtu_pyomo.driver import asset_for
 from dtu_pyomo.fleet.solving import pool_of, with_pool_delivery
-from dtu_pyomo.problems.bench import BuildingBench, Customiser, Schedule
+from dtu_pyomo.problems.asset import BuildingAsset, Customiser, Schedule
 from dtu_pyomo.problems.delivery import solve_delivery
 from dtu_pyomo.readers.calls import read_instructions
 from dtu_pyomo.report.records import MeasurementRecord
@@ -74,20 +74,20 @@ def deliver(
     if summary["fleet"]:
         return with_pool_delivery(plan, *pool_of(plan), calls, best_effort=best_effort, warnings=warnings)
 
-    bench = bench_for(inputs_of(plan.scenario).config, customise)
-    night, u = bench.night, plan.schedule.reference_kw.to_numpy() / bench.terms.max_power_kw
-    reference = Schedule(u, float(night.bill(u)))
+    asset = asset_for(inputs_of(plan.scenario).config, customise)
+    data, u = asset.data, plan.schedule.reference_kw.to_numpy() / asset.terms.max_power_kw
+    reference = Schedule(u, float(data.bill(u)))
     measured: list[MeasurementRecord] = []
     if temperature_c is None:
-        delivery = solve_delivery(bench, u, calls, best_effort=best_effort)
+        delivery = solve_delivery(asset, u, calls, best_effort=best_effort)
     else:
         before = summary["delivery"]["measurements"] if summary["delivery"] else []
         measured = [each for each in before if 0 <= each["start_min"] < now_min]
         measured.append({"start_min": now_min, "temperature_c": temperature_c})
-        delivery, lifted = _replanned(plan, bench, reference, calls, measured, best_effort)
+        delivery, lifted = _replanned(plan, asset, reference, calls, measured, best_effort)
         warnings += lifted
-    objective = night.objective(delivery.u, config.regularisation.delivery)
-    return with_delivery(plan, night.terms, reference, delivery, objective, calls, warnings, measured)
+    objective = data.objective(delivery.u, config.regularisation.delivery)
+    return with_delivery(plan, data.terms, reference, delivery, objective, calls, warnings, measured)
 
 
 def _first_step(plan: Plan, from_time: float | str | None, temperature_c: float | None) -> tuple[int, list[str]]:
@@ -135,32 +135,30 @@ def _with_those_over(
 
 def _replanned(
     plan: Plan,
-    bench: BuildingBench,
+    asset: BuildingAsset,
     reference: Schedule,
     calls: list[Call],
     measured: list[MeasurementRecord],
     best_effort: bool,
 ) -> tuple[Schedule, list[str]]:
-    night, ran = bench.night, "delivery" if plan.summary["delivery"] else "reference"
-    past = plan.schedule[f"{ran}_kw"].to_numpy() / night.terms.max_power_kw
-    rest, step = night, 0
+    data, ran = asset.data, "delivery" if plan.summary["delivery"] else "reference"
+    past = plan.schedule[f"{ran}_kw"].to_numpy() / data.terms.max_power_kw
+    rest, step = data, 0
     for measurement in measured:
         # Only the controlled node is measured; the others are where the schedule so far has put them.
-        elapsed = round(measurement["start_min"] / night.grid.step_min) - step
+        elapsed = round(measurement["start_min"] / data.grid.step_min) - step
         states_c = [list(rest.start_c.values()), *rest.replay(past[step:]).states_c.tolist()][elapsed]
         step += elapsed
-        rest = night.from_step(
-            step, dict(zip(night.start_c, [measurement["temperature_c"], *states_c[1:]], strict=True))
-        )
-    now_min = step * night.grid.step_min
+        rest = data.from_step(step, dict(zip(data.start_c, [measurement["temperature_c"], *states_c[1:]], strict=True)))
+    now_min = step * data.grid.step_min
     shifted = [Call(start - now_min, end - now_min, kw) for start, end, kw in calls]
     lifted = list(filter(None, [rest.band.warning]))
     try:
         ahead = solve_delivery(
-            BuildingBench(rest, bench.customise), reference.u[step:], shifted, best_effort=best_effort
+            BuildingAsset(rest, asset.customise), reference.u[step:], shifted, best_effort=best_effort
         )
     except InfeasibleError as error:
         raise InfeasibleError(" ".join([str(error), *lifted])) from error
     u = np.r_[past[:step], ahead.u]
     temperatures_c = np.r_[plan.schedule[f"{ran}_c"].to_numpy()[:step], ahead.temperature_c]
-    return Schedule(u, float(night.bill(u)), temperatures_c), lifted
+    return Schedule(u, float(data.bill(u)), temperatures_c), lifted

@@ -13,7 +13,7 @@ from dtu_pyomo.core.grid import Grid
 from dtu_pyomo.thermal.replay import Replay
 
 TOLERANCE_K = 0.004
-"""How far a replay may stray. With `Night.loosened`, that still leaves room inside the 0.01 K promised."""
+"""How far a replay may stray. With `ProblemData.loosened`, that still leaves room inside the 0.01 K promised."""
 
 
 @dataclass(frozen=True)

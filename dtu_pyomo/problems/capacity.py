@@ -10,42 +10,42 @@ import numpy as np
 from pyomo.core import Constraint, Expression, NonNegativeReals, Objective, Set, UnitInterval, Var
 
 from dtu_pyomo.core.arrays import Array
-from dtu_pyomo.problems.night import Night
+from dtu_pyomo.problems.data import ProblemData
 
 
-def declare(problem: Any, m: Any, night: Night, reference: Array) -> None:
+def declare(problem: Any, m: Any, data: ProblemData, reference: Array) -> None:
     """`payment`, `alpha` and `gamma` are fixed variables, so that one model serves a whole sweep."""
     problem.payment = Var(m.steps)
     problem.alpha = Var()
     problem.gamma = Var()
-    moved = [night.terms.sign * (m.u[k] - level) for k, level in enumerate(reference.tolist())]
+    moved = [data.terms.sign * (m.u[k] - level) for k, level in enumerate(reference.tolist())]
 
     problem.w = Var(m.steps, domain=UnitInterval, initialize=0.5)
-    problem.charged = Set(initialize=np.flatnonzero(night.terms.payment < 0).tolist())
+    problem.charged = Set(initialize=np.flatnonzero(data.terms.payment < 0).tolist())
     problem.excess = Var(problem.charged, domain=NonNegativeReals, initialize=0.5)
     problem.excess_covers = Constraint(problem.charged, rule=lambda p, k: p.excess[k] >= moved[k])
     positive_part = [problem.excess[k] if k in problem.charged else problem.w[k] * moved[k] for k in m.steps]
 
     problem.earned = Expression(expr=sum(problem.payment[k] * positive_part[k] for k in m.steps))
-    problem.objective = Objective(expr=night.objective(m.u, problem.alpha) - problem.earned)
-    extra_cost = (m.bill - night.bill(reference)) / night.money_per_unit
+    problem.objective = Objective(expr=data.objective(m.u, problem.alpha) - problem.earned)
+    extra_cost = (m.bill - data.bill(reference)) / data.money_per_unit
     problem.min_profit = Constraint(expr=extra_cost - problem.earned + problem.gamma <= 0)  # (iv)
 
 
-def payment_weights(night: Night) -> Array:
+def payment_weights(data: ProblemData) -> Array:
     """R/P times the step's length."""
-    return night.terms.payment / night.price_scale * night.grid.step_min
+    return data.terms.payment / data.price_scale * data.grid.step_min
 
 
-def earned(night: Night, u: Array, reference: Array) -> float:
-    return float(payment_weights(night) @ np.maximum(night.terms.sign * (u - reference), 0))
+def earned(data: ProblemData, u: Array, reference: Array) -> float:
+    return float(payment_weights(data) @ np.maximum(data.terms.sign * (u - reference), 0))
 
 
-def objective(night: Night, u: Array, reference: Array, alpha: float) -> float:
+def objective(data: ProblemData, u: Array, reference: Array, alpha: float) -> float:
     """Equation 15, with the true positive part."""
-    return float(night.objective(u, alpha)) - earned(night, u, reference)
+    return float(data.objective(u, alpha)) - earned(data, u, reference)
 
 
-def normalised_profit(night: Night, u: Array, reference: Array) -> float:
+def normalised_profit(data: ProblemData, u: Array, reference: Array) -> float:
     """The paper's NNP."""
-    return float(night.objective(reference, 0)) - objective(night, u, reference, 0)
+    return float(data.objective(reference, 0)) - objective(data, u, reference, 0)

@@ -5,23 +5,23 @@ from typing import Any
 from pyomo.core import Constraint, NonNegativeReals, Objective, Var, value
 
 from dtu_pyomo.core.errors import InfeasibleError
-from dtu_pyomo.problems.bench import BuildingBench
+from dtu_pyomo.problems.asset import BuildingAsset
 
 _BROKEN_K = 1e-5
 
 
-def why_limits_fail(bench: BuildingBench) -> InfeasibleError | None:
+def why_limits_fail(asset: BuildingAsset) -> InfeasibleError | None:
     """None if the limits can be kept after all."""
-    return _path_fault(bench) or _final_fault(bench)
+    return _path_fault(asset) or _final_fault(asset)
 
 
-def _path_fault(bench: BuildingBench) -> InfeasibleError | None:
-    grid = bench.night.grid
-    session = bench.new_session(whole=True)
-    problem = session.pose("nearest", _declare_nearest)
-    if not session.solve():
+def _path_fault(asset: BuildingAsset) -> InfeasibleError | None:
+    grid = asset.data.grid
+    loaded = asset.load_afresh(whole=True)
+    problem = loaded.pose("nearest", _declare_nearest)
+    if not loaded.solve():
         return None
-    for (k, tau), limit in session.model.path_limits.items():
+    for (k, tau), limit in loaded.model.path_limits.items():
         if problem.outside_k[k].value > _BROKEN_K and min(limit.lslack(), limit.uslack()) < -_BROKEN_K:
             name, limit_c = ("max_c", limit.ub) if limit.uslack() < 0 else ("min_c", limit.lb)
             worst_k = max(variable.value for variable in problem.outside_k.values())
@@ -48,9 +48,9 @@ def _declare_nearest(problem: Any, m: Any) -> None:
     problem.objective = Objective(expr=sum(outside_k.values()))
 
 
-def _final_fault(bench: BuildingBench) -> InfeasibleError | None:
-    night, final_c = bench.night, bench.night.config.limits.final_c
-    side = 1 if night.building.mode == "cooling" else -1
+def _final_fault(asset: BuildingAsset) -> InfeasibleError | None:
+    data, final_c = asset.data, asset.data.config.limits.final_c
+    side = 1 if data.building.mode == "cooling" else -1
 
     def declare(problem: Any, m: Any) -> None:
         m.terminal_limits.deactivate()
@@ -58,13 +58,13 @@ def _final_fault(bench: BuildingBench) -> InfeasibleError | None:
 
     if final_c is None:
         return None
-    session = bench.new_session()
-    session.pose("furthest", declare)
-    outcome = session.solve()
+    loaded = asset.load_afresh()
+    loaded.pose("furthest", declare)
+    outcome = loaded.solve()
     if not outcome or outcome.objective <= side * final_c + _BROKEN_K / 10:
         return None
     return InfeasibleError(
         f"limits.final_c ({final_c:g} °C) is out of reach: the best that the building can reach in "
-        f"{night.grid.duration_min:g} minutes is {side * outcome.objective:.1f} °C "
+        f"{data.grid.duration_min:g} minutes is {side * outcome.objective:.1f} °C "
         f"({outcome.objective - side * final_c:.2g} K short). Ease that limit, or lengthen the horizon."
     )

@@ -6,24 +6,24 @@ from pyomo.core import Objective
 
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import SolverError
-from dtu_pyomo.problems.bench import BuildingBench, Schedule, Session
+from dtu_pyomo.problems.asset import BuildingAsset, LoadedModel, Schedule
+from dtu_pyomo.problems.data import ProblemData
 from dtu_pyomo.problems.diagnosis import why_limits_fail
-from dtu_pyomo.problems.night import Night
 
 
-def declare(problem: Any, m: Any, night: Night) -> None:
-    problem.objective = Objective(expr=night.objective(m.u, night.config.regularisation.reference))
+def declare(problem: Any, m: Any, data: ProblemData) -> None:
+    problem.objective = Objective(expr=data.objective(m.u, data.config.regularisation.reference))
 
 
-def solve_reference(bench: BuildingBench) -> Schedule:
-    def job(session: Session) -> tuple[Array, None]:
-        session.pose("reference", declare, bench.night)
+def solve_reference(asset: BuildingAsset) -> Schedule:
+    def job(loaded: LoadedModel) -> tuple[Array, None]:
+        loaded.pose("reference", declare, asset.data)
         try:
-            solved = session.solve()
+            solved = loaded.solve()
         except SolverError as failure:  # IPOPT does not always recognise infeasibility
-            raise why_limits_fail(bench) or failure from failure
+            raise why_limits_fail(asset) or failure from failure
         if not solved:
-            raise why_limits_fail(bench) or bench.no_schedule("reference")
-        return session.u, None
+            raise why_limits_fail(asset) or asset.no_schedule("reference")
+        return loaded.u, None
 
-    return bench.checked("reference", job)[0]
+    return asset.checked("reference", job)[0]

@@ -11,14 +11,14 @@ from pyomo.core import Constraint, ConstraintList, NonNegativeReals, Objective, 
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import Call, asked_kw
 from dtu_pyomo.core.errors import DtuError, InfeasibleError
-from dtu_pyomo.problems.bench import Bench, BuildingBench, Session
+from dtu_pyomo.problems.asset import Asset, BuildingAsset, LoadedModel
 from dtu_pyomo.problems.diagnosis import why_limits_fail
-from dtu_pyomo.problems.night import POWER_TOLERANCE
+from dtu_pyomo.problems.terms import POWER_TOLERANCE
 
 
-def least_short(bench: Bench, session: Session, cost: Any, reference: Array, calls: Sequence[Call]) -> float:
+def least_short(asset: Asset, loaded: LoadedModel, cost: Any, reference: Array, calls: Sequence[Call]) -> float:
     """Minimise the energy short on the calls' own times, then the cost. Returns the worst shortfall in power."""
-    terms, grid = bench.terms, bench.terms.grid
+    terms, grid = asset.terms, asset.terms.grid
     pieces = [(call, k) for call in calls for k in grid.steps_in(call.start_min, call.end_min)]
 
     def declare(problem: Any, m: Any) -> None:
@@ -32,34 +32,34 @@ def least_short(bench: Bench, session: Session, cost: Any, reference: Array, cal
             energy_short += share * short[i]
         problem.objective = Objective(expr=energy_short)
 
-    problem = session.pose("best_effort", declare)
-    least = session.solve()
+    problem = loaded.pose("best_effort", declare)
+    least = loaded.solve()
     if least is None:
-        raise (isinstance(bench, BuildingBench) and why_limits_fail(bench)) or bench.no_schedule("delivery")
+        raise (isinstance(asset, BuildingAsset) and why_limits_fail(asset)) or asset.no_schedule("delivery")
     if pieces:
         problem.no_shorter = Constraint(expr=problem.objective.expr <= least.objective + POWER_TOLERANCE / 4)
     problem.objective.deactivate()
     problem.cost = Objective(expr=cost)
-    if not session.solve():
-        raise bench.no_schedule("delivery")
-    moved = terms.sign * (session.u - reference)
+    if not loaded.solve():
+        raise asset.no_schedule("delivery")
+    moved = terms.sign * (loaded.u - reference)
     return max((call.power_kw / terms.max_power_kw - moved[k] for call, k in pieces), default=0)
 
 
-def why_not_met(bench: Bench, session: Session, reference: Array, calls: Sequence[Call]) -> DtuError:
+def why_not_met(asset: Asset, loaded: LoadedModel, reference: Array, calls: Sequence[Call]) -> DtuError:
     """Name the first call that fails, with the most that could be delivered in its place."""
-    terms = bench.terms
+    terms = asset.terms
     most_kw: dict[int, float] = {}
 
     def fails(i: int) -> bool:
         if calls[i].end_min <= 0:  # over before a re-plan
             return False
-        most_kw[i] = _most(bench, session, reference, calls[:i], calls[i]) * terms.max_power_kw
+        most_kw[i] = _most(asset, loaded, reference, calls[:i], calls[i]) * terms.max_power_kw
         return most_kw[i] < calls[i].power_kw - POWER_TOLERANCE * terms.max_power_kw / 2
 
     i = bisect_left(range(len(calls)), True, key=fails)
     if i == len(calls):
-        return bench.no_schedule("delivery")
+        return asset.no_schedule("delivery")
     call, digits = calls[i], 2 if terms.max_power_kw < 1000 else 1
     # Rounded down, so that the figure can be asked for as it stands.
     shown_kw = math.floor(max(most_kw[i] + POWER_TOLERANCE * terms.max_power_kw / 2, 0) * 10**digits) / 10**digits
@@ -75,8 +75,8 @@ def why_not_met(bench: Bench, session: Session, reference: Array, calls: Sequenc
     )
 
 
-def _most(bench: Bench, session: Session, reference: Array, earlier: Sequence[Call], call: Call) -> float:
-    terms = bench.terms
+def _most(asset: Asset, loaded: LoadedModel, reference: Array, earlier: Sequence[Call], call: Call) -> float:
+    terms = asset.terms
     asked = asked_kw(earlier, terms.grid) / terms.max_power_kw - POWER_TOLERANCE / 2
     steps = terms.grid.steps_in(call.start_min, call.end_min)
 
@@ -87,6 +87,6 @@ def _most(bench: Bench, session: Session, reference: Array, earlier: Sequence[Ca
         problem.held = Constraint(steps, rule=lambda p, k: moved[k] >= p.power)
         problem.objective = Objective(expr=-problem.power)
 
-    session.pose("most", declare)
-    outcome = session.solve()
+    loaded.pose("most", declare)
+    outcome = loaded.solve()
     return -outcome.objective if outcome else -math.inf

@@ -13,46 +13,44 @@ from pyomo.core import ConcreteModel, Constraint, Expression, RangeSet, Set, Tra
 from pyomo.dae import ContinuousSet, DerivativeVar
 from pyomo.dae.plugins import colloc  # noqa: F401 - registers dae.collocation without all of pyomo.environ
 
-from dtu_pyomo.problems.night import Night
+from dtu_pyomo.problems.data import ProblemData
 from dtu_pyomo.solvers.matrices import Interior
 
 _SCHEMES = {"radau": "LAGRANGE-RADAU", "legendre": "LAGRANGE-LEGENDRE"}
 
 
-def transcribe(night: Night, mesh: list[float]) -> Any:
+def transcribe(data: ProblemData, mesh: list[float]) -> Any:
     """A model with normalised power `u`, and temperatures that follow it inside the limits."""
-    m = ConcreteModel(name=night.config.name)
-    m.steps = RangeSet(0, night.grid.steps - 1)
-    m.nodes = Set(initialize=list(night.start_c))
+    m = ConcreteModel(name=data.config.name)
+    m.steps = RangeSet(0, data.grid.steps - 1)
+    m.nodes = Set(initialize=list(data.start_c))
     m.tau = ContinuousSet(initialize=mesh)
-    m.u = Var(
-        m.steps, bounds=lambda _, k: (0, float(night.terms.cap[k])), initialize=lambda _, k: night.terms.cap[k] / 2
-    )
-    m.power_kw = Expression(m.steps, rule=lambda m, k: night.terms.max_power_kw * m.u[k])
-    m.bill = Expression(expr=night.bill(m.u))
-    m.end_c = Var(m.steps, m.nodes, initialize=lambda _, k, node: night.start_c[node])
-    m.state_c = Var(m.steps, m.nodes, m.tau, initialize=lambda _, k, node, tau: night.start_c[node])
+    m.u = Var(m.steps, bounds=lambda _, k: (0, float(data.terms.cap[k])), initialize=lambda _, k: data.terms.cap[k] / 2)
+    m.power_kw = Expression(m.steps, rule=lambda m, k: data.terms.max_power_kw * m.u[k])
+    m.bill = Expression(expr=data.bill(m.u))
+    m.end_c = Var(m.steps, m.nodes, initialize=lambda _, k, node: data.start_c[node])
+    m.state_c = Var(m.steps, m.nodes, m.tau, initialize=lambda _, k, node, tau: data.start_c[node])
     m.change_k = DerivativeVar(m.state_c, wrt=m.tau, initialize=0)
 
     # Discretise before writing constraints, so that none can miss the new points.
-    solver = night.config.solver
+    solver = data.config.solver
     TransformationFactory("dae.collocation").apply_to(
         m, nfe=len(mesh) - 1, ncp=solver.order, scheme=_SCHEMES[solver.collocation]
     )
-    _dynamics(m, night)
-    _limits(m, night)
+    _dynamics(m, data)
+    _limits(m, data)
     return m
 
 
-def _dynamics(m: Any, night: Night) -> None:
+def _dynamics(m: Any, data: ProblemData) -> None:
     """Constraint (i), and the start of (iii)."""
-    nodes, step_min = list(m.nodes), night.grid.step_min
+    nodes, step_min = list(m.nodes), data.grid.step_min
     points = [tau for tau in m.tau if (0, nodes[0], tau) in m.change_k_disc_eq]
     m.dynamics = Constraint(m.steps, m.nodes, m.tau)
-    for k, conditions in enumerate(night.conditions):
+    for k, conditions in enumerate(data.conditions):
         power_kw = m.power_kw[k].expr
         for tau in points:
-            rates = night.building.derivative({node: m.state_c[k, node, tau] for node in nodes}, power_kw, conditions)
+            rates = data.building.derivative({node: m.state_c[k, node, tau] for node in nodes}, power_kw, conditions)
             for node in nodes:
                 m.dynamics[k, node, tau] = m.change_k[k, node, tau] == step_min * rates[node]
     for tau in set(m.tau) - set(points):
@@ -60,14 +58,14 @@ def _dynamics(m: Any, night: Night) -> None:
 
     @m.Constraint(m.steps, m.nodes)
     def continuity(m: Any, k: int, node: str) -> Any:
-        return m.state_c[k, node, 0] == (m.end_c[k - 1, node] if k else night.start_c[node])
+        return m.state_c[k, node, 0] == (m.end_c[k - 1, node] if k else data.start_c[node])
 
     m.step_end = Constraint(m.steps, m.nodes, rule=lambda m, k, node: m.end_c[k, node] == m.state_c[k, node, 1])
 
 
-def _limits(m: Any, night: Night) -> None:
+def _limits(m: Any, data: ProblemData) -> None:
     """Constraints (ii) and (iii)."""
-    band, room = night.band, m.nodes.first()
+    band, room = data.band, m.nodes.first()
     m.temperature_c = Expression(m.steps, rule=lambda m, k: m.end_c[k, room])
     # One state under constant inputs moves one way only, so the step's end is the only point to watch.
     m.watched = Set(initialize=list(m.tau)[1:] if len(m.nodes) > 1 else [1])
@@ -90,14 +88,14 @@ def interior(m: Any) -> Interior:
     )
 
 
-def first_mesh(night: Night) -> list[float]:
+def first_mesh(data: ProblemData) -> list[float]:
     """Element edges inside a step. They start as short as the fastest time constant needs, and then grow."""
-    order = night.config.solver.order
+    order = data.config.solver.order
     # Radau's error in one element of z time constants is this times z ** (2 * order).
     constant = (
         math.factorial(order) * math.factorial(order - 1) / math.factorial(2 * order) / math.factorial(2 * order - 1)
     )
-    width = min((5e-6 / constant) ** (1 / (2 * order)), 1) * night.rates.fastest_min / night.grid.step_min
+    width = min((5e-6 / constant) ** (1 / (2 * order)), 1) * data.rates.fastest_min / data.grid.step_min
     edges = [0.0]
     while edges[-1] < 1:
         edges.append(edges[-1] + max(width, 1e-4))

@@ -14,8 +14,8 @@ from dtu_pyomo.core.calls import Call, as_stairs, asked_kw
 from dtu_pyomo.core.grid import TINY_MIN, Grid
 from dtu_pyomo.core.stairs import Stairs
 from dtu_pyomo.core.units import price_unit
-from dtu_pyomo.problems.bench import Schedule
-from dtu_pyomo.problems.night import POWER_TOLERANCE, Terms
+from dtu_pyomo.problems.asset import Schedule
+from dtu_pyomo.problems.terms import POWER_TOLERANCE, TradingTerms
 from dtu_pyomo.report import text
 from dtu_pyomo.report.records import (
     BidRecord,
@@ -28,17 +28,17 @@ from dtu_pyomo.report.records import (
 from dtu_pyomo.report.tables import with_starts
 
 
-def power_kw(terms: Terms, u: Array) -> Array:
+def power_kw(terms: TradingTerms, u: Array) -> Array:
     return np.round(u * terms.max_power_kw, 12)
 
 
-def usage_record(terms: Terms, schedule: Schedule, objective: float) -> ReferenceRecord:
+def usage_record(terms: TradingTerms, schedule: Schedule, objective: float) -> ReferenceRecord:
     energy_kwh = float(power_kw(terms, schedule.u).sum()) * terms.grid.step_h
     return {"objective": float(objective), "energy_kwh": energy_kwh, "cost": schedule.bill}
 
 
 def capacity_record(
-    terms: Terms,
+    terms: TradingTerms,
     capacity_kw: Array,
     chatters: bool,
     *,
@@ -69,7 +69,7 @@ def chatters(u: Array, grid: Grid) -> bool:
 
 def delivery_record(
     config: Config,
-    terms: Terms,
+    terms: TradingTerms,
     reference: Schedule,
     delivery: Schedule,
     objective: float,

@@ -12,8 +12,8 @@ from dtu_pyomo.config.schema import Config
 from dtu_pyomo.config.varying import per_step
 from dtu_pyomo.core.calls import Call, asked_kw
 from dtu_pyomo.core.units import price_unit
-from dtu_pyomo.problems.bench import Schedule
-from dtu_pyomo.problems.night import Terms
+from dtu_pyomo.problems.asset import Schedule
+from dtu_pyomo.problems.terms import TradingTerms
 from dtu_pyomo.report.records import FORMAT, CapacityRecord, MeasurementRecord, ReferenceRecord, Summary
 from dtu_pyomo.report.tables import with_starts
 from dtu_pyomo.results import accounts
@@ -22,7 +22,7 @@ from dtu_pyomo.scenario.scenario import Scenario, inputs_of
 
 
 def schedule_table(
-    config: Config, terms: Terms, reference: Any, alternative: Any, columns: Mapping[str, Any]
+    config: Config, terms: TradingTerms, reference: Any, alternative: Any, columns: Mapping[str, Any]
 ) -> pd.DataFrame:
     grid = terms.grid
     table = {
@@ -42,7 +42,7 @@ def schedule_table(
 
 
 def summary_of(
-    scenario: Scenario, terms: Terms, solver: str, reference: ReferenceRecord, capacity: CapacityRecord
+    scenario: Scenario, terms: TradingTerms, solver: str, reference: ReferenceRecord, capacity: CapacityRecord
 ) -> Summary:
     inputs, grid = inputs_of(scenario), terms.grid
     config = inputs.config
@@ -82,7 +82,7 @@ def with_bid(plan: Plan, bid: Bid) -> Plan:
 
 def with_delivery(
     plan: Plan,
-    terms: Terms,
+    terms: TradingTerms,
     reference: Schedule,
     delivery: Schedule,
     objective: float,

@@ -8,28 +8,28 @@ import numpy as np
 
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.problems.capacity import payment_weights
-from dtu_pyomo.problems.night import Night
+from dtu_pyomo.problems.data import ProblemData
 
 _NUDGE_K = 0.1
 
 
-def best_schedule(night: Night, reference: Array, alpha: float, guide: Array) -> Array:
-    programme = _Programme(night, reference, alpha, guide)
+def best_schedule(data: ProblemData, reference: Array, alpha: float, guide: Array) -> Array:
+    programme = _Programme(data, reference, alpha, guide)
     programme.backward()
     return programme.forward()
 
 
 class _Programme:
-    def __init__(self, night: Night, reference: Array, alpha: float, guide: Array) -> None:
-        steps = night.grid.steps
-        self.night, self.step = night, night.rates.after(night.grid.step_min)
+    def __init__(self, data: ProblemData, reference: Array, alpha: float, guide: Array) -> None:
+        steps = data.grid.steps
+        self.data, self.step = data, data.rates.after(data.grid.step_min)
         self.level, self.pay, self.cap = (
-            values.tolist() for values in (reference, payment_weights(night), night.terms.cap)
+            values.tolist() for values in (reference, payment_weights(data), data.terms.cap)
         )
-        self.price = night.full_power_cost / night.money_per_unit
-        self.square = alpha * night.grid.step_min
-        self.guide_c = np.tile(list(night.start_c.values()), (steps, 1)).astype(float)  # at each step's start
-        for k in range(steps - 1 if len(night.start_c) > 1 else 0):
+        self.price = data.full_power_cost / data.money_per_unit
+        self.square = alpha * data.grid.step_min
+        self.guide_c = np.tile(list(data.start_c.values()), (steps, 1)).astype(float)  # at each step's start
+        for k in range(steps - 1 if len(data.start_c) > 1 else 0):
             self.guide_c[k + 1] = self.step.apply(k, self.guide_c[k], guide[k])
         self.decay, self.push = self.step.state[:, 0, 0], self.step.power[:, 0]
         self.drift_c = self.step.constant[:, 0] + (self.step.state[:, 0, 1:] * self.guide_c[:, 1:]).sum(axis=1)
@@ -42,7 +42,7 @@ class _Programme:
     def backward(self) -> None:
         shares = np.linspace(0, 1, self.controls)[:, None]
         worth = np.zeros(self.guide_c.shape[1] - 1)  # of a kelvin in each other node, at the step's end
-        for k in range(self.night.grid.steps - 1, -1, -1):
+        for k in range(self.data.grid.steps - 1, -1, -1):
             state, stored = self.step.state[k], 0.0
             if worth.size:
                 self.price[k] += worth @ self.step.power[k, 1:]
@@ -56,7 +56,7 @@ class _Programme:
                 self.to_go[k - 1] = costs.min(axis=0) + stored * start_c
 
     def forward(self) -> Array:
-        schedule, shares, now_c = np.zeros(self.night.grid.steps), np.linspace(0, 1, 65), self.guide_c[0]
+        schedule, shares, now_c = np.zeros(self.data.grid.steps), np.linspace(0, 1, 65), self.guide_c[0]
         for k in range(len(schedule)):
             coasted_c = self.step.apply(k, now_c, 0)
             u, costs = self._options(k, coasted_c[0], shares)
@@ -71,13 +71,13 @@ class _Programme:
             np.minimum(np.maximum((end[k] - coasted_c) / push, 0), self.cap[k]) for end in (self.low_c, self.high_c)
         )
         u = first + (last - first) * shares
-        earned = self.pay[k] * np.maximum(self.night.terms.sign * (u - self.level[k]), 0)
+        earned = self.pay[k] * np.maximum(self.data.terms.sign * (u - self.level[k]), 0)
         to_go = np.interp(coasted_c + push * u, self.grids_c[k], self.to_go[k])
         return u, u * (self.price[k] + self.square * u) - earned + to_go
 
     def _viable_c(self) -> tuple[Array, Array]:
         """At each step's end, the temperatures from which the rest of the night can be kept inside the limits."""
-        low_c, high_c = self.night.band.ends_c()
+        low_c, high_c = self.data.band.ends_c()
         for k in range(len(low_c) - 1, 0, -1):
             down, up = sorted((0, self.push[k] * self.cap[k]))
             kept = max(self.decay[k], 1e-12)

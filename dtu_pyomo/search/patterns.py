@@ -17,7 +17,7 @@ from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import DtuError, InfeasibleError, SolverError
 from dtu_pyomo.core.units import price_unit
 from dtu_pyomo.problems import capacity
-from dtu_pyomo.problems.bench import BuildingBench, Schedule, Session
+from dtu_pyomo.problems.asset import BuildingAsset, LoadedModel, Schedule
 from dtu_pyomo.search.dynamic_programme import best_schedule
 
 _BRANCHING_STEPS = 16
@@ -34,35 +34,35 @@ class Capacity:
     lower_bound: float | None
 
 
-def solve_capacity(bench: BuildingBench, reference: Array) -> Capacity:
-    night = bench.night
-    alpha = night.config.regularisation.capacity
-    schedule, bound = bench.checked("capacity", lambda session: _Search(bench, session, reference).run(alpha))
-    objective = capacity.objective(night, schedule.u, reference, alpha)
-    profit = capacity.normalised_profit(night, schedule.u, reference)
-    return Capacity(schedule, objective, profit, min(bound, objective) if night.is_linear else None)
+def solve_capacity(asset: BuildingAsset, reference: Array) -> Capacity:
+    data = asset.data
+    alpha = data.config.regularisation.capacity
+    schedule, bound = asset.checked("capacity", lambda loaded: _Search(asset, loaded, reference).run(alpha))
+    objective = capacity.objective(data, schedule.u, reference, alpha)
+    profit = capacity.normalised_profit(data, schedule.u, reference)
+    return Capacity(schedule, objective, profit, min(bound, objective) if data.is_linear else None)
 
 
 class _Search:
-    def __init__(self, bench: BuildingBench, session: Session, reference: Array) -> None:
-        self.bench, self.session, self.reference = bench, session, reference
-        self.night = night = bench.night
+    def __init__(self, asset: BuildingAsset, loaded: LoadedModel, reference: Array) -> None:
+        self.asset, self.loaded, self.reference = asset, loaded, reference
+        self.data = data = asset.data
         self.problem = self._posed()
-        self.pay = capacity.payment_weights(night)
-        self.gamma = night.config.market.min_profit / night.money_per_unit
+        self.pay = capacity.payment_weights(data)
+        self.gamma = data.config.market.min_profit / data.money_per_unit
         _fix(self.problem.payment, self.pay)
         self.problem.gamma.fix(self.gamma)
         # The move y from the reference runs from `least` to `least + cap`; its chord is slope * (y - least).
-        room = night.terms.room(reference)
-        self.least = room - night.terms.cap
-        self.slope = np.clip(room / np.maximum(night.terms.cap, 1e-12), 0, 1)
-        self.scale = max(abs(float(night.objective(reference, 0))), 0.01 * night.grid.duration_min)
+        room = data.terms.room(reference)
+        self.least = room - data.terms.cap
+        self.slope = np.clip(room / np.maximum(data.terms.cap, 1e-12), 0, 1)
+        self.scale = max(abs(float(data.objective(reference, 0))), 0.01 * data.grid.duration_min)
 
     def _posed(self) -> Any:
-        posed, charged = self.session.posed, np.flatnonzero(self.night.terms.payment < 0).tolist()
+        posed, charged = self.loaded.posed, np.flatnonzero(self.data.terms.payment < 0).tolist()
         if posed is not None and posed.local_name == "capacity" and list(posed.charged) == charged:
             return posed
-        return self.session.pose("capacity", capacity.declare, self.night, self.reference)
+        return self.loaded.pose("capacity", capacity.declare, self.data, self.reference)
 
     def run(self, alpha: float) -> tuple[Array, float]:
         """The best schedule and the lower bound. Constraint (iv) is dense, so it waits until it is broken."""
@@ -75,18 +75,18 @@ class _Search:
         undecided = np.where(self.pay > 0, np.nan, 0)
         root = self._solve(undecided)
         if root is None:
-            raise self.bench.no_schedule("capacity")
-        customised = "capacity" in self.bench.customise
+            raise self.asset.no_schedule("capacity")
+        customised = "capacity" in self.asset.customise
         found = [root[1]] if customised else [self.reference, root[1]]
-        trusted = self.night.is_linear and not customised  # whether the dynamic programme sees the true problem
-        settled = trusted and len(self.night.start_c) == 1
-        for _ in range(1 if len(self.night.start_c) == 1 else 3):  # each pass guides the next
-            near_best = best_schedule(self.night, self.reference, alpha, found[-1])
+        trusted = self.data.is_linear and not customised  # whether the dynamic programme sees the true problem
+        settled = trusted and len(self.data.start_c) == 1
+        for _ in range(1 if len(self.data.start_c) == 1 else 3):  # each pass guides the next
+            near_best = best_schedule(self.data, self.reference, alpha, found[-1])
             found += self._polished(self._moved(near_best) > 1e-9, alpha)
         for threshold in () if trusted else (0.5, 0.1, 0.9):
             found += self._polished(self._rounded(root[1], threshold), alpha)
         best = self._cheapest(found, alpha)
-        if not settled and self.night.grid.steps <= _BRANCHING_STEPS:
+        if not settled and self.data.grid.steps <= _BRANCHING_STEPS:
             best = self._branch(undecided, root, best, alpha)
         return best, root[0]
 
@@ -94,10 +94,10 @@ class _Search:
         """The optimum and its value for w of 0, 1, or NaN for the chord."""
         chord = np.isnan(pattern)
         _fix(self.problem.w, np.where(chord, self.slope, pattern))
-        outcome = self.session.solve()
+        outcome = self.loaded.solve()
         if outcome is None:
             return None
-        return outcome.objective + float((self.pay * self.slope * self.least)[chord].sum()), self.session.u
+        return outcome.objective + float((self.pay * self.slope * self.least)[chord].sum()), self.loaded.u
 
     def _polished(self, pattern: Array, alpha: float) -> list[Array]:
         """Solve for a pattern, then for the pattern of that solution, while it helps."""
@@ -111,7 +111,7 @@ class _Search:
 
     def _rounded(self, u: Array, threshold: float) -> Array:
         """Sum-up rounding: a step is paid each time the relaxed shares add up to another whole step."""
-        shares = (self._moved(u) - self.least) / np.maximum(self.night.terms.cap, 1e-12) * (self.pay > 0)
+        shares = (self._moved(u) - self.least) / np.maximum(self.data.terms.cap, 1e-12) * (self.pay > 0)
         return np.diff(np.floor(np.cumsum(shares) + threshold), prepend=0) > 0
 
     def _branch(self, undecided: Array, root: tuple[float, Array], best: Array, alpha: float) -> Array:
@@ -138,7 +138,7 @@ class _Search:
         """A binding (iv) acts as a smaller regulariser, so smaller ones supply the patterns to try."""
         richest, bound = self._best(0)
         if not self._pays(richest):
-            raise self._too_little(richest, float(self.night.objective(self.reference, 0)) - bound)
+            raise self._too_little(richest, float(self.data.objective(self.reference, 0)) - bound)
         starts = [unbound, richest, *(self._best(alpha * share)[0] for share in (0.5, 0.2, 0.05))]
         self.problem.alpha.fix(alpha)
         self.problem.min_profit.activate()
@@ -149,10 +149,10 @@ class _Search:
         return self._cheapest(list(filter(self._pays, found)), alpha)
 
     def _too_little(self, richest: Array, ceiling: float) -> DtuError:
-        market, money = self.night.config.market, self.night.money_per_unit
-        best = capacity.normalised_profit(self.night, richest, self.reference) * money
+        market, money = self.data.config.market, self.data.money_per_unit
+        best = capacity.normalised_profit(self.data, richest, self.reference) * money
         currency = price_unit(market.price_unit).currency
-        proven = self.night.is_linear and ceiling < self.gamma
+        proven = self.data.is_linear and ceiling < self.gamma
         verdict = f"is impossible, as no schedule earns over {ceiling * money:.2f}" if proven else "was not reached"
         return InfeasibleError(
             f"market.min_profit ({market.min_profit:.2f} {currency}) {verdict}: the best profit found is {best:.2f} "
@@ -160,16 +160,16 @@ class _Search:
         )
 
     def _moved(self, u: Array) -> Array:
-        return self.night.terms.sign * (u - self.reference)
+        return self.data.terms.sign * (u - self.reference)
 
     def _value(self, u: Array, alpha: float) -> float:
-        return capacity.objective(self.night, u, self.reference, alpha)
+        return capacity.objective(self.data, u, self.reference, alpha)
 
     def _cheapest(self, schedules: list[Array], alpha: float) -> Array:
         return min(schedules, key=lambda u: self._value(u, alpha))
 
     def _pays(self, u: Array) -> bool:
-        return capacity.normalised_profit(self.night, u, self.reference) >= self.gamma - 1e-7 * self.scale
+        return capacity.normalised_profit(self.data, u, self.reference) >= self.gamma - 1e-7 * self.scale
 
 
 def _fix(variables: Any, values: Array) -> None:

@@ -18,7 +18,7 @@ from dtu_pyomo.core.grid import PERIOD_MIN, Grid
 from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.core.stairs import Stairs
 from dtu_pyomo.core.storage import Bundle
-from dtu_pyomo.problems.night import money_per_kwh
+from dtu_pyomo.problems.terms import money_per_kwh
 from dtu_pyomo.readers.meter import read_days, read_meter
 from dtu_pyomo.report import text
 from dtu_pyomo.report.tables import as_csv, with_starts

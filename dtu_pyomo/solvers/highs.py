@@ -20,7 +20,7 @@ _Status = highspy.HighsModelStatus
 
 
 @dataclass(frozen=True)
-class Annex:
+class MatrixExtension:
     """More variables z and constraints on them, too many to declare in Pyomo one by one.
 
     They reach the model through `tied`, a list of its variables, which equal `ties @ z`.
@@ -38,11 +38,11 @@ class TimeLimitError(SolverError):
 
 
 class Highs:
-    def __init__(self, model: Any, interior: Interior | None = None, annex: Annex | None = None) -> None:
+    def __init__(self, model: Any, interior: Interior | None = None, extension: MatrixExtension | None = None) -> None:
         self._translator = Translator(model, interior)
-        self._annex = annex
+        self._extension = extension
         self._values: Array = np.empty(0)
-        self.annex_values: Array = np.empty(0)
+        self.extension_values: Array = np.empty(0)
 
     def solve(self, time_limit_s: float = np.inf, gap_from: float = 0, *, warm: bool = False) -> Outcome | None:
         """An integer programme's relative gap is measured on the objective less `gap_from`.
@@ -53,7 +53,9 @@ class Highs:
         programme, integer = self._programme(structure)
         programme.offset_ -= gap_from
         # An annex is large, and has many optima. An interior point is quicker, and treats like parts alike.
-        central = {"solver": "ipm", "run_crossover": "choose", "presolve": "off"} if self._annex and not integer else {}
+        central = (
+            {"solver": "ipm", "run_crossover": "choose", "presolve": "off"} if self._extension and not integer else {}
+        )
         # Some of its messages ignore output_flag, and are written straight to the file descriptor.
         with capture_output(capture_fd=True):
             solver = _loaded(programme, time_limit=float(max(time_limit_s, 0)), **central)
@@ -72,7 +74,7 @@ class Highs:
             raise SolverError(f"HiGHS stopped without a solution ({solver.modelStatusToString(status)}).")
         self._values = np.array(solver.getSolution().col_value)
         structure.load(self._values)
-        self.annex_values = self._values[len(structure.variables) :]
+        self.extension_values = self._values[len(structure.variables) :]
         return Outcome(info.objective_function_value + gap_from, info.mip_dual_bound + gap_from if cut_short else None)
 
     @contextmanager
@@ -99,12 +101,14 @@ class Highs:
         for constraint in structure.nonlinear:
             raise InputError(f"HiGHS cannot take the nonlinear constraint {constraint.name}; make it linear.")
         rows, (lower, upper), (cost, offset) = structure.rows, structure.bounds(), structure.linear_cost()
-        if annex := self._annex:
-            picked = sparse.identity(len(cost), format="csr")[structure.columns(annex.tied)]
-            matrix = sparse.bmat([[rows.matrix, None], [-picked, annex.ties], [None, annex.rows.matrix]])
-            zeros = np.zeros(len(annex.tied))
-            rows = Rows(matrix, np.r_[rows.lower, zeros, annex.rows.lower], np.r_[rows.upper, zeros, annex.rows.upper])
-            lower, upper = np.r_[lower, annex.lower], np.r_[upper, annex.upper]
+        if extension := self._extension:
+            picked = sparse.identity(len(cost), format="csr")[structure.columns(extension.tied)]
+            matrix = sparse.bmat([[rows.matrix, None], [-picked, extension.ties], [None, extension.rows.matrix]])
+            zeros = np.zeros(len(extension.tied))
+            rows = Rows(
+                matrix, np.r_[rows.lower, zeros, extension.rows.lower], np.r_[rows.upper, zeros, extension.rows.upper]
+            )
+            lower, upper = np.r_[lower, extension.lower], np.r_[upper, extension.upper]
         programme = highspy.HighsLp()
         programme.num_row_, programme.num_col_ = rows.matrix.shape
         programme.col_cost_, programme.offset_ = np.pad(cost, (0, len(lower) - len(cost))), offset

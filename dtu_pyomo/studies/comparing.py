@@ -13,11 +13,11 @@ from dtu_pyomo.config.schema import calls_in
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import asked_kw
 from dtu_pyomo.core.errors import InputError
-from dtu_pyomo.driver import bench_for
+from dtu_pyomo.driver import asset_for
 from dtu_pyomo.problems import capacity
-from dtu_pyomo.problems.bench import Schedule
+from dtu_pyomo.problems.asset import Schedule
+from dtu_pyomo.problems.data import ProblemData
 from dtu_pyomo.problems.delivery import solve_delivery
-from dtu_pyomo.problems.night import Night
 from dtu_pyomo.problems.reference import solve_reference
 from dtu_pyomo.report.charts import BLUE, ORANGE, VERMILION, Chart, Trace, limit_traces
 from dtu_pyomo.results import accounts
@@ -72,31 +72,31 @@ def compare(
             "compare: give 1 to 1,000 starts, a positive theta and lambda, and an epsilon and seed of 0 or more."
         )
     config = inputs_of(scenario).config
-    bench, calls = bench_for(config), calls_in(config)
-    night = bench.night
-    rival = AppendixA(night, Settings(theta, epsilon, terminal_weight))
-    runs = [_timed("reference", "ipopt", lambda: solve_reference(bench).u)]
-    reference, asked = runs[0].u, asked_kw(calls, night.grid) / night.terms.max_power_kw
-    runs.append(_timed("capacity", "ipopt", lambda: solve_capacity(bench, reference).schedule.u))
+    asset, calls = asset_for(config), calls_in(config)
+    data = asset.data
+    rival = AppendixA(data, Settings(theta, epsilon, terminal_weight))
+    runs = [_timed("reference", "ipopt", lambda: solve_reference(asset).u)]
+    reference, asked = runs[0].u, asked_kw(calls, data.grid) / data.terms.max_power_kw
+    runs.append(_timed("capacity", "ipopt", lambda: solve_capacity(asset, reference).schedule.u))
     rivals: dict[str, Callable[[Array], Array]] = {
         "reference": rival.reference,
         "capacity": partial(rival.capacity, reference),
     }
     if calls:
-        runs.append(_timed("delivery", "ipopt", lambda: solve_delivery(bench, reference, calls).u))
+        runs.append(_timed("delivery", "ipopt", lambda: solve_delivery(asset, reference, calls).u))
         rivals["delivery"] = partial(rival.delivery, reference, asked)
 
-    score = partial(_score, night, reference)
-    random = np.random.default_rng(seed).random((starts - 1, night.grid.steps)) * night.terms.cap
+    score = partial(_score, data, reference)
+    random = np.random.default_rng(seed).random((starts - 1, data.grid.steps)) * data.terms.cap
     for problem, method in rivals.items():
-        first = night.terms.cap / 2 if problem == "reference" else reference
+        first = data.terms.cap / 2 if problem == "reference" else reference
         tries = [_timed(problem, "slsqp", partial(method, start)) for start in (first, *random)]
         scores = list(map(score, tries))
         # A start that has failed outright may score anything, so it wins only if all have.
         best = min(range(starts), key=lambda i: (scores[i]["violation_k"] > _NEAR_THE_LIMITS_K, scores[i]["objective"]))
         runs += [tries[0], _Run(problem, "slsqp_best", tries[best].u, sum(run.seconds for run in tries))]
     runs.sort(key=lambda run: list(rivals).index(run.problem))
-    return Study(_noted(pd.DataFrame(map(score, runs))), "compare", partial(_draw, night, runs))
+    return Study(_noted(pd.DataFrame(map(score, runs))), "compare", partial(_draw, data, runs))
 
 
 def _timed(problem: str, method: str, run: Callable[[], Array]) -> _Run:
@@ -104,21 +104,21 @@ def _timed(problem: str, method: str, run: Callable[[], Array]) -> _Run:
     return _Run(problem, method, run(), time.perf_counter() - start)
 
 
-def _score(night: Night, reference: Array, run: _Run) -> dict[str, Any]:
-    config, u = night.config, run.u
+def _score(data: ProblemData, reference: Array, run: _Run) -> dict[str, Any]:
+    config, u = data.config, run.u
     alpha = getattr(config.regularisation, run.problem)
-    objective, profit, short = night.objective(u, alpha), night.bill(reference) - night.bill(u), 0.0
+    objective, profit, short = data.objective(u, alpha), data.bill(reference) - data.bill(u), 0.0
     if run.problem == "capacity":
-        objective = capacity.objective(night, u, reference, alpha)
-        profit = capacity.normalised_profit(night, u, reference) * night.money_per_unit
+        objective = capacity.objective(data, u, reference, alpha)
+        profit = capacity.normalised_profit(data, u, reference) * data.money_per_unit
     if run.problem == "delivery":
-        before, after = (Schedule(power, night.bill(power)) for power in (reference, u))
-        record = accounts.delivery_record(config, night.terms, before, after, objective, calls_in(config), None)
+        before, after = (Schedule(power, data.bill(power)) for power in (reference, u))
+        record = accounts.delivery_record(config, data.terms, before, after, objective, calls_in(config), None)
         profit, short = record["profit"], record["shortfall_kwh"]
     scores = {
         "objective": objective,
         "profit": profit,
-        "violation_k": night.band.violation_k(night.replay(u)),
+        "violation_k": data.band.violation_k(data.replay(u)),
         "shortfall_kwh": short,
     }
     return {"problem": run.problem, "method": run.method, **scores, "seconds": run.seconds}
@@ -137,11 +137,11 @@ def _noted(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(note=list(map(note, table.itertuples())))
 
 
-def _draw(night: Night, runs: list[_Run]) -> "Picture":
+def _draw(data: ProblemData, runs: list[_Run]) -> "Picture":
     from dtu_pyomo.report.plots import draw
 
-    problems, start_c = list(dict.fromkeys(run.problem for run in runs)), next(iter(night.start_c.values()))
-    limits = limit_traces(night.band.min_c, night.band.max_c)
+    problems, start_c = list(dict.fromkeys(run.problem for run in runs)), next(iter(data.start_c.values()))
+    limits = limit_traces(data.band.min_c, data.band.max_c)
 
     def traces(problem: str, values: Callable[[Array], Array]) -> list[Trace]:
         return [
@@ -152,11 +152,11 @@ def _draw(night: Night, runs: list[_Run]) -> "Picture":
 
     columns = [
         [
-            Chart("Temperature", "°C", traces(problem, lambda u: np.r_[start_c, night.replay(u).end_c]) + limits),
-            Chart("Power", "kW", traces(problem, partial(accounts.power_kw, night.terms))),
+            Chart("Temperature", "°C", traces(problem, lambda u: np.r_[start_c, data.replay(u).end_c]) + limits),
+            Chart("Power", "kW", traces(problem, partial(accounts.power_kw, data.terms))),
         ]
         for problem in problems
     ]
     return draw(
-        f"{night.config.name}: IPOPT and SLSQP", night.grid, columns, [problem.capitalize() for problem in problems]
+        f"{data.config.name}: IPOPT and SLSQP", data.grid, columns, [problem.capitalize() for problem in problems]
     )

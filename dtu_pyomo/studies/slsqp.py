@@ -11,7 +11,7 @@ from scipy.special import expit
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import InputError
 from dtu_pyomo.problems.capacity import payment_weights
-from dtu_pyomo.problems.night import Night
+from dtu_pyomo.problems.data import ProblemData
 
 MAX_STEPS = 1440
 MAX_ITERATIONS = 1000
@@ -31,56 +31,56 @@ class Settings:
 
 
 class AppendixA:
-    def __init__(self, night: Night, settings: Settings) -> None:
-        if len(night.start_c) > 1 or not night.is_linear or np.ptp(night.rates.state) > 1e-12:
+    def __init__(self, data: ProblemData, settings: Settings) -> None:
+        if len(data.start_c) > 1 or not data.is_linear or np.ptp(data.rates.state) > 1e-12:
             raise InputError(
                 "building: Appendix A rests on equation 12, so it covers only a linear building with one node; "
                 "compare on one of those."
             )
-        if night.grid.steps > MAX_STEPS:
+        if data.grid.steps > MAX_STEPS:
             raise InputError(
                 f"horizon: SLSQP is dense, so compare is limited to {MAX_STEPS:,} steps; use longer steps."
             )
-        self.night, self.settings, self.step_min = night, settings, night.grid.step_min
-        step = night.rates.after(self.step_min)
+        self.data, self.settings, self.step_min = data, settings, data.grid.step_min
+        step = data.rates.after(self.step_min)
         self._decay, self._push, self._drift = step.state[0, 0, 0], step.power[:, 0], step.constant[:, 0]
-        self._price = night.full_power_cost / night.money_per_unit
-        self._pay = payment_weights(night)
+        self._price = data.full_power_cost / data.money_per_unit
+        self._pay = payment_weights(data)
         # The trapezoid rule on the step ends; the start is inside the limits and adds nothing.
-        self._weights_min = np.append(np.full(night.grid.steps - 1, self.step_min), self.step_min / 2)
+        self._weights_min = np.append(np.full(data.grid.steps - 1, self.step_min), self.step_min / 2)
 
     def reference(self, start: Array) -> Array:
-        return self._minimise(lambda u: self.energy(u, self.night.config.regularisation.reference), [], start)
+        return self._minimise(lambda u: self.energy(u, self.data.config.regularisation.reference), [], start)
 
     def capacity(self, reference: Array, start: Array) -> Array:
-        night = self.night
-        allowed = float(self._price @ reference) - night.config.market.min_profit / night.money_per_unit
+        data = self.data
+        allowed = float(self._price @ reference) - data.config.market.min_profit / data.money_per_unit
 
         def profit_margin(u: Array) -> Graded:  # constraint (iv) of equation 14
             cost, gradient = self.net_cost(u, reference, 0)
             return allowed - cost, -gradient
 
         return self._minimise(
-            lambda u: self.net_cost(u, reference, night.config.regularisation.capacity), [profit_margin], start
+            lambda u: self.net_cost(u, reference, data.config.regularisation.capacity), [profit_margin], start
         )
 
     def delivery(self, reference: Array, asked: Array, start: Array) -> Array:
         margin = self._within_epsilon(lambda u: self.instruction_loss(u, reference, asked))
-        return self._minimise(lambda u: self.energy(u, self.night.config.regularisation.delivery), [margin], start)
+        return self._minimise(lambda u: self.energy(u, self.data.config.regularisation.delivery), [margin], start)
 
     def energy(self, u: Array, alpha: float) -> Graded:
         return self._price @ u + alpha * self.step_min * (u @ u), self._price + 2 * alpha * self.step_min * u
 
     def net_cost(self, u: Array, reference: Array, alpha: float) -> Graded:
         """Equation 15 with the smoothed ramp."""
-        theta, sign = self.settings.theta, self.night.terms.sign
+        theta, sign = self.settings.theta, self.data.terms.sign
         sharpened = theta * sign * (u - reference)
         cost, gradient = self.energy(u, alpha)
         return cost - self._pay @ np.logaddexp(0, sharpened) / theta, gradient - sign * self._pay * expit(sharpened)
 
     def temperature_loss(self, u: Array) -> Graded:
         """C1 of A.4, from A.1 and A.3. The gradient comes from one backward pass."""
-        band, (start_c,) = self.night.band, self.night.start_c.values()
+        band, (start_c,) = self.data.band, self.data.start_c.values()
         recurrence = [1, -self._decay]  # equation 12
         x = lfilter([1], recurrence, self._push * u + self._drift, zi=[self._decay * start_c])[0]
         psi = np.minimum((band.end_max_c - x) * (x - band.end_min_c), 0)
@@ -92,7 +92,7 @@ class AppendixA:
 
     def instruction_loss(self, u: Array, reference: Array, asked: Array) -> Graded:
         """C2 of A.4, from A.2 and A.3. Calls cover whole steps, so their indicator needs no smoothing."""
-        sign = self.night.terms.sign
+        sign = self.data.terms.sign
         psi = np.minimum(sign * (u - reference) - asked, 0) * (asked > 0)
         return self.step_min * (psi @ psi), 2 * self.step_min * sign * psi
 
@@ -108,7 +108,7 @@ class AppendixA:
     def _minimise(self, objective: Any, margins: list[Any], start: Array) -> Array:
         margins = [self._within_epsilon(self.temperature_loss), *margins]
         constraints = [{"type": "ineq", "fun": lambda u, m=m: m(u)[0], "jac": lambda u, m=m: m(u)[1]} for m in margins]
-        cap = self.night.terms.cap
+        cap = self.data.terms.cap
         bounds, options = [(0, top) for top in cap], {"maxiter": MAX_ITERATIONS}
         result = minimize(
             objective, start, jac=True, method="SLSQP", bounds=bounds, constraints=constraints, options=options

@@ -10,8 +10,8 @@ import pandas as pd
 
 from dtu_pyomo.core.errors import DtuError, InputError
 from dtu_pyomo.core.workers import Workers
-from dtu_pyomo.driver import bench_for, plan_on
-from dtu_pyomo.problems.bench import BuildingBench, Schedule
+from dtu_pyomo.driver import asset_for, plan_on
+from dtu_pyomo.problems.asset import BuildingAsset, Schedule
 from dtu_pyomo.problems.reference import solve_reference
 from dtu_pyomo.scenario.saved import fingerprint
 from dtu_pyomo.scenario.scenario import Scenario, inputs_of
@@ -40,7 +40,7 @@ _RESULTS = {
 }
 _COLUMNS = [f"{part}_{key}" for part, keys in _RESULTS.items() for key in keys]
 
-_latest: dict[str, tuple[BuildingBench, Schedule]] = {}
+_latest: dict[str, tuple[BuildingAsset, Schedule]] = {}
 """This process's last models and reference, for the next point that can share them."""
 
 
@@ -94,9 +94,9 @@ def _solve_point(task: tuple[str, int, Scenario]) -> dict[str, Any]:
     try:
         # A user's own equations are not in the key, so they are never assumed to be the same.
         if key not in _latest or config.building.model == "custom":
-            bench = bench_for(config)
+            asset = asset_for(config)
             _latest.clear()
-            _latest[key] = bench, solve_reference(bench)
+            _latest[key] = asset, solve_reference(asset)
         summary: Any = plan_on(_latest[key][0], scenario, _latest[key][1]).summary
     except DtuError as error:
         return _failed(error)

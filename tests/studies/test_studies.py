@@ -10,8 +10,7 @@ from pytest import approx
 from scipy.optimize import approx_fprime
 
 import dtu_pyomo as dtu
-from dtu_pyomo.problems import bench
-from dtu_pyomo.problems.night import Night
+from dtu_pyomo.problems.data import ProblemData
 from dtu_pyomo.scenario.scenario import inputs_of
 from dtu_pyomo.studies import sweeping
 from dtu_pyomo.studies.slsqp import AppendixA, Settings
@@ -20,7 +19,7 @@ from dtu_pyomo.studies.slsqp import AppendixA, Settings
 @pytest.mark.parametrize("seed", range(4))
 def test_slsqps_losses_and_gradients(seed):
     config = random_config(seed, awkward=True)
-    method = AppendixA(Night.of(inputs_of(dtu.Scenario(**config)).config), Settings(theta=20, terminal_weight=3))
+    method = AppendixA(ProblemData.of(inputs_of(dtu.Scenario(**config)).config), Settings(theta=20, terminal_weight=3))
     u, reference, asked = np.random.default_rng(seed).uniform(size=(3, 8)) + np.array([[0.5], [0], [0]])
     for graded in (
         method.temperature_loss,
@@ -54,7 +53,7 @@ def test_compare_says_what_appendix_a_does_not_cover():
 
 def test_a_payment_sweep_builds_once_and_solves_the_reference_once(paper, monkeypatch):
     calls = []
-    for module, name in ((bench, "transcribe"), (sweeping, "solve_reference")):
+    for module, name in ((asset, "transcribe"), (sweeping, "solve_reference")):
         calls.append(Mock(wraps=getattr(module, name)))
         monkeypatch.setattr(module, name, calls[-1])
     table = dtu.sweep(paper, {"market.utilisation_payment": [12.5, -1, 7.5, 10]}, workers=1).table

@@ -12,7 +12,8 @@ from dtu_pyomo.config.schema import Config
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import DtuError, InfeasibleError, SolverError
 from dtu_pyomo.problems.band import TOLERANCE_K
-from dtu_pyomo.problems.night import Night, Terms
+from dtu_pyomo.problems.data import ProblemData
+from dtu_pyomo.problems.terms import TradingTerms
 from dtu_pyomo.problems.transcription import first_mesh, interior, refined, transcribe
 from dtu_pyomo.solvers.highs import Highs
 from dtu_pyomo.solvers.ipopt import find_ipopt
@@ -36,7 +37,7 @@ class Schedule:
 
 
 @dataclass
-class Session:
+class LoadedModel:
     """A model with `steps`, `u` and `bill`, and a solver bound to it."""
 
     model: Any
@@ -64,16 +65,16 @@ class Session:
         return np.array([variable.value for variable in self.model.u.values()])
 
 
-class Bench(ABC):
+class Asset(ABC):
     """One building, or a pool of them."""
 
-    terms: Terms
+    terms: TradingTerms
     least_bill: float
     """No schedule costs less, whatever the temperature."""
     customise: Mapping[str, Customiser]
 
     @abstractmethod
-    def session(self, problem: str, *, linear: bool = False) -> Session:
+    def load(self, problem: str, *, linear: bool = False) -> LoadedModel:
         """`problem` selects a user's additions; `linear` asks for HiGHS."""
 
     @abstractmethod
@@ -81,11 +82,11 @@ class Bench(ABC):
         """What a delivery minimises."""
 
     @abstractmethod
-    def loosened(self) -> "Bench":
-        """The same, on nights that are `Night.loosened`."""
+    def loosened(self) -> "Asset":
+        """The same, on nights that are `ProblemData.loosened`."""
 
     @abstractmethod
-    def _replayed(self, session: Session, u: Array) -> Schedule | None:
+    def _replayed(self, loaded: LoadedModel, u: Array) -> Schedule | None:
         """The schedule if its replay passes. If not, the next session is on a finer mesh."""
 
     def no_schedule(self, problem: str) -> DtuError:
@@ -99,13 +100,13 @@ class Bench(ABC):
         )
 
     def checked(
-        self, problem: str, job: Callable[[Session], tuple[Array, T]], *, linear: bool = False
+        self, problem: str, job: Callable[[LoadedModel], tuple[Array, T]], *, linear: bool = False
     ) -> tuple[Schedule, T]:
         """Run a job that finds `u`, refining the mesh until the replay agrees with it."""
         for _ in range(MAX_REFINEMENTS + 1):
-            session = self.session(problem, linear=linear)
-            u, extra = job(session)
-            if schedule := self._replayed(session, u):
+            loaded = self.load(problem, linear=linear)
+            u, extra = job(loaded)
+            if schedule := self._replayed(loaded, u):
                 return schedule, extra
         raise SolverError(
             f"The {problem} schedule still leaves the limits on replay after refining the mesh; try a higher "
@@ -113,58 +114,60 @@ class Bench(ABC):
         )
 
 
-class BuildingBench(Bench):
-    def __init__(self, night: Night, customise: Mapping[str, Customiser] | None = None) -> None:
-        self.night, self.terms = night, night.terms
-        self.least_bill = float(np.minimum(night.full_power_cost, 0).sum())
-        self.ipopt = find_ipopt(night.config.solver.ipopt, night.config.solver.max_iterations)
+class BuildingAsset(Asset):
+    def __init__(self, data: ProblemData, customise: Mapping[str, Customiser] | None = None) -> None:
+        self.data, self.terms = data, data.terms
+        self.least_bill = float(np.minimum(data.full_power_cost, 0).sum())
+        self.ipopt = find_ipopt(data.config.solver.ipopt, data.config.solver.max_iterations)
         self.customise = customise or {}
-        self._mesh = first_mesh(night)
-        self._sessions: dict[bool, Session] = {}
+        self._mesh = first_mesh(data)
+        self._loaded: dict[bool, LoadedModel] = {}
 
-    def take(self, config: Config) -> Night:
+    def take(self, config: Config) -> ProblemData:
         """Keep the models for a config that differs in nothing that they or the reference depend on."""
-        if config is not self.night.config:
-            self.night = self.night.with_market_of(config)
-            self.terms = self.night.terms
-        return self.night
+        if config is not self.data.config:
+            self.data = self.data.with_market_of(config)
+            self.terms = self.data.terms
+        return self.data
 
-    def session(self, problem: str, *, linear: bool = False) -> Session:
+    def load(self, problem: str, *, linear: bool = False) -> LoadedModel:
         customise = self.customise.get(problem)
         if customise:
-            return self.new_session(linear=linear, customise=customise)
-        if linear not in self._sessions:
-            self._sessions[linear] = self.new_session(linear=linear)
-        return self._sessions[linear]
+            return self.load_afresh(linear=linear, customise=customise)
+        if linear not in self._loaded:
+            self._loaded[linear] = self.load_afresh(linear=linear)
+        return self._loaded[linear]
 
-    def new_session(self, *, linear: bool = False, whole: bool = False, customise: Customiser | None = None) -> Session:
-        night = self.night
-        points = night.grid.steps * len(night.start_c) * (len(self._mesh) - 1) * night.config.solver.order
+    def load_afresh(
+        self, *, linear: bool = False, whole: bool = False, customise: Customiser | None = None
+    ) -> LoadedModel:
+        data = self.data
+        points = data.grid.steps * len(data.start_c) * (len(self._mesh) - 1) * data.config.solver.order
         if points > MAX_POINTS:
             raise SolverError(
                 f"This building needs {points:,} collocation points, over the limit of {MAX_POINTS:,}; use fewer steps "
                 "or nodes, or merge the fastest node into its neighbour."
             )
-        model = transcribe(night, self._mesh)
+        model = transcribe(data, self._mesh)
         # A user's constraints may bound any variable, so then the solver sees them all.
-        hidden = interior(model) if night.is_linear and not whole and not customise else None
-        return Session(model, Highs(model, hidden) if linear else self.ipopt.bind(model, hidden), customise)
+        hidden = interior(model) if data.is_linear and not whole and not customise else None
+        return LoadedModel(model, Highs(model, hidden) if linear else self.ipopt.bind(model, hidden), customise)
 
     def cost(self, model: Any) -> Any:
-        return self.night.objective(model.u, self.night.config.regularisation.delivery)
+        return self.data.objective(model.u, self.data.config.regularisation.delivery)
 
-    def loosened(self) -> Bench:
-        return BuildingBench(self.night.loosened(), self.customise)
+    def loosened(self) -> Asset:
+        return BuildingAsset(self.data.loosened(), self.customise)
 
-    def _replayed(self, session: Session, u: Array) -> Schedule | None:
-        if schedule := replayed(self.night, u):
+    def _replayed(self, loaded: LoadedModel, u: Array) -> Schedule | None:
+        if schedule := replayed(self.data, u):
             return schedule
-        self._mesh, self._sessions = refined(self._mesh), {}
+        self._mesh, self._loaded = refined(self._mesh), {}
         return None
 
 
-def replayed(night: Night, u: Array) -> Schedule | None:
+def replayed(data: ProblemData, u: Array) -> Schedule | None:
     """The schedule with its simulated temperatures, or None if they leave the limits."""
-    u = np.clip(np.round(u, 8), 0, night.terms.cap) + 0.0  # adding zero clears the sign of -0.0
-    run = night.replay(u)
-    return Schedule(u, float(night.bill(u)), run.end_c) if night.band.violation_k(run) <= TOLERANCE_K else None
+    u = np.clip(np.round(u, 8), 0, data.terms.cap) + 0.0  # adding zero clears the sign of -0.0
+    run = data.replay(u)
+    return Schedule(u, float(data.bill(u)), run.end_c) if data.band.violation_k(run) <= TOLERANCE_K else None

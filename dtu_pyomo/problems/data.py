@@ -17,44 +17,17 @@ from dtu_pyomo.core.errors import InputError
 from dtu_pyomo.core.grid import Grid
 from dtu_pyomo.core.units import price_unit
 from dtu_pyomo.problems.band import Band
+from dtu_pyomo.problems.terms import TradingTerms, money_per_kwh
 from dtu_pyomo.thermal.buildings import NetworkModel, OneNodeModel, carnot_cop
 from dtu_pyomo.thermal.linear import Rates, rates_of
 from dtu_pyomo.thermal.model import ThermalModel
 from dtu_pyomo.thermal.replay import Replay, replay
 
-POWER_TOLERANCE = 2e-6
-"""Normalised powers closer than this are the same power."""
-
 
 @dataclass(frozen=True)
-class Terms:
-    """What a building, or a pool of them, can draw and is paid. Prices are in the major unit a kWh."""
-
-    grid: Grid
-    sign: int
-    max_power_kw: float
-    cap: Array
-    """The highest normalised power in each step."""
-    payment: Array
-    availability: Array
-
-    @classmethod
-    def of(cls, config: Config, max_power_kw: float, cap: Array) -> "Terms":
-        market, grid = config.market, config.horizon.grid
-        payment, availability = (
-            money_per_kwh(config, p) for p in (market.utilisation_payment, market.availability_payment)
-        )
-        return cls(grid, market.sign, max_power_kw, cap, payment, availability)
-
-    def room(self, reference: Array) -> Array:
-        """How far normalised power can move from the reference in the market's direction."""
-        return np.maximum(self.cap - reference, 0) if self.sign > 0 else reference
-
-
-@dataclass(frozen=True)
-class Night:
+class ProblemData:
     config: Config
-    terms: Terms
+    terms: TradingTerms
     building: ThermalModel
     start_c: Mapping[str, float]
     conditions: list[dict[str, float]]
@@ -63,26 +36,26 @@ class Night:
     """S: the mean size of the price. Over it, prices and payments are the objectives' weights."""
 
     @classmethod
-    def of(cls, config: Config) -> "Night":
+    def of(cls, config: Config) -> "ProblemData":
         grid, building = config.horizon.grid, _equations(config)
         cap_kw = per_step(np.inf if config.limits.power_kw is None else config.limits.power_kw, grid, np.minimum)
-        terms = Terms.of(config, building.max_power_kw, np.minimum(cap_kw / building.max_power_kw, 1))
+        terms = TradingTerms.of(config, building.max_power_kw, np.minimum(cap_kw / building.max_power_kw, 1))
         price = money_per_kwh(config, config.market.electricity_price)
         scale = float(np.abs(price).mean()) or price_unit(config.market.price_unit).scale
         return cls(config, terms, building, dict(building.initial_c), _conditions(config, grid), price, scale)
 
-    def with_market_of(self, config: Config) -> "Night":
-        night = replace(self, config=config, terms=Terms.of(config, self.terms.max_power_kw, self.terms.cap))
-        vars(night).update(band=self.band, rates=self.rates, is_linear=self.is_linear)
-        return night
+    def with_market_of(self, config: Config) -> "ProblemData":
+        data = replace(self, config=config, terms=TradingTerms.of(config, self.terms.max_power_kw, self.terms.cap))
+        vars(data).update(band=self.band, rates=self.rates, is_linear=self.is_linear)
+        return data
 
-    def loosened(self) -> "Night":
+    def loosened(self) -> "ProblemData":
         """With limits wider by as much as one mesh can differ from another."""
-        night = replace(self)
-        vars(night).update(band=self.band.widened(0.005 if len(self.start_c) > 1 else 0.0002))
-        return night
+        data = replace(self)
+        vars(data).update(band=self.band.widened(0.005 if len(self.start_c) > 1 else 0.0002))
+        return data
 
-    def from_step(self, step: int, start_c: Mapping[str, float]) -> "Night":
+    def from_step(self, step: int, start_c: Mapping[str, float]) -> "ProblemData":
         """The rest of the night, from a new state."""
         old = self.terms
         terms = replace(
@@ -136,10 +109,6 @@ class Night:
 
     def _flat_out(self, colder: bool) -> Array:
         return self.replay(self.terms.cap * (colder == (self.building.mode == "cooling"))).end_c
-
-
-def money_per_kwh(config: Config, price: object) -> Array:
-    return per_step(price, config.horizon.grid) * price_unit(config.market.price_unit).scale
 
 
 def _equations(config: Config) -> ThermalModel:
