@@ -6,8 +6,8 @@ from synthetic import MODELS
 
 import dtu_pyomo as dtu
 from dtu_pyomo.bidding.offer import best_offer
-from dtu_pyomo.driver import asset_for
-from dtu_pyomo.problems.reference import solve_reference
+from dtu_pyomo.problems.asset import asset_for
+from dtu_pyomo.problems.solving import solve_reference
 from dtu_pyomo.scenario.scenario import inputs_of
 
 if __name__ == "__main__":

@@ -10,8 +10,7 @@ from dtu_pyomo.config.schema import Config, calls_in
 from dtu_pyomo.core.errors import InputError, listed
 from dtu_pyomo.problems.asset import BuildingAsset, Customiser, Schedule
 from dtu_pyomo.problems.data import ProblemData
-from dtu_pyomo.problems.delivery import solve_delivery
-from dtu_pyomo.problems.reference import solve_reference
+from dtu_pyomo.problems.solving import solve_delivery, solve_reference
 from dtu_pyomo.results import accounts
 from dtu_pyomo.results.assembly import schedule_table, summary_of, with_bid, with_delivery
 from dtu_pyomo.results.plan import Plan

@@ -8,7 +8,7 @@ from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import Call
 from dtu_pyomo.core.errors import InfeasibleError, SolverError
 from dtu_pyomo.problems.asset import Asset, Schedule
-from dtu_pyomo.problems.delivery import solve_delivery
+from dtu_pyomo.problems.solving import solve_delivery
 from dtu_pyomo.problems.terms import TradingTerms
 
 

@@ -4,7 +4,7 @@ import math
 import time
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from pyomo.core import Binary, Constraint, NonNegativeIntegers, NonNegativeReals, Objective, Set, Var
@@ -16,6 +16,7 @@ from dtu_pyomo.core.calls import Call, as_blocks
 from dtu_pyomo.core.grid import TINY_MIN, Grid
 from dtu_pyomo.problems.asset import Asset, LoadedModel, Schedule
 from dtu_pyomo.problems.terms import POWER_TOLERANCE, TradingTerms
+from dtu_pyomo.solvers.components import PyomoBlock, PyomoExpression, PyomoModel
 from dtu_pyomo.solvers.highs import Highs, TimeLimitError
 from dtu_pyomo.solvers.outcome import Outcome
 
@@ -82,7 +83,7 @@ def _digits(terms: TradingTerms) -> int:
     return max(5 - math.floor(math.log10(terms.max_power_kw)), 2)
 
 
-def declare(problem: Any, m: Any, terms: TradingTerms, reference: Array, rules: BidRules) -> None:
+def declare(problem: PyomoBlock, m: PyomoModel, terms: TradingTerms, reference: Array, rules: BidRules) -> None:
     periods, room = whole_periods(terms.grid, rules), room_kw(terms, reference)
     most_kw = [legal_kw(float(room[period.steps].min()), terms, rules) * period.open for period in periods]
     problem.periods = Set(initialize=range(len(periods)))
@@ -97,7 +98,7 @@ def declare(problem: Any, m: Any, terms: TradingTerms, reference: Array, rules: 
         _block_rules(problem, most_kw, rules)
 
     @problem.Constraint([(p, k) for p, period in enumerate(periods) for k in period.steps])
-    def delivered(_: Any, p: int, k: int) -> Any:
+    def delivered(_: PyomoBlock, p: int, k: int) -> PyomoExpression:
         # From the plant's far end, a step moves to the reference and then by the offer; or it is free.
         cap = float(terms.cap[k])
         moved_kw = terms.max_power_kw * (m.u[k] if terms.sign > 0 else cap - m.u[k])
@@ -107,7 +108,7 @@ def declare(problem: Any, m: Any, terms: TradingTerms, reference: Array, rules: 
     problem.objective = Objective(expr=m.bill - pay)
 
 
-def _block_rules(problem: Any, most_kw: list[float], rules: BidRules) -> None:
+def _block_rules(problem: PyomoBlock, most_kw: list[float], rules: BidRules) -> None:
     """A block starts wherever the power changes, and then runs for the shortest length at least."""
     periods, on, offer_kw = problem.periods, problem.on, problem.offer_kw
     length = rules.shortest_periods
@@ -128,37 +129,41 @@ def _block_rules(problem: Any, most_kw: list[float], rules: BidRules) -> None:
 
 def best_offer(asset: Asset, reference: Schedule, rules: BidRules) -> Offer:
     terms, periods = asset.terms, whole_periods(asset.terms.grid, rules)
-    long = sum(period.open for period in periods) > SHORT_PERIODS
-    limit_s = rules.time_limit_s or (LONG_LIMIT_S if long else SHORT_LIMIT_S)
-
-    def job(loaded: LoadedModel) -> tuple[Array, tuple[list[Call], float | None]]:
-        problem, solver = loaded.pose("bid", declare, terms, reference.u, rules), loaded.solver
-        assert isinstance(solver, Highs)
-        deadline = time.monotonic() + limit_s
-        seed = _seeded(problem, solver, rules, deadline - limit_s / 3) if long else None
+    ceiling = profit_ceiling(asset, reference, periods)
+    schedule = None
+    while schedule is None:
+        loaded = asset.load("bid", linear=True)
+        problem = loaded.pose("bid", declare, terms, reference.u, rules)
         try:
-            outcome = solver.solve(deadline - time.monotonic(), gap_from=reference.bill, warm=bool(seed))
+            outcome = _searched(loaded, reference, rules, periods)
         except TimeLimitError:
-            if not seed:
-                raise
-            outcome = Outcome(seed.objective, -math.inf)
+            return Offer([], profit_bound=ceiling)
         if outcome is None:
             raise asset.no_schedule("bid")
-        offered_kw = [
-            legal_kw(problem.offer_kw[p].value, terms, rules) * round(problem.on[p].value) for p in problem.periods
-        ]
-        blocks = as_blocks(Call(p.start_min, p.end_min, kw) for p, kw in zip(periods, offered_kw, strict=True))
-        return loaded.u, (blocks, outcome.bound)
+        schedule = asset.checked("bid", loaded, loaded.u)
+    offered_kw = [
+        legal_kw(problem.offer_kw[p].value, terms, rules) * round(problem.on[p].value) for p in problem.periods
+    ]
+    blocks = as_blocks(Call(p.start_min, p.end_min, kw) for p, kw in zip(periods, offered_kw, strict=True))
+    return Offer(blocks, schedule, None if outcome.bound is None else min(reference.bill - outcome.bound, ceiling))
 
-    ceiling = profit_ceiling(asset, reference, periods)
+
+def _searched(loaded: LoadedModel, reference: Schedule, rules: BidRules, periods: list[Period]) -> Outcome | None:
+    solver = loaded.solver
+    assert isinstance(solver, Highs)
+    long = sum(period.open for period in periods) > SHORT_PERIODS
+    limit_s = rules.time_limit_s or (LONG_LIMIT_S if long else SHORT_LIMIT_S)
+    deadline = time.monotonic() + limit_s
+    seed = _seeded(loaded.posed, solver, rules, deadline - limit_s / 3) if long else None
     try:
-        schedule, (blocks, bound) = asset.checked("bid", job, linear=True)
+        return solver.solve(deadline - time.monotonic(), gap_from=reference.bill, warm=bool(seed))
     except TimeLimitError:
-        return Offer([], profit_bound=ceiling)
-    return Offer(blocks, schedule, None if bound is None else min(reference.bill - bound, ceiling))
+        if not seed:
+            raise
+        return Outcome(seed.objective, -math.inf)
 
 
-def _seeded(problem: Any, solver: Highs, rules: BidRules, deadline: float) -> Outcome | None:
+def _seeded(problem: PyomoBlock, solver: Highs, rules: BidRules, deadline: float) -> Outcome | None:
     """Solve for the best times that a local search finds, as a start for the full search."""
     count = len(problem.periods)
     switches = [*problem.on.values(), *(problem.starts.values() if hasattr(problem, "starts") else ())]

@@ -1,7 +1,9 @@
-"""The names of the array types."""
+"""Names for types that their libraries leave untyped or unwieldy."""
 
-from typing import Any
+from typing import Any, TypeAlias
 
 from numpy.typing import NDArray
 
-Array = NDArray[Any]
+Array: TypeAlias = NDArray[Any]
+SparseMatrix: TypeAlias = Any
+"""Any of SciPy's sparse matrices."""

@@ -1,7 +1,6 @@
 """A pool's offer. A small pool is solved exactly; a large one takes its times from representative members."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from pyomo.core import Constraint, Objective, Var
@@ -12,10 +11,10 @@ from dtu_pyomo.bidding.offer import Offer, best_offer, legal_kw, pay_per_kw
 from dtu_pyomo.config.schema import BidRules
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import Call, as_blocks
-from dtu_pyomo.core.errors import InfeasibleError
 from dtu_pyomo.fleet.pool import Pool
-from dtu_pyomo.problems.asset import LoadedModel, Schedule
+from dtu_pyomo.problems.asset import Schedule
 from dtu_pyomo.problems.data import ProblemData
+from dtu_pyomo.solvers.components import PyomoBlock, PyomoModel
 
 EXACT_MEMBERS = 20
 REPRESENTATIVES = 12
@@ -63,7 +62,7 @@ def _sized(pool: Pool, reference: Array, blocks: list[Call], rules: BidRules) ->
     terms = pool.terms
     steps = [terms.grid.steps_in(block.start_min, block.end_min) for block in blocks]
 
-    def declare(problem: Any, m: Any) -> None:
+    def declare(problem: PyomoBlock, m: PyomoModel) -> None:
         problem.offer_kw = offer_kw = Var(range(len(blocks)), bounds=(max(rules.min_kw, rules.step_kw), None))
         problem.delivered = Constraint(
             [(b, k) for b, covered in enumerate(steps) for k in covered],
@@ -73,17 +72,15 @@ def _sized(pool: Pool, reference: Array, blocks: list[Call], rules: BidRules) ->
             expr=m.bill - sum(pay_per_kw(terms, covered) * offer_kw[b] for b, covered in enumerate(steps))
         )
 
-    def job(loaded: LoadedModel) -> tuple[Array, list[float]]:
-        problem = loaded.pose("bid", declare)
-        if not loaded.solve():
-            raise InfeasibleError
-        return loaded.u, [legal_kw(variable.value, terms, rules) for variable in problem.offer_kw.values()]
-
     if not blocks:
         return []
-    try:
-        _, powers_kw = pool.checked("bid", job)
-    except InfeasibleError:
-        smallest = min(blocks, key=lambda block: block.power_kw * (block.end_min - block.start_min))
-        return _sized(pool, reference, [block for block in blocks if block is not smallest], rules)
+    schedule = None
+    while schedule is None:
+        loaded = pool.load("bid")
+        problem = loaded.pose("bid", declare)
+        if not loaded.solve():
+            smallest = min(blocks, key=lambda block: block.power_kw * (block.end_min - block.start_min))
+            return _sized(pool, reference, [block for block in blocks if block is not smallest], rules)
+        schedule = pool.checked("bid", loaded, loaded.u)
+    powers_kw = [legal_kw(variable.value, terms, rules) for variable in problem.offer_kw.values()]
     return as_blocks(block._replace(power_kw=kw) for block, kw in zip(blocks, powers_kw, strict=True))

@@ -16,8 +16,9 @@ from dtu_pyomo.config.schema import Config
 from dtu_pyomo.core.errors import DtuError, InputError
 from dtu_pyomo.core.storage import as_json, write_file
 from dtu_pyomo.core.workers import Workers
-from dtu_pyomo.driver import asset_for, plan_on
-from dtu_pyomo.problems.reference import solve_reference
+from dtu_pyomo.driver import plan_on
+from dtu_pyomo.problems.asset import asset_for
+from dtu_pyomo.problems.solving import solve_reference
 from dtu_pyomo.report.records import Summary
 from dtu_pyomo.scenario.members import MemberRow
 from dtu_pyomo.scenario.saved import fingerprint

@@ -2,18 +2,18 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from pyomo.core import ConcreteModel, RangeSet, Var
 from scipy import sparse
 
-from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.core.arrays import Array, SparseMatrix
 from dtu_pyomo.problems.asset import Asset, LoadedModel, Schedule, replayed
 from dtu_pyomo.problems.data import ProblemData
 from dtu_pyomo.problems.terms import TradingTerms
 from dtu_pyomo.scenario.saved import fingerprint
+from dtu_pyomo.solvers.components import PyomoExpression, PyomoModel, PyomoVariable
 from dtu_pyomo.solvers.highs import Highs, MatrixExtension
 from dtu_pyomo.solvers.matrices import Rows
 from dtu_pyomo.thermal.linear import Affine
@@ -56,13 +56,13 @@ class Pool(Asset):
             self._loaded = LoadedModel(m, Highs(m, extension=self._extension([*m.u.values(), m.bill])))
         return self._loaded
 
-    def cost(self, model: Any) -> Any:
+    def cost(self, model: PyomoModel) -> PyomoExpression:
         return model.bill
 
     def loosened(self) -> Asset:
         return Pool([data.loosened() for data in self.buildings], self.copies)
 
-    def _extension(self, tied: list[Any]) -> MatrixExtension:
+    def _extension(self, tied: list[PyomoVariable]) -> MatrixExtension:
         """The variables are every member's power, and then every member's states at the step ends."""
         steps = self.terms.grid.steps
         blocks = [_equations(data, samples) for data, samples in zip(self.buildings, self._samples, strict=True)]
@@ -116,7 +116,7 @@ def _equations(data: ProblemData, samples: int) -> Rows:
     return Rows(sparse.vstack(matrices, format="csc"), np.concatenate(lower), np.concatenate(upper))
 
 
-def _as_rows(data: ProblemData, later: Affine, kept: int) -> tuple[Any, Array]:
+def _as_rows(data: ProblemData, later: Affine, kept: int) -> tuple[SparseMatrix, Array]:
     """The first `kept` states, some time into each step, as `matrix @ [powers, end states] + constant`."""
     steps, nodes = later.power.shape
     rows = np.arange(steps * kept).reshape(steps, kept)

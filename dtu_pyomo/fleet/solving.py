@@ -17,7 +17,7 @@ from dtu_pyomo.fleet.shares import with_shares
 from dtu_pyomo.fleet.totals import summed
 from dtu_pyomo.problems.asset import Schedule
 from dtu_pyomo.problems.data import ProblemData
-from dtu_pyomo.problems.delivery import solve_delivery
+from dtu_pyomo.problems.solving import solve_delivery
 from dtu_pyomo.results.assembly import with_bid, with_delivery
 from dtu_pyomo.results.plan import Plan
 from dtu_pyomo.scenario.members import read_members

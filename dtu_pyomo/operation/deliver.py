@@ -15,10 +15,9 @@ from dtu_pyomo.core.calls import Call, as_blocks, as_stairs
 from dtu_pyomo.core.errors import InfeasibleError, InputError
 from dtu_pyomo.core.grid import TINY_MIN, Grid
 from dtu_pyomo.core.notes import Notes
-from dtu_pyomo.driver import asset_for
 from dtu_pyomo.fleet.solving import pool_of, with_pool_delivery
-from dtu_pyomo.problems.asset import BuildingAsset, Customiser, Schedule
-from dtu_pyomo.problems.delivery import solve_delivery
+from dtu_pyomo.problems.asset import BuildingAsset, Customiser, Schedule, asset_for
+from dtu_pyomo.problems.solving import solve_delivery
 from dtu_pyomo.readers.calls import read_instructions
 from dtu_pyomo.report.records import MeasurementRecord
 from dtu_pyomo.results.assembly import with_delivery

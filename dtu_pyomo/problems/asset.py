@@ -3,31 +3,34 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 from pyomo.core import Block
 
 from dtu_pyomo.config.schema import Config
 from dtu_pyomo.core.arrays import Array
-from dtu_pyomo.core.errors import DtuError, InfeasibleError, SolverError
+from dtu_pyomo.core.errors import DtuError, InfeasibleError, InputError, SolverError, listed
 from dtu_pyomo.problems.band import TOLERANCE_K
 from dtu_pyomo.problems.data import ProblemData
 from dtu_pyomo.problems.terms import TradingTerms
 from dtu_pyomo.problems.transcription import first_mesh, interior, refined, transcribe
+from dtu_pyomo.solvers.components import PyomoBlock, PyomoExpression, PyomoModel
 from dtu_pyomo.solvers.highs import Highs
 from dtu_pyomo.solvers.ipopt import find_ipopt
 from dtu_pyomo.solvers.outcome import Outcome, Solver
 
+PROBLEMS = ("reference", "capacity", "delivery", "bid")
 MAX_POINTS = 400_000
 MAX_REFINEMENTS = 7
 
-Customiser = Callable[[Any], None]
-T = TypeVar("T")
+Customiser = Callable[[PyomoModel], None]
 
 
 @dataclass(frozen=True)
 class Schedule:
+    """A way to run the plant, with what it costs and where it takes the temperature."""
+
     u: Array
     """Normalised power in each step."""
     bill: float
@@ -38,14 +41,17 @@ class Schedule:
 
 @dataclass
 class LoadedModel:
-    """A model with `steps`, `u` and `bill`, and a solver bound to it."""
+    """A Pyomo model with `steps`, `u` and `bill`, and the solver that it is loaded into.
 
-    model: Any
+    Building and translating a model cost more than solving it, so one problem after another is posed on it.
+    """
+
+    model: PyomoModel
     solver: Solver
     customise: Customiser | None = None
-    posed: Any = None
+    posed: PyomoBlock = None
 
-    def pose(self, name: str, declare: Callable[..., None], *arguments: Any) -> Any:
+    def pose(self, name: str, declare: Callable[..., None], *arguments: Any) -> PyomoBlock:
         """Declare a problem as a block of the model, in place of the last one."""
         if self.posed is not None:
             self.model.del_component(self.posed)
@@ -66,28 +72,50 @@ class LoadedModel:
 
 
 class Asset(ABC):
-    """One building, or a pool of them."""
+    """What sells flexibility: one building, or a pool of them.
+
+    It holds the model of what its plant can do, and checks answers against its true equations. So the bid, the
+    delivery and their diagnoses are written once for both. Every solve is the same loop:
+
+        schedule = None
+        while schedule is None:
+            loaded = asset.load(problem)
+            ...  # pose the problem on it, and solve
+            schedule = asset.checked(problem, loaded, loaded.u)
+    """
 
     terms: TradingTerms
     least_bill: float
     """No schedule costs less, whatever the temperature."""
     customise: Mapping[str, Customiser]
+    _refinements = 0
 
     @abstractmethod
     def load(self, problem: str, *, linear: bool = False) -> LoadedModel:
         """`problem` selects a user's additions; `linear` asks for HiGHS."""
 
     @abstractmethod
-    def cost(self, model: Any) -> Any:
+    def cost(self, model: PyomoModel) -> PyomoExpression:
         """What a delivery minimises."""
 
     @abstractmethod
     def loosened(self) -> "Asset":
-        """The same, on nights that are `ProblemData.loosened`."""
+        """The same, with the limits of `ProblemData.loosened`."""
 
     @abstractmethod
     def _replayed(self, loaded: LoadedModel, u: Array) -> Schedule | None:
-        """The schedule if its replay passes. If not, the next session is on a finer mesh."""
+        """The schedule if its replay passes. If not, the next model loaded is on a finer mesh."""
+
+    def checked(self, problem: str, loaded: LoadedModel, u: Array) -> Schedule | None:
+        """The schedule, if its replay keeps the limits. None asks for another solve, on a finer mesh."""
+        schedule = self._replayed(loaded, u)
+        self._refinements = 0 if schedule else self._refinements + 1
+        if self._refinements > MAX_REFINEMENTS:
+            raise SolverError(
+                f"The {problem} schedule still leaves the limits on replay after refining the mesh; try a higher "
+                "solver.order or shorter steps."
+            )
+        return schedule
 
     def no_schedule(self, problem: str) -> DtuError:
         """The error for a problem that the solver calls infeasible, though the building's limits are not why."""
@@ -99,22 +127,10 @@ class Asset(ABC):
             f"The solver found no {problem} schedule, though one should exist; try other steps or limits."
         )
 
-    def checked(
-        self, problem: str, job: Callable[[LoadedModel], tuple[Array, T]], *, linear: bool = False
-    ) -> tuple[Schedule, T]:
-        """Run a job that finds `u`, refining the mesh until the replay agrees with it."""
-        for _ in range(MAX_REFINEMENTS + 1):
-            loaded = self.load(problem, linear=linear)
-            u, extra = job(loaded)
-            if schedule := self._replayed(loaded, u):
-                return schedule, extra
-        raise SolverError(
-            f"The {problem} schedule still leaves the limits on replay after refining the mesh; try a higher "
-            "solver.order or shorter steps."
-        )
-
 
 class BuildingAsset(Asset):
+    """One building: its transcription, on the finest mesh that any replay has needed so far."""
+
     def __init__(self, data: ProblemData, customise: Mapping[str, Customiser] | None = None) -> None:
         self.data, self.terms = data, data.terms
         self.least_bill = float(np.minimum(data.full_power_cost, 0).sum())
@@ -153,7 +169,7 @@ class BuildingAsset(Asset):
         hidden = interior(model) if data.is_linear and not whole and not customise else None
         return LoadedModel(model, Highs(model, hidden) if linear else self.ipopt.bind(model, hidden), customise)
 
-    def cost(self, model: Any) -> Any:
+    def cost(self, model: PyomoModel) -> PyomoExpression:
         return self.data.objective(model.u, self.data.config.regularisation.delivery)
 
     def loosened(self) -> Asset:
@@ -164,6 +180,14 @@ class BuildingAsset(Asset):
             return schedule
         self._mesh, self._loaded = refined(self._mesh), {}
         return None
+
+
+def asset_for(config: Config, customise: Mapping[str, Customiser] | None = None) -> BuildingAsset:
+    if config.members:
+        raise InputError("members: this config is a fleet; run `fleet`, or in Python `solve_fleet`.")
+    if unknown := [name for name in customise or {} if name not in PROBLEMS]:
+        raise InputError(f"customise: {listed(unknown)} is not a problem; choose from {listed(PROBLEMS)}.")
+    return BuildingAsset(ProblemData.of(config), customise)
 
 
 def replayed(data: ProblemData, u: Array) -> Schedule | None:

@@ -18,6 +18,8 @@ TOLERANCE_K = 0.004
 
 @dataclass(frozen=True)
 class Band:
+    """The controlled temperature's limits, at every moment that a transcription or a replay looks at."""
+
     min_c: Array
     max_c: Array
     """Inside each step."""
@@ -29,13 +31,13 @@ class Band:
     warning: str | None = None
 
     @classmethod
-    def of(cls, config: Config, grid: Grid) -> "Band":
-        limits, whole = config.limits, config.horizon.grid
-        min_c = per_step(limits.min_c, whole, np.maximum)[-grid.steps :]
-        max_c = per_step(limits.max_c, whole, np.minimum)[-grid.steps :]
+    def of(cls, config: Config) -> "Band":
+        limits, grid = config.limits, config.horizon.grid
+        min_c, max_c = per_step(limits.min_c, grid, np.maximum), per_step(limits.max_c, grid, np.minimum)
         end_min_c = np.maximum(min_c, np.append(min_c[1:], -np.inf))
         end_max_c = np.minimum(max_c, np.append(max_c[1:], np.inf))
-        for k in np.flatnonzero(end_min_c > end_max_c):
+        if (jumps := end_min_c > end_max_c).any():
+            k = int(jumps.argmax())
             raise InfeasibleError(
                 f"At {grid.label((k + 1) * grid.step_min)} the limits jump: the temperature would have to be at least "
                 f"{end_min_c[k]:g} °C and at most {end_max_c[k]:g} °C at once. Leave it time to change."
@@ -80,8 +82,24 @@ class Band:
         return replace(self, min_c=inside, end_min_c=ends, warning=warning)
 
     def widened(self, by_k: float) -> "Band":
-        low, high = ("min_c", "end_min_c", "final_min_c"), ("max_c", "end_max_c", "final_max_c")
-        return replace(self, **{name: getattr(self, name) + (by_k if name in high else -by_k) for name in low + high})
+        return replace(
+            self,
+            min_c=self.min_c - by_k,
+            max_c=self.max_c + by_k,
+            end_min_c=self.end_min_c - by_k,
+            end_max_c=self.end_max_c + by_k,
+            final_min_c=self.final_min_c - by_k,
+            final_max_c=self.final_max_c + by_k,
+        )
+
+    def from_step(self, step: int) -> "Band":
+        return replace(
+            self,
+            min_c=self.min_c[step:],
+            max_c=self.max_c[step:],
+            end_min_c=self.end_min_c[step:],
+            end_max_c=self.end_max_c[step:],
+        )
 
     def ends_c(self) -> tuple[Array, Array]:
         """The limits at each step's end, the final one included."""

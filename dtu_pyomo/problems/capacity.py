@@ -4,16 +4,15 @@ The positive part is exact and smooth: y+ is the largest w*y over 0 <= w <= 1, a
 minimiser finds that w. Where the payment is negative the term is convex, and an ordinary slack does.
 """
 
-from typing import Any
-
 import numpy as np
 from pyomo.core import Constraint, Expression, NonNegativeReals, Objective, Set, UnitInterval, Var
 
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.problems.data import ProblemData
+from dtu_pyomo.solvers.components import PyomoBlock, PyomoModel
 
 
-def declare(problem: Any, m: Any, data: ProblemData, reference: Array) -> None:
+def declare(problem: PyomoBlock, m: PyomoModel, data: ProblemData, reference: Array) -> None:
     """`payment`, `alpha` and `gamma` are fixed variables, so that one model serves a whole sweep."""
     problem.payment = Var(m.steps)
     problem.alpha = Var()

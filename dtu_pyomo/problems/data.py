@@ -1,15 +1,12 @@
 """A config as the numbers that the problems need, one value a step."""
 
 from collections.abc import Mapping
-from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from pyomo.core import Var, polynomial_degree
 
-from dtu_pyomo.config.buildings import Carnot, OneNode, RcNetwork
 from dtu_pyomo.config.schema import Config
 from dtu_pyomo.config.varying import per_step
 from dtu_pyomo.core.arrays import Array
@@ -18,14 +15,24 @@ from dtu_pyomo.core.grid import Grid
 from dtu_pyomo.core.units import price_unit
 from dtu_pyomo.problems.band import Band
 from dtu_pyomo.problems.terms import TradingTerms, money_per_kwh
-from dtu_pyomo.thermal.buildings import NetworkModel, OneNodeModel, carnot_cop
+from dtu_pyomo.solvers.components import PyomoExpression, PyomoVariable
+from dtu_pyomo.thermal.buildings import NetworkModel, OneNodeModel, conditions_of, equations_of
 from dtu_pyomo.thermal.linear import Rates, rates_of
 from dtu_pyomo.thermal.model import ThermalModel
 from dtu_pyomo.thermal.replay import Replay, replay
 
+_MESH_ERROR_K = 0.005
+_MESH_ERROR_ONE_STATE_K = 0.0002
+"""By how much one mesh's temperatures can differ from another's."""
+
 
 @dataclass(frozen=True)
 class ProblemData:
+    """One building over one horizon, as the problems see it: equations, and a number a step for all else.
+
+    A config allows many ways to say the same thing. They end here, so that no problem knows of them.
+    """
+
     config: Config
     terms: TradingTerms
     building: ThermalModel
@@ -34,38 +41,45 @@ class ProblemData:
     price: Array
     price_scale: float
     """S: the mean size of the price. Over it, prices and payments are the objectives' weights."""
+    is_linear: bool
+    limits: Band
+    """As given. `band` has those in force."""
+    slack_k: float = 0
 
     @classmethod
     def of(cls, config: Config) -> "ProblemData":
-        grid, building = config.horizon.grid, _equations(config)
+        grid, building = config.horizon.grid, equations_of(config.building)
         cap_kw = per_step(np.inf if config.limits.power_kw is None else config.limits.power_kw, grid, np.minimum)
-        terms = TradingTerms.of(config, building.max_power_kw, np.minimum(cap_kw / building.max_power_kw, 1))
-        price = money_per_kwh(config, config.market.electricity_price)
-        scale = float(np.abs(price).mean()) or price_unit(config.market.price_unit).scale
-        return cls(config, terms, building, dict(building.initial_c), _conditions(config, grid), price, scale)
+        price, conditions = money_per_kwh(config, config.market.electricity_price), conditions_of(config, grid)
+        return cls(
+            config=config,
+            terms=TradingTerms.of(config, building.max_power_kw, np.minimum(cap_kw / building.max_power_kw, 1)),
+            building=building,
+            start_c=dict(building.initial_c),
+            conditions=conditions,
+            price=price,
+            price_scale=float(np.abs(price).mean()) or price_unit(config.market.price_unit).scale,
+            is_linear=isinstance(building, OneNodeModel | NetworkModel) or _degree(building, conditions) <= 1,
+            limits=Band.of(config),
+        )
 
     def with_market_of(self, config: Config) -> "ProblemData":
-        data = replace(self, config=config, terms=TradingTerms.of(config, self.terms.max_power_kw, self.terms.cap))
-        vars(data).update(band=self.band, rates=self.rates, is_linear=self.is_linear)
-        return data
+        return replace(self, config=config, terms=TradingTerms.of(config, self.terms.max_power_kw, self.terms.cap))
 
     def loosened(self) -> "ProblemData":
         """With limits wider by as much as one mesh can differ from another."""
-        data = replace(self)
-        vars(data).update(band=self.band.widened(0.005 if len(self.start_c) > 1 else 0.0002))
-        return data
+        return replace(self, slack_k=_MESH_ERROR_K if len(self.start_c) > 1 else _MESH_ERROR_ONE_STATE_K)
 
     def from_step(self, step: int, start_c: Mapping[str, float]) -> "ProblemData":
-        """The rest of the night, from a new state."""
-        old = self.terms
-        terms = replace(
-            old,
-            grid=old.grid.from_step(step),
-            cap=old.cap[step:],
-            payment=old.payment[step:],
-            availability=old.availability[step:],
+        """The rest of the horizon, from a new state."""
+        return replace(
+            self,
+            terms=self.terms.from_step(step),
+            start_c=start_c,
+            conditions=self.conditions[step:],
+            price=self.price[step:],
+            limits=self.limits.from_step(step),
         )
-        return replace(self, terms=terms, start_c=start_c, conditions=self.conditions[step:], price=self.price[step:])
 
     @property
     def grid(self) -> Grid:
@@ -73,23 +87,16 @@ class ProblemData:
 
     @cached_property
     def band(self) -> Band:
-        band = Band.of(self.config, self.grid)
-        return band.lifted(next(iter(self.start_c.values())), self._flat_out, self.grid)
+        return self.limits.lifted(next(iter(self.start_c.values())), self._flat_out, self.grid).widened(self.slack_k)
 
     @cached_property
     def rates(self) -> Rates:
         return rates_of(self.building, self.conditions, None if self.is_linear else self.start_c)
 
-    @cached_property
-    def is_linear(self) -> bool:
-        if isinstance(self.building, OneNodeModel | NetworkModel):
-            return True
-        return _degree(self.building, self.conditions) <= 1
-
     def replay(self, u: Array) -> Replay:
         return replay(self.building, self.start_c, self.conditions, u * self.terms.max_power_kw, self.grid.step_min)
 
-    def bill(self, u: Any) -> Any:
+    def bill(self, u: Array | PyomoVariable) -> PyomoExpression:
         """The cost of a schedule, of numbers or of Pyomo variables."""
         return sum(cost * u[k] for k, cost in enumerate(self.full_power_cost.tolist()))
 
@@ -102,44 +109,14 @@ class ProblemData:
         """What one unit of an objective is worth: the paper's Cmax P / 60."""
         return self.terms.max_power_kw * self.price_scale / 60
 
-    def objective(self, u: Any, alpha: Any) -> Any:
+    def objective(self, u: Array | PyomoVariable, alpha: float | PyomoVariable) -> PyomoExpression:
         """Energy and the regulariser: all of equations 13 and 16, and the part of 15 without the payment."""
         squares = sum(u[k] ** 2 for k in range(self.grid.steps))
         return self.bill(u) / self.money_per_unit + alpha * self.grid.step_min * squares
 
     def _flat_out(self, colder: bool) -> Array:
-        return self.replay(self.terms.cap * (colder == (self.building.mode == "cooling"))).end_c
-
-
-def _equations(config: Config) -> ThermalModel:
-    building = config.building
-    if isinstance(building, OneNode):
-        return OneNodeModel(building)
-    if isinstance(building, RcNetwork):
-        return NetworkModel(building)
-    if building.equations is None:
-        raise InputError(
-            f"building: {building.name} is a Python class, and its code is never saved; in Python, pass an instance "
-            "as `building`."
-        )
-    equations = copy(building.equations)  # the section may override its attributes
-    vars(equations).update(mode=building.mode, max_power_kw=building.max_power_kw, initial_c=building.initial_c)
-    return equations
-
-
-def _conditions(config: Config, grid: Grid) -> list[dict[str, float]]:
-    building = config.building
-    series = {"time_min": grid.edges_min[:-1]}
-    series |= {name: per_step(value, grid) for name, value in config.weather if value is not None}
-    if isinstance(building, OneNode):
-        series["off_temperature_c"] = per_step(building.off_temperature_c, grid)
-    if isinstance(building, RcNetwork):
-        cop = building.cop
-        series["cop"] = (
-            carnot_cop(cop, building.mode, series["outdoor_c"]) if isinstance(cop, Carnot) else per_step(cop, grid)
-        )
-        series |= {f"{name}.gains_kw": per_step(node.gains_kw, grid) for name, node in building.nodes.items()}
-    return [dict(zip(series, step, strict=True)) for step in np.column_stack(list(series.values())).tolist()]
+        plant_helps = colder == (self.building.mode == "cooling")
+        return self.replay(self.terms.cap if plant_helps else np.zeros(self.grid.steps)).end_c
 
 
 def _degree(building: ThermalModel, conditions: list[dict[str, float]]) -> float:

@@ -1,11 +1,10 @@
 """Why no schedule keeps the temperature limits, in numbers."""
 
-from typing import Any
-
 from pyomo.core import Constraint, NonNegativeReals, Objective, Var, value
 
 from dtu_pyomo.core.errors import InfeasibleError
 from dtu_pyomo.problems.asset import BuildingAsset
+from dtu_pyomo.solvers.components import PyomoBlock, PyomoModel
 
 _BROKEN_K = 1e-5
 
@@ -34,7 +33,7 @@ def _path_fault(asset: BuildingAsset) -> InfeasibleError | None:
     return None
 
 
-def _declare_nearest(problem: Any, m: Any) -> None:
+def _declare_nearest(problem: PyomoBlock, m: PyomoModel) -> None:
     m.path_limits.deactivate()
     m.terminal_limits.deactivate()
     problem.outside_k = outside_k = Var(m.steps, domain=NonNegativeReals, initialize=1)
@@ -52,7 +51,7 @@ def _final_fault(asset: BuildingAsset) -> InfeasibleError | None:
     data, final_c = asset.data, asset.data.config.limits.final_c
     side = 1 if data.building.mode == "cooling" else -1
 
-    def declare(problem: Any, m: Any) -> None:
+    def declare(problem: PyomoBlock, m: PyomoModel) -> None:
         m.terminal_limits.deactivate()
         problem.objective = Objective(expr=side * m.terminal_limits.body)
 

@@ -3,7 +3,6 @@
 import math
 from bisect import bisect_left
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from pyomo.core import Constraint, ConstraintList, NonNegativeReals, Objective, Var
@@ -14,14 +13,17 @@ from dtu_pyomo.core.errors import DtuError, InfeasibleError
 from dtu_pyomo.problems.asset import Asset, BuildingAsset, LoadedModel
 from dtu_pyomo.problems.diagnosis import why_limits_fail
 from dtu_pyomo.problems.terms import POWER_TOLERANCE
+from dtu_pyomo.solvers.components import PyomoBlock, PyomoExpression, PyomoModel
 
 
-def least_short(asset: Asset, loaded: LoadedModel, cost: Any, reference: Array, calls: Sequence[Call]) -> float:
+def least_short(
+    asset: Asset, loaded: LoadedModel, cost: PyomoExpression, reference: Array, calls: Sequence[Call]
+) -> float:
     """Minimise the energy short on the calls' own times, then the cost. Returns the worst shortfall in power."""
     terms, grid = asset.terms, asset.terms.grid
     pieces = [(call, k) for call in calls for k in grid.steps_in(call.start_min, call.end_min)]
 
-    def declare(problem: Any, m: Any) -> None:
+    def declare(problem: PyomoBlock, m: PyomoModel) -> None:
         problem.short = short = Var(range(len(pieces)), domain=NonNegativeReals, initialize=0.5)
         problem.instructed = ConstraintList()
         energy_short = 0
@@ -80,7 +82,7 @@ def _most(asset: Asset, loaded: LoadedModel, reference: Array, earlier: Sequence
     asked = asked_kw(earlier, terms.grid) / terms.max_power_kw - POWER_TOLERANCE / 2
     steps = terms.grid.steps_in(call.start_min, call.end_min)
 
-    def declare(problem: Any, m: Any) -> None:
+    def declare(problem: PyomoBlock, m: PyomoModel) -> None:
         moved = [terms.sign * (m.u[k] - level) for k, level in enumerate(reference.tolist())]
         problem.power = Var(initialize=0)
         problem.earlier = Constraint(np.flatnonzero(asked > 0).tolist(), rule=lambda _, k: moved[k] >= float(asked[k]))

@@ -16,7 +16,10 @@ POWER_TOLERANCE = 2e-6
 
 @dataclass(frozen=True)
 class TradingTerms:
-    """What a building, or a pool of them, can draw and is paid. Prices are in the major unit a kWh."""
+    """What a building, or a pool of them, can draw and is paid, step by step.
+
+    It is all that the market sees of an asset. Prices are in the major unit a kWh.
+    """
 
     grid: Grid
     sign: int
@@ -33,6 +36,10 @@ class TradingTerms:
             money_per_kwh(config, p) for p in (market.utilisation_payment, market.availability_payment)
         )
         return cls(grid, market.sign, max_power_kw, cap, payment, availability)
+
+    def from_step(self, step: int) -> "TradingTerms":
+        rest = {"cap": self.cap[step:], "payment": self.payment[step:], "availability": self.availability[step:]}
+        return TradingTerms(self.grid.from_step(step), self.sign, self.max_power_kw, **rest)
 
     def room(self, reference: Array) -> Array:
         """How far normalised power can move from the reference in the market's direction."""

@@ -6,7 +6,6 @@ constant within a step by construction, inputs may jump between steps, and build
 
 import math
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 from pyomo.core import ConcreteModel, Constraint, Expression, RangeSet, Set, TransformationFactory, Var
@@ -14,12 +13,13 @@ from pyomo.dae import ContinuousSet, DerivativeVar
 from pyomo.dae.plugins import colloc  # noqa: F401 - registers dae.collocation without all of pyomo.environ
 
 from dtu_pyomo.problems.data import ProblemData
+from dtu_pyomo.solvers.components import PyomoExpression, PyomoModel
 from dtu_pyomo.solvers.matrices import Interior
 
 _SCHEMES = {"radau": "LAGRANGE-RADAU", "legendre": "LAGRANGE-LEGENDRE"}
 
 
-def transcribe(data: ProblemData, mesh: list[float]) -> Any:
+def transcribe(data: ProblemData, mesh: list[float]) -> PyomoModel:
     """A model with normalised power `u`, and temperatures that follow it inside the limits."""
     m = ConcreteModel(name=data.config.name)
     m.steps = RangeSet(0, data.grid.steps - 1)
@@ -42,7 +42,7 @@ def transcribe(data: ProblemData, mesh: list[float]) -> Any:
     return m
 
 
-def _dynamics(m: Any, data: ProblemData) -> None:
+def _dynamics(m: PyomoModel, data: ProblemData) -> None:
     """Constraint (i), and the start of (iii)."""
     nodes, step_min = list(m.nodes), data.grid.step_min
     points = [tau for tau in m.tau if (0, nodes[0], tau) in m.change_k_disc_eq]
@@ -57,13 +57,13 @@ def _dynamics(m: Any, data: ProblemData) -> None:
         m.change_k[:, :, tau].fix(0)  # in no equation, and a free variable would make the problem singular
 
     @m.Constraint(m.steps, m.nodes)
-    def continuity(m: Any, k: int, node: str) -> Any:
+    def continuity(m: PyomoModel, k: int, node: str) -> PyomoExpression:
         return m.state_c[k, node, 0] == (m.end_c[k - 1, node] if k else data.start_c[node])
 
     m.step_end = Constraint(m.steps, m.nodes, rule=lambda m, k, node: m.end_c[k, node] == m.state_c[k, node, 1])
 
 
-def _limits(m: Any, data: ProblemData) -> None:
+def _limits(m: PyomoModel, data: ProblemData) -> None:
     """Constraints (ii) and (iii)."""
     band, room = data.band, m.nodes.first()
     m.temperature_c = Expression(m.steps, rule=lambda m, k: m.end_c[k, room])
@@ -71,7 +71,7 @@ def _limits(m: Any, data: ProblemData) -> None:
     m.watched = Set(initialize=list(m.tau)[1:] if len(m.nodes) > 1 else [1])
 
     @m.Constraint(m.steps, m.watched)
-    def path_limits(m: Any, k: int, tau: float) -> Any:
+    def path_limits(m: PyomoModel, k: int, tau: float) -> PyomoExpression:
         if tau == 1:
             return float(band.end_min_c[k]), m.end_c[k, room], float(band.end_max_c[k])
         return float(band.min_c[k]), m.state_c[k, room, tau], float(band.max_c[k])
@@ -79,7 +79,7 @@ def _limits(m: Any, data: ProblemData) -> None:
     m.terminal_limits = Constraint(expr=(band.final_min_c, m.end_c[m.steps.last(), room], band.final_max_c))
 
 
-def interior(m: Any) -> Interior:
+def interior(m: PyomoModel) -> Interior:
     """All that lies inside the steps follows from each step's start and power."""
     variables = [*m.state_c.values(), *(variable for variable in m.change_k.values() if not variable.fixed)]
     legendre = m.component("state_c_tau_cont_eq")  # that scheme has no point at an element's end

@@ -19,6 +19,7 @@ from dtu_pyomo.core.units import price_unit
 from dtu_pyomo.problems import capacity
 from dtu_pyomo.problems.asset import BuildingAsset, LoadedModel, Schedule
 from dtu_pyomo.search.dynamic_programme import best_schedule
+from dtu_pyomo.solvers.components import PyomoBlock
 
 _BRANCHING_STEPS = 16
 _MOST_BRANCHES = 300
@@ -37,7 +38,11 @@ class Capacity:
 def solve_capacity(asset: BuildingAsset, reference: Array) -> Capacity:
     data = asset.data
     alpha = data.config.regularisation.capacity
-    schedule, bound = asset.checked("capacity", lambda loaded: _Search(asset, loaded, reference).run(alpha))
+    schedule = None
+    while schedule is None:
+        loaded = asset.load("capacity")
+        u, bound = _Search(asset, loaded, reference).run(alpha)
+        schedule = asset.checked("capacity", loaded, u)
     objective = capacity.objective(data, schedule.u, reference, alpha)
     profit = capacity.normalised_profit(data, schedule.u, reference)
     return Capacity(schedule, objective, profit, min(bound, objective) if data.is_linear else None)
@@ -58,7 +63,7 @@ class _Search:
         self.slope = np.clip(room / np.maximum(data.terms.cap, 1e-12), 0, 1)
         self.scale = max(abs(float(data.objective(reference, 0))), 0.01 * data.grid.duration_min)
 
-    def _posed(self) -> Any:
+    def _posed(self) -> PyomoBlock:
         posed, charged = self.loaded.posed, np.flatnonzero(self.data.terms.payment < 0).tolist()
         if posed is not None and posed.local_name == "capacity" and list(posed.charged) == charged:
             return posed

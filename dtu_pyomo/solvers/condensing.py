@@ -1,16 +1,14 @@
 """Solve many small, separate linear systems for the variables that they define."""
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.sparse.linalg import splu
 
-from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.core.arrays import Array, SparseMatrix
 
 
-def eliminate(square: Any, rest: Any, right: Array) -> tuple[Any, Array]:
+def eliminate(square: SparseMatrix, rest: SparseMatrix, right: Array) -> tuple[SparseMatrix, Array]:
     """Given `square @ y + rest @ x = right`, the sparse matrix and the offset in `y = matrix @ x + offset`.
 
     `square` is block diagonal up to order, and each block meets few columns of `rest`. So those columns

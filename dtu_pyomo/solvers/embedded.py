@@ -10,6 +10,7 @@ import numpy as np
 from pyomo.core import expr, value
 
 from dtu_pyomo.core.errors import InputError, SolverError
+from dtu_pyomo.solvers.components import PyomoModel, PyomoVariable
 from dtu_pyomo.solvers.matrices import Interior, Structure, Translator
 from dtu_pyomo.solvers.outcome import Outcome
 
@@ -25,7 +26,7 @@ _OPERATORS = (
 
 
 class EmbeddedIpopt:
-    def __init__(self, model: Any, options: Mapping[str, Any], interior: Interior | None) -> None:
+    def __init__(self, model: PyomoModel, options: Mapping[str, Any], interior: Interior | None) -> None:
         self._translator = Translator(model, interior)
         self._options = {**options, **_QUIET}
         self._compiled: WeakKeyDictionary[Structure, tuple[Any, dict[str, Any]]] = WeakKeyDictionary()
@@ -82,7 +83,7 @@ class EmbeddedIpopt:
 class _Symbols:
     """Pyomo expressions as CasADi expressions."""
 
-    def __init__(self, x: Any, variables: list[Any]) -> None:
+    def __init__(self, x: Any, variables: list[PyomoVariable]) -> None:
         self._known = dict(zip(map(id, variables), casadi.vertsplit(x), strict=True))
 
     def of(self, node: Any) -> Any:

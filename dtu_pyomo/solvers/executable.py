@@ -12,11 +12,12 @@ from pyomo.core import Objective, value
 from pyomo.opt import TerminationCondition
 
 from dtu_pyomo.core.errors import SolverError
+from dtu_pyomo.solvers.components import PyomoModel
 from dtu_pyomo.solvers.outcome import Outcome
 
 
 class ExecutableIpopt:
-    def __init__(self, model: Any, options: Mapping[str, Any], path: Path) -> None:
+    def __init__(self, model: PyomoModel, options: Mapping[str, Any], path: Path) -> None:
         self._model = model
         self._options = dict(options)
         self._path = path

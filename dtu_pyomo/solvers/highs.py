@@ -10,8 +10,9 @@ import numpy as np
 from pyomo.common.tee import capture_output
 from scipy import sparse
 
-from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.core.arrays import Array, SparseMatrix
 from dtu_pyomo.core.errors import InputError, SolverError
+from dtu_pyomo.solvers.components import PyomoModel, PyomoVariable
 from dtu_pyomo.solvers.matrices import Interior, Rows, Structure, Translator
 from dtu_pyomo.solvers.outcome import Outcome
 
@@ -29,8 +30,8 @@ class MatrixExtension:
     rows: Rows
     lower: Array
     upper: Array
-    tied: list[Any]
-    ties: Any
+    tied: list[PyomoVariable]
+    ties: SparseMatrix
 
 
 class TimeLimitError(SolverError):
@@ -38,7 +39,9 @@ class TimeLimitError(SolverError):
 
 
 class Highs:
-    def __init__(self, model: Any, interior: Interior | None = None, extension: MatrixExtension | None = None) -> None:
+    def __init__(
+        self, model: PyomoModel, interior: Interior | None = None, extension: MatrixExtension | None = None
+    ) -> None:
         self._translator = Translator(model, interior)
         self._extension = extension
         self._values: Array = np.empty(0)
@@ -52,13 +55,13 @@ class Highs:
         structure = self._translator.structure()
         programme, integer = self._programme(structure)
         programme.offset_ -= gap_from
-        # An annex is large, and has many optima. An interior point is quicker, and treats like parts alike.
+        # An extension is large, and has many optima. An interior point is quicker, and treats like parts alike.
         central = (
             {"solver": "ipm", "run_crossover": "choose", "presolve": "off"} if self._extension and not integer else {}
         )
         # Some of its messages ignore output_flag, and are written straight to the file descriptor.
         with capture_output(capture_fd=True):
-            solver = _loaded(programme, time_limit=float(max(time_limit_s, 0)), **central)
+            solver = _highs_with(programme, time_limit=float(max(time_limit_s, 0)), **central)
             if warm:
                 start = highspy.HighsSolution()
                 start.col_value = self._values
@@ -78,7 +81,7 @@ class Highs:
         return Outcome(info.objective_function_value + gap_from, info.mip_dual_bound + gap_from if cut_short else None)
 
     @contextmanager
-    def relaxation(self, variables: list[Any]) -> Iterator[Callable[[Array], float]]:
+    def relaxation(self, variables: list[PyomoVariable]) -> Iterator[Callable[[Array], float]]:
         """The linear relaxation's optimum as a function of some variables' values; infinite where infeasible.
 
         Each call starts from the last one's basis, so a small change takes few pivots.
@@ -94,7 +97,7 @@ class Highs:
             return solver.getObjectiveValue() if solver.getModelStatus() == _Status.kOptimal else np.inf
 
         with capture_output(capture_fd=True):
-            solver = _loaded(programme)
+            solver = _highs_with(programme)
             yield optimum
 
     def _programme(self, structure: Structure) -> tuple[Any, bool]:
@@ -124,7 +127,7 @@ class Highs:
         return programme, any(whole)
 
 
-def _loaded(programme: Any, **options: Any) -> Any:
+def _highs_with(programme: Any, **options: Any) -> Any:
     solver = highspy.Highs()
     for name, setting in {"output_flag": False, "mip_rel_gap": RELATIVE_GAP, **options}.items():
         solver.setOptionValue(name, setting)

@@ -4,9 +4,9 @@ import os
 import shutil
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from dtu_pyomo.core.errors import InputError
+from dtu_pyomo.solvers.components import PyomoModel
 from dtu_pyomo.solvers.embedded import EmbeddedIpopt
 from dtu_pyomo.solvers.executable import ExecutableIpopt
 from dtu_pyomo.solvers.matrices import Interior
@@ -28,7 +28,7 @@ class Ipopt:
     max_iterations: int
     path: Path | None = None
 
-    def bind(self, model: Any, interior: Interior | None) -> Solver:
+    def bind(self, model: PyomoModel, interior: Interior | None) -> Solver:
         options = _OPTIONS | {"max_iter": self.max_iterations}
         if self.path:
             return ExecutableIpopt(model, options, self.path)

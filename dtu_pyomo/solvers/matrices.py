@@ -10,14 +10,15 @@ from pyomo.core import Constraint, Objective, Var
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
-from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.core.arrays import Array, SparseMatrix
+from dtu_pyomo.solvers.components import PyomoConstraint, PyomoExpression, PyomoModel, PyomoVariable
 from dtu_pyomo.solvers.condensing import eliminate
 
 
 class Rows(NamedTuple):
     """Linear constraints, `lower <= matrix @ x <= upper`."""
 
-    matrix: Any
+    matrix: SparseMatrix
     lower: Array
     upper: Array
 
@@ -25,26 +26,26 @@ class Rows(NamedTuple):
 class Interior(NamedTuple):
     """Unbounded variables, and as many linear equations that define them. A solver need see neither."""
 
-    variables: list[Any]
-    equations: list[Any]
+    variables: list[PyomoVariable]
+    equations: list[PyomoConstraint]
 
 
 @dataclass(frozen=True, eq=False)
 class Structure:
     """What is active in a model. Constraints on a single variable have become its `floor` and `ceiling`."""
 
-    variables: list[Any]
+    variables: list[PyomoVariable]
     rows: Rows
     floor: Array
     ceiling: Array
-    nonlinear: list[Any]
-    objective: Any
+    nonlinear: list[PyomoConstraint]
+    objective: PyomoExpression
 
     def bounds(self) -> tuple[Array, Array]:
         own = np.array([(v.value, v.value) if v.fixed else v.bounds for v in self.variables], dtype=float)
         return np.fmax(own[:, 0], self.floor), np.fmin(own[:, 1], self.ceiling)
 
-    def columns(self, variables: list[Any]) -> list[int]:
+    def columns(self, variables: list[PyomoVariable]) -> list[int]:
         column = {id(variable): i for i, variable in enumerate(self.variables)}
         return [column[id(variable)] for variable in variables]
 
@@ -68,7 +69,7 @@ class _Linear(NamedTuple):
 
 
 class Translator:
-    def __init__(self, model: Any, interior: Interior | None = None) -> None:
+    def __init__(self, model: PyomoModel, interior: Interior | None = None) -> None:
         self._model = model
         self._interior = interior or Interior([], [])
         self._translated: dict[int, tuple[Any, list[_Linear], list[Any]]] = {}
@@ -90,7 +91,9 @@ class Translator:
             self._translated = {i: translated for i, translated in self._translated.items() if i in key}
         return self._structures[key][0]
 
-    def _assemble(self, variables: list[Any], components: list[Any], objective: Any) -> Structure:
+    def _assemble(
+        self, variables: list[PyomoVariable], components: list[PyomoConstraint], objective: PyomoExpression
+    ) -> Structure:
         count = len(variables)
         column = {id(variable): i for i, variable in enumerate([*variables, *self._interior.variables])}
         floor, ceiling, general = np.full(count, -np.inf), np.full(count, np.inf), []
@@ -109,7 +112,7 @@ class Translator:
         nonlinear = [constraint for component in components for constraint in self._translate(component)[1]]
         return Structure(variables, rows, floor, ceiling, nonlinear, objective)
 
-    def _translate(self, component: Any) -> tuple[list[_Linear], list[Any]]:
+    def _translate(self, component: PyomoConstraint) -> tuple[list[_Linear], list[Any]]:
         if id(component) not in self._translated:
             pairs = [(constraint, _linear(constraint)) for constraint in component.values() if constraint.active]
             # The component is held, so that its id is not given to another.
@@ -118,7 +121,7 @@ class Translator:
 
 
 @contextmanager
-def _freed(variables: list[Any]) -> Iterator[None]:
+def _freed(variables: list[PyomoVariable]) -> Iterator[None]:
     """Pyomo would fold fixed variables into constants, and their values are still to change."""
     fixed = [variable for variable in variables if variable.fixed]
     for variable in fixed:
@@ -130,7 +133,7 @@ def _freed(variables: list[Any]) -> Iterator[None]:
             variable.fixed = True
 
 
-def _linear(constraint: Any) -> _Linear | None:
+def _linear(constraint: PyomoConstraint) -> _Linear | None:
     lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
     terms = generate_standard_repn(body, quadratic=False)
     if not terms.is_linear():

@@ -13,12 +13,10 @@ from dtu_pyomo.config.schema import calls_in
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import asked_kw
 from dtu_pyomo.core.errors import InputError
-from dtu_pyomo.driver import asset_for
 from dtu_pyomo.problems import capacity
-from dtu_pyomo.problems.asset import Schedule
+from dtu_pyomo.problems.asset import Schedule, asset_for
 from dtu_pyomo.problems.data import ProblemData
-from dtu_pyomo.problems.delivery import solve_delivery
-from dtu_pyomo.problems.reference import solve_reference
+from dtu_pyomo.problems.solving import solve_delivery, solve_reference
 from dtu_pyomo.report.charts import BLUE, ORANGE, VERMILION, Chart, Trace, limit_traces
 from dtu_pyomo.results import accounts
 from dtu_pyomo.scenario.scenario import Scenario, inputs_of

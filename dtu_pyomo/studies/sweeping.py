@@ -10,9 +10,9 @@ import pandas as pd
 
 from dtu_pyomo.core.errors import DtuError, InputError
 from dtu_pyomo.core.workers import Workers
-from dtu_pyomo.driver import asset_for, plan_on
-from dtu_pyomo.problems.asset import BuildingAsset, Schedule
-from dtu_pyomo.problems.reference import solve_reference
+from dtu_pyomo.driver import plan_on
+from dtu_pyomo.problems.asset import BuildingAsset, Schedule, asset_for
+from dtu_pyomo.problems.solving import solve_reference
 from dtu_pyomo.scenario.saved import fingerprint
 from dtu_pyomo.scenario.scenario import Scenario, inputs_of
 from dtu_pyomo.studies.study import Study

@@ -1,12 +1,18 @@
-"""The two built-in buildings."""
+"""The two built-in buildings, and any building's equations and conditions from its config."""
 
 from collections.abc import Mapping
+from contextlib import suppress
+from copy import copy
 from typing import Any
 
 import numpy as np
 
-from dtu_pyomo.config.buildings import OUTDOOR, Carnot, OneNode, RcNetwork
+from dtu_pyomo.config.buildings import OUTDOOR, Building, Carnot, OneNode, RcNetwork
+from dtu_pyomo.config.schema import Config
+from dtu_pyomo.config.varying import per_step
 from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.core.errors import InputError
+from dtu_pyomo.core.grid import Grid
 from dtu_pyomo.thermal.model import ThermalModel
 
 ZERO_C_IN_K = 273.15
@@ -57,3 +63,36 @@ def carnot_cop(plant: Carnot, mode: str, outdoor_c: Array) -> Array:
     """A share of the ideal COP between supply and outdoors, and the maximum where there is no lift."""
     lift_k = plant.supply_c - outdoor_c if mode == "heating" else outdoor_c - plant.supply_c
     return np.minimum(plant.carnot_fraction * (plant.supply_c + ZERO_C_IN_K) / np.maximum(lift_k, 1e-9), plant.max)
+
+
+def equations_of(building: Building) -> ThermalModel:
+    if isinstance(building, OneNode):
+        return OneNodeModel(building)
+    if isinstance(building, RcNetwork):
+        return NetworkModel(building)
+    if building.equations is None:
+        raise InputError(
+            f"building: {building.name} is a Python class, and its code is never saved; in Python, pass an instance "
+            "as `building`."
+        )
+    equations = copy(building.equations)
+    for name in ("mode", "max_power_kw", "initial_c"):  # the section may override these, and the class may be frozen
+        with suppress(AttributeError):
+            object.__setattr__(equations, name, getattr(building, name))
+    return equations
+
+
+def conditions_of(config: Config, grid: Grid) -> list[dict[str, float]]:
+    """What `derivative` is told of each step."""
+    building = config.building
+    series = {"time_min": grid.edges_min[:-1]}
+    series |= {name: per_step(value, grid) for name, value in config.weather if value is not None}
+    if isinstance(building, OneNode):
+        series["off_temperature_c"] = per_step(building.off_temperature_c, grid)
+    if isinstance(building, RcNetwork):
+        cop = building.cop
+        series["cop"] = (
+            carnot_cop(cop, building.mode, series["outdoor_c"]) if isinstance(cop, Carnot) else per_step(cop, grid)
+        )
+        series |= {f"{name}.gains_kw": per_step(node.gains_kw, grid) for name, node in building.nodes.items()}
+    return [dict(zip(series, step, strict=True)) for step in np.column_stack(list(series.values())).tolist()]

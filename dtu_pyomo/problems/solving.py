@@ -1,0 +1,76 @@
+"""The procedure around Problems 1 and 3: pose, solve, replay, and say why where that fails."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+
+from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.core.calls import Call, asked_kw
+from dtu_pyomo.core.errors import SolverError
+from dtu_pyomo.problems import delivery, reference
+from dtu_pyomo.problems.asset import Asset, BuildingAsset, LoadedModel, Schedule
+from dtu_pyomo.problems.diagnosis import why_limits_fail
+from dtu_pyomo.problems.shortfall import least_short, why_not_met
+from dtu_pyomo.problems.terms import POWER_TOLERANCE
+
+_NEARLY_MET = 0.05
+"""A call that is short by less than this share of full power may only have met another mesh's rounding."""
+
+
+def solve_reference(asset: BuildingAsset) -> Schedule:
+    schedule = None
+    while schedule is None:
+        loaded = asset.load("reference")
+        loaded.pose("reference", reference.declare, asset.data)
+        try:
+            solved = loaded.solve()
+        except SolverError as failure:  # IPOPT does not always recognise infeasibility
+            raise why_limits_fail(asset) or failure from failure
+        if not solved:
+            raise why_limits_fail(asset) or asset.no_schedule("reference")
+        schedule = asset.checked("reference", loaded, loaded.u)
+    return schedule
+
+
+def solve_delivery(
+    asset: Asset, reference_u: Array, calls: Sequence[Call], *, best_effort: bool = False, bill_only: bool = False
+) -> Schedule:
+    """`bill_only` leaves out the regulariser and a user's additions, which makes it a linear programme."""
+    schedule, short = _nearest_delivery(asset, reference_u, calls, bill_only)
+    if POWER_TOLERANCE < short < _NEARLY_MET:
+        # A bid that takes the building right to a limit on one mesh may just fail to fit on another.
+        retried, still_short = _nearest_delivery(asset.loosened(), reference_u, calls, bill_only)
+        if still_short <= POWER_TOLERANCE:
+            return retried
+    if short > POWER_TOLERANCE and not best_effort:
+        raise why_not_met(asset, asset.load(_problem_name(bill_only), linear=bill_only), reference_u, calls)
+    return schedule
+
+
+def _nearest_delivery(
+    asset: Asset, reference_u: Array, calls: Sequence[Call], bill_only: bool
+) -> tuple[Schedule, float]:
+    """The schedule that comes nearest to the calls, and its worst shortfall in normalised power."""
+    terms, problem = asset.terms, _problem_name(bill_only)
+    asked, room = asked_kw(calls, terms.grid) / terms.max_power_kw, terms.room(reference_u)
+    # Rounding in the reference must not make a call for all the spare power infeasible.
+    asked = np.where(asked - room < POWER_TOLERANCE, np.minimum(asked, room), asked)
+    schedule = None
+    while schedule is None:
+        loaded = asset.load(problem, linear=bill_only)
+        cost = loaded.model.bill if bill_only else asset.cost(loaded.model)
+        loaded.pose("delivery", delivery.declare, cost, terms.sign, reference_u, asked)
+        short = 0.0 if _solves(loaded) else least_short(asset, loaded, cost, reference_u, calls)
+        schedule = asset.checked(problem, loaded, loaded.u)
+    return schedule, short
+
+
+def _solves(loaded: LoadedModel) -> bool:
+    with suppress(SolverError):  # a real failure comes again in the best effort
+        return loaded.solve() is not None
+    return False
+
+
+def _problem_name(bill_only: bool) -> str:
+    return "called block" if bill_only else "delivery"
