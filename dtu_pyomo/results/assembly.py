@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,19 +9,51 @@ import pandas as pd
 from dtu_pyomo.bidding.bid import Bid
 from dtu_pyomo.config.schema import Config
 from dtu_pyomo.config.varying import per_step
+from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import Call, asked_kw
 from dtu_pyomo.core.units import price_unit
-from dtu_pyomo.problems.asset import Schedule
+from dtu_pyomo.problems.asset import BuildingAsset, Schedule
 from dtu_pyomo.problems.terms import TradingTerms
 from dtu_pyomo.report.records import FORMAT, CapacityRecord, MeasurementRecord, ReferenceRecord, Summary
 from dtu_pyomo.report.tables import with_starts
 from dtu_pyomo.results import accounts
 from dtu_pyomo.results.plan import Plan
 from dtu_pyomo.scenario.scenario import Scenario, inputs_of
+from dtu_pyomo.search.patterns import Capacity
+
+
+def building_plan(scenario: Scenario, asset: BuildingAsset, reference: Schedule, capacity: Capacity) -> Plan:
+    """One building's plan before any bid or call."""
+    data, alternative = asset.data, capacity.schedule
+    config, terms = data.config, data.terms
+    columns = {"reference_c": reference.temperature_c, "alternative_c": alternative.temperature_c}
+    columns |= {"min_c": data.band.min_c, "max_c": data.band.max_c}
+    schedule = schedule_table(config, terms, reference.u, alternative.u, columns)
+    summary = summary_of(
+        scenario,
+        terms,
+        asset.ipopt.description,
+        accounts.usage_record(terms, reference, data.objective(reference.u, config.regularisation.reference)),
+        accounts.capacity_record(
+            terms,
+            schedule.capacity_kw.to_numpy(),
+            accounts.chatters(alternative.u, data.grid),
+            objective=capacity.objective,
+            lower_bound=capacity.lower_bound,
+            normalised_profit=capacity.normalised_profit,
+            profit=capacity.normalised_profit * data.money_per_unit,
+        ),
+    )
+    summary["initial_c"] = next(iter(data.start_c.values()))
+    if data.band.warning:
+        summary["warnings"].append(data.band.warning)
+    if config.bid and not data.is_linear:
+        summary["warnings"].append("A bid is not supported for a nonlinear building, so none was made.")
+    return Plan(scenario=scenario, summary=summary, schedule=schedule)
 
 
 def schedule_table(
-    config: Config, terms: TradingTerms, reference: Any, alternative: Any, columns: Mapping[str, Any]
+    config: Config, terms: TradingTerms, reference: Array, alternative: Array, columns: Mapping[str, Array | None]
 ) -> pd.DataFrame:
     grid = terms.grid
     table = {
