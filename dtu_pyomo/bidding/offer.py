@@ -140,12 +140,12 @@ def best_offer(asset: Asset, reference: Schedule, rules: BidRules) -> Offer:
             return Offer([], profit_bound=ceiling)
         if outcome is None:
             raise asset.no_schedule("bid")
-        schedule = asset.checked("bid", loaded, loaded.u)
+        schedule, bound = asset.checked("bid", loaded, loaded.u), outcome.bound
     offered_kw = [
         legal_kw(problem.offer_kw[p].value, terms, rules) * round(problem.on[p].value) for p in problem.periods
     ]
     blocks = as_blocks(Call(p.start_min, p.end_min, kw) for p, kw in zip(periods, offered_kw, strict=True))
-    return Offer(blocks, schedule, None if outcome.bound is None else min(reference.bill - outcome.bound, ceiling))
+    return Offer(blocks, schedule, None if bound is None else min(reference.bill - bound, ceiling))
 
 
 def _searched(loaded: LoadedModel, reference: Schedule, rules: BidRules, periods: list[Period]) -> Outcome | None:

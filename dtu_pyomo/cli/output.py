@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import typer
 
@@ -23,6 +24,12 @@ def show(result: object, data: object, as_json: bool, saved: Path, warnings: Seq
         say(f"Warning: {warning}", err=True)
     if len(warnings) > _WARNINGS_SHOWN:
         say(f"{len(warnings) - _WARNINGS_SHOWN} more warnings are saved with the results.", err=True)
+
+
+def finish(result: Any, out: Path, as_json: bool) -> None:
+    """Save a result that has a summary, and show it."""
+    result.save(out)
+    show(result, result.summary, as_json, out, result.summary["warnings"])
 
 
 @contextmanager

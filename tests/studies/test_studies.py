@@ -10,6 +10,7 @@ from pytest import approx
 from scipy.optimize import approx_fprime
 
 import dtu_pyomo as dtu
+from dtu_pyomo.problems import asset
 from dtu_pyomo.problems.data import ProblemData
 from dtu_pyomo.scenario.scenario import inputs_of
 from dtu_pyomo.studies import sweeping

@@ -1,0 +1,89 @@
+"""The commands for a plan that is called."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import dtu_pyomo as dtu
+from dtu_pyomo.cli.options import (
+    DateOrder,
+    Debug,
+    Json,
+    SavedPlan,
+    Timezone,
+    Unit,
+)
+from dtu_pyomo.cli.output import finish, reporting
+
+
+def deliver(
+    plan: SavedPlan,
+    instructions: Annotated[
+        Path, Argument(metavar="INSTRUCTIONS", help="A table of start, end and power, or NESO's report.")
+    ],
+    out: Annotated[
+        Path | None, Option(metavar="DIR", help="The folder for the called plan.  [default: PLAN-called]")
+    ] = None,
+    as_json: Json = False,
+    from_time: Annotated[
+        str | None, Option("--from", metavar="TIME", help="Re-plan from this minute or clock time.")
+    ] = None,
+    temperature_c: Annotated[float | None, Option(help="The temperature measured then.")] = None,
+    best_effort: Annotated[bool, Option("--best-effort", help="Deliver as much as the limits allow.")] = False,
+    unit_id: Annotated[str | None, Option(metavar="ID", help="Whose rows to take, in a file of several units.")] = None,
+    timezone: Timezone = None,
+    date_order: DateOrder = None,
+    debug: Debug = False,
+) -> None:
+    """Meet a call, against a saved plan's reference."""
+    with reporting(debug):
+        called = dtu.deliver(
+            dtu.load_plan(plan),
+            instructions,
+            best_effort=best_effort,
+            from_time=from_time,
+            temperature_c=temperature_c,
+            unit_id=unit_id,
+            timezone=timezone,
+            date_order=date_order,
+        )
+        finish(called, out or Path(f"{plan if plan.name not in ('', '..') else plan.resolve()}-called"), as_json)
+
+
+def settle(
+    plan: SavedPlan,
+    meter: Annotated[Path, Argument(metavar="METER", help="Readings of total power or energy.")],
+    out: Annotated[Path | None, Option(metavar="DIR", help="The folder for the results.  [default: PLAN]")] = None,
+    as_json: Json = False,
+    rule: Annotated[str, Option(metavar="dtu|dfs|dno|dno_operational", help="The market's settlement rule.")] = "dtu",
+    baseline: Annotated[
+        str, Option(metavar="forecast|bl01", help="The plan's reference, or the mean of earlier days.")
+    ] = "forecast",
+    other_load: Annotated[Path | None, Option(metavar="FILE", help="What the meter sees besides the plant.")] = None,
+    event_days: Annotated[
+        Path | None, Option(metavar="FILE", help="Earlier days with a call, for BL01 to leave out.")
+    ] = None,
+    in_day: Annotated[bool, Option("--in-day", help="Add BL01's in-day adjustment.")] = False,
+    column: Annotated[str | None, Option(metavar="COL", help="The column of readings.")] = None,
+    unit: Unit = None,
+    timezone: Timezone = None,
+    date_order: DateOrder = None,
+    debug: Debug = False,
+) -> None:
+    """Work out the pay for a called plan, by the meter."""
+    with reporting(debug):
+        settlement = dtu.settle(
+            dtu.load_plan(plan),
+            meter,
+            rule=rule,
+            baseline=baseline,
+            other_load=other_load,
+            event_days=event_days,
+            in_day=in_day,
+            column=column,
+            unit=unit,
+            timezone=timezone,
+            date_order=date_order,
+        )
+        finish(settlement, out or plan, as_json)

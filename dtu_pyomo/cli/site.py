@@ -1,0 +1,58 @@
+"""The commands that read a site's log."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import dtu_pyomo as dtu
+from dtu_pyomo.cli.options import (
+    DateOrder,
+    Debug,
+    Json,
+    Timezone,
+    Unit,
+)
+from dtu_pyomo.cli.output import finish, reporting
+
+
+def fit(
+    log: Annotated[Path, Argument(metavar="LOG", help="A table of times, temperatures and heat or power.")],
+    indoor: Annotated[str, Option(metavar="COL", help="The column of indoor temperature.")],
+    outdoor: Annotated[str, Option(metavar="COL", help="The column of outdoor temperature.")],
+    heat: Annotated[str | None, Option(metavar="COL", help="The column of heat moved.")] = None,
+    power: Annotated[str | None, Option(metavar="COL", help="Or the column of electrical power, with --cop.")] = None,
+    cop: Annotated[float | None, Option(help="Heat moved for each unit of electricity.")] = None,
+    mode: Annotated[str, Option(metavar="heating|cooling", help="What the plant does.")] = "heating",
+    solar: Annotated[str | None, Option(metavar="COL", help="The column of irradiance.")] = None,
+    gain: Annotated[bool, Option("--gain", help="Also fit a constant internal gain.")] = False,
+    nodes: Annotated[str, Option(metavar="1|2|auto", help="How many nodes to fit.")] = "auto",
+    holdout: Annotated[float, Option(help="The share of the log, at its end, to test on.")] = 0.2,
+    out: Annotated[Path, Option(metavar="FILE", help="The building file; its picture goes beside it.")] = Path(
+        "building.yaml"
+    ),
+    as_json: Json = False,
+    unit: Unit = None,
+    timezone: Timezone = None,
+    date_order: DateOrder = None,
+    debug: Debug = False,
+) -> None:
+    """Make a building file from the building's log."""
+    with reporting(debug):
+        fitted = dtu.fit(
+            log,
+            indoor=indoor,
+            outdoor=outdoor,
+            heat=heat,
+            power=power,
+            cop=cop,
+            mode=mode,
+            solar=solar,
+            gain=gain,
+            nodes=nodes,
+            holdout=holdout,
+            unit=unit,
+            timezone=timezone,
+            date_order=date_order,
+        )
+        finish(fitted, out, as_json)
