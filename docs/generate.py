@@ -4,7 +4,7 @@ import inspect
 from pathlib import Path
 from typing import Literal, get_args, get_origin
 
-from dtu_pyomo.config import buildings, schema, varying
+from dtu_pyomo.config import buildings, schema, site, varying, weekly
 from dtu_pyomo.config.section import Section
 
 PAGE = Path(__file__).with_name("config.md")
@@ -17,7 +17,8 @@ A config is YAML. Keys and keywords may be in any letter case, an unknown key is
 relative to the file that holds them. `--set key=value` overrides a dotted key, and `null` removes one.
 List items count from 0, as in `instructions.0.power_kw`.
 
-A key marked *varies* takes a number, [a list of values](#a-list-of-values), or [a file](#a-file-of-values).
+A key marked *varies* takes a number, [a list of values](#a-list-of-values), [a weekly pattern](#a-weekly-pattern),
+or [a file](#a-file-of-values).
 A step takes the time-weighted mean of the values that it overlaps; of a limit, the tightest.
 [Files](files.md) says how files are read, and gives the limits on size.
 """
@@ -29,6 +30,11 @@ SECTIONS = {
     "`building.nodes.NAME`": buildings.Node,
     "`building.links`, each": buildings.Link,
     "`building.cop`, from the outdoor temperature": buildings.Carnot,
+    "`building.log`": site.LogReading,
+    "`building.accuracy`": site.Accuracy,
+    "`history`": site.History,
+    "`thermostat`": site.Thermostat,
+    "`uncertainty`": site.Uncertainty,
     "`limits`": schema.Limits,
     "`weather`": schema.Weather,
     "`market`": schema.Market,
@@ -39,6 +45,7 @@ SECTIONS = {
     "`bid.window`": schema.Span,
     "`solver`": schema.Solver,
     "A list of values": varying.Values,
+    "A weekly pattern": weekly.Weekly,
     "A file of values": varying.SeriesFile,
 }
 
@@ -61,7 +68,10 @@ def page():
     lines = [INTRODUCTION]
     for title, section in SECTIONS.items():
         about = [] if section is schema.Config else [inspect.getdoc(section), ""]
-        rows = [key_row(name, field) for name, field in section.model_fields.items()]
+        inherited = site.LogReading.model_fields if section is site.History else ()
+        rows = [
+            key_row(field.alias or name, field) for name, field in section.model_fields.items() if name not in inherited
+        ]
         lines += [f"## {title}", "", *about, "| Key | Default | Meaning |", "|---|---|---|", *rows, ""]
     return "\n".join(lines)
 

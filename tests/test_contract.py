@@ -42,6 +42,9 @@ KEYS = """
     irradiance_w_per_m2 direction price_unit electricity_price utilisation_payment availability_payment min_profit
     reference capacity delivery start_min end_min end period_min min_kw step_kw min_block_min max_blocks window
     time_limit_s ipopt collocation order max_iterations values every_min file column unit date_order unit_id
+    history thermostat uncertainty log accuracy warnings indoor outdoor power heat solar appliances temperature_unit
+    stamps register where power_error temperature_k setpoint_c outdoor_k irradiance_share confidence weekly
+    notice_min call_probability baseline_kw gap
 """
 
 

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Discriminator, Field, Tag, ValidationInfo, field_validator
 
 from dtu_pyomo.config.section import Celsius, Keyword, NonNegative, Number, Positive, Section, Text, keyword
+from dtu_pyomo.config.site import Accuracy, LogReading
 from dtu_pyomo.config.varying import Role, Shapes, Varying, shape_of
 from dtu_pyomo.core.errors import listed, quoted
 
@@ -20,6 +21,12 @@ class Plant(Section):
     """What the plant does."""
     max_power_kw: Annotated[Positive, Field(ge=1e-6)]
     """The plant's electrical power at full load."""
+    log: LogReading | None = None
+    """How its log is read."""
+    accuracy: Accuracy | None = None
+    """How well this model predicts."""
+    warnings: Annotated[tuple[Text, ...], Field(max_length=100)] = ()
+    """Doubts about this model, which every plan made from it repeats."""
 
 
 class OneNode(Plant):

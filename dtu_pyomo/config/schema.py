@@ -8,9 +8,11 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Discriminator, Field, Tag, ValidationInfo, field_validator, model_validator
 
+from dtu_pyomo.config.baseline import Baseline
 from dtu_pyomo.config.buildings import Building
-from dtu_pyomo.config.section import Celsius, Keyword, NonNegative, NotAFlag, Number, Positive, Section, Text
-from dtu_pyomo.config.varying import PRICE, TEMPERATURE, DatedFile, Role, Varying, ZoneName
+from dtu_pyomo.config.section import Celsius, Keyword, NonNegative, NotAFlag, Number, Positive, Section, Text, ZoneName
+from dtu_pyomo.config.site import History, Thermostat, Uncertainty
+from dtu_pyomo.config.varying import PRICE, TEMPERATURE, DatedFile, Role, Varying
 from dtu_pyomo.core.calls import Call
 from dtu_pyomo.core.dates import parse_instant_s, parse_zone
 from dtu_pyomo.core.grid import Grid, divides
@@ -105,6 +107,12 @@ class Market(Section):
     """The pay for each kW and hour of the bid, called or not."""
     min_profit: NonNegative = 0.0
     """The paper's gamma, as money in the major unit. It binds Problem 2 only."""
+    notice_min: NonNegative | None = None
+    """How long before it starts each block is called. Unset, calls are known at the horizon's start."""
+    call_probability: Annotated[NonNegative, Field(le=1)] = 1.0
+    """The chance that the whole bid is called. The bid maximises expected profit."""
+    baseline_kw: Annotated[Baseline | None, Role("power")] = None
+    """What bids and calls are measured from, if not the reference; `{bl01: meter.csv}` works out BL01."""
 
     @field_validator("price_unit")
     @classmethod
@@ -211,6 +219,10 @@ class Solver(Section):
     """Collocation points in each element."""
     max_iterations: Annotated[int, Field(ge=1, le=10**6), NotAFlag] = 1000
     """IPOPT's limit. Reaching it is an error."""
+    gap: Annotated[NonNegative, Field(lt=1)] | None = None
+    """Search on until Problem 2's proven gap is at most this, such as 0.001."""
+    time_limit_s: Positive = 60.0
+    """After this, that search gives the gap that it has reached."""
 
 
 class Config(Section):
@@ -222,6 +234,12 @@ class Config(Section):
     """The night to plan."""
     building: Building
     """The building, or `{file: office.yaml}`; keys beside `file` override that file's."""
+    history: History | None = None
+    """The latest log, which sets the starting temperatures."""
+    thermostat: Thermostat | None = None
+    """How the site runs outside a plan."""
+    uncertainty: Uncertainty | None = None
+    """The forecast's errors, which the bid allows for."""
     limits: Limits
     """Temperature and power limits."""
     weather: Weather = Weather()

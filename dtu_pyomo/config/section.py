@@ -4,9 +4,10 @@ import re
 from collections.abc import Mapping
 from typing import Annotated, Any, NamedTuple, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError
 
+from dtu_pyomo.core.dates import parse_zone
 from dtu_pyomo.core.errors import closest, quoted
 
 Key = tuple[str | int, ...]
@@ -31,9 +32,15 @@ def _text(value: Any) -> Any:
     return value if value is None or isinstance(value, Mapping | list) else str(value)
 
 
+def _zone(name: str) -> str:
+    parse_zone(name)
+    return name
+
+
 NotAFlag = BeforeValidator(_not_a_flag)
 Keyword = BeforeValidator(keyword)
 Text = Annotated[str, Field(max_length=1000), BeforeValidator(_text)]
+ZoneName = Annotated[Text, AfterValidator(_zone)]
 Number = Annotated[float, Field(ge=-1e9, le=1e9), NotAFlag]
 Positive = Annotated[float, Field(gt=0, le=1e9), NotAFlag]
 NonNegative = Annotated[float, Field(ge=0, le=1e9), NotAFlag]
@@ -41,14 +48,14 @@ Celsius = Annotated[float, Field(ge=-273, le=1000), NotAFlag]
 
 
 class Section(BaseModel):
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False, use_attribute_docstrings=True)
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, use_attribute_docstrings=True, serialize_by_alias=True)
 
     @model_validator(mode="wrap")
     @classmethod
     def _check_keys(cls, data: Any, handler: Any) -> Self:
         if not isinstance(data, Mapping):
             return handler(data)
-        keys = list(cls.model_fields)
+        keys = [about.alias or name for name, about in cls.model_fields.items()]
         known: dict[str, Any] = {}
         faults, misspelt = [], set()
         for given, value in data.items():

@@ -1,26 +1,18 @@
-"""A config value that may vary in time: a number, a list of values, or a file."""
+"""A config value that may vary in time: a number, a list of values, a weekly pattern, or a file."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag
+from pydantic import BeforeValidator, Discriminator, Field, Tag
 
-from dtu_pyomo.config.section import Keyword, Number, Positive, Section, Text
+from dtu_pyomo.config.section import Keyword, Number, Positive, Section, Text, ZoneName
+from dtu_pyomo.config.weekly import Weekly
 from dtu_pyomo.core.arrays import Array
-from dtu_pyomo.core.dates import parse_zone
 from dtu_pyomo.core.grid import TINY_MIN, Grid
 from dtu_pyomo.core.stairs import Stairs
 from dtu_pyomo.core.units import Quantity
-
-
-def _zone(name: str) -> str:
-    parse_zone(name)
-    return name
-
-
-ZoneName = Annotated[Text, AfterValidator(_zone)]
 
 
 class Values(Section):
@@ -68,6 +60,8 @@ def shape_of(value: Any) -> str:
     keys = {str(key).lower() for key in value}
     if keys & {"carnot_fraction", "supply_c"}:
         return "<carnot>"
+    if "weekly" in keys:
+        return "<weekly>"
     return "<values>" if keys & {"values", "every_min"} else "<file>"
 
 
@@ -80,6 +74,7 @@ def _no_bare_list(value: Any) -> Any:
 Shapes = (
     Annotated[Number, BeforeValidator(_no_bare_list), Tag("<number>")]
     | Annotated[Values, Tag("<values>")]
+    | Annotated[Weekly, Tag("<weekly>")]
     | Annotated[SeriesFile, Tag("<file>")]
 )
 Varying = Annotated[Shapes, Discriminator(lambda value: shape_of(value).replace("<carnot>", "<file>"))]
@@ -89,7 +84,9 @@ PRICE = Role("price")
 
 
 def per_step(value: object, grid: Grid, tightest: np.ufunc | None = None) -> Array:
-    """A number or a list of values, as one value a step."""
+    """A number, a list of values or a weekly pattern, as one value a step."""
+    if isinstance(value, Weekly):
+        return value.stairs(grid).on_steps(grid.edges_min, tightest)
     if not isinstance(value, Values):
         return np.full(grid.steps, value, dtype=float)
     covered_min = len(value.values) * value.every_min

@@ -8,6 +8,7 @@ from typing import Any
 
 from dtu_pyomo.config.buildings import OneNode, RcNetwork
 from dtu_pyomo.config.schema import Limits, Regularisation, Weather
+from dtu_pyomo.config.site import History, Thermostat
 from dtu_pyomo.core.errors import InputError, closest, listed, quoted
 from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.scenario.sources import Source
@@ -19,6 +20,8 @@ MAX_MEMBERS = 20_000
 
 _OWN_KEYS = {
     "building": {"file", *OneNode.model_fields, *RcNetwork.model_fields},
+    "history": {about.alias or name for name, about in History.model_fields.items()},
+    "thermostat": Thermostat.model_fields,
     "limits": Limits.model_fields,
     "weather": Weather.model_fields,
     "regularisation": Regularisation.model_fields,
@@ -26,7 +29,8 @@ _OWN_KEYS = {
 }
 _SHARED = "members share the horizon, the bid and the market, all but market.electricity_price."
 _KEYS = sorted(f"{section}.{key}" for section, keys in _OWN_KEYS.items() for key in keys)
-_BY_LAST_PART = {key.partition(".")[2]: key for key in _KEYS}
+_NEVER_GUESSED = ("history.", "building.log", "building.accuracy", "building.warnings")  # too like a remark's header
+_BY_LAST_PART = {key.partition(".")[2]: key for key in _KEYS if not key.startswith(_NEVER_GUESSED)}
 
 
 @dataclass(frozen=True)
@@ -76,6 +80,9 @@ def _keys(table: Table, named: int) -> dict[int, str]:
     keys: dict[int, str] = {}
     for column, name in enumerate(table.names):
         key = re.sub(r"\s+", "_", name.lower())
+        if key == "history":
+            keys[column] = key
+            continue
         undotted = closest(key, list(_BY_LAST_PART), cutoff=0.8)
         meant = _BY_LAST_PART[undotted] if undotted else closest(key, _KEYS, cutoff=0.8)
         if column == named or not ("." in key.strip(".") or meant):

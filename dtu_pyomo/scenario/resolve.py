@@ -11,6 +11,7 @@ from dtu_pyomo.config.buildings import OUTDOOR, Carnot, OneNode, RcNetwork
 from dtu_pyomo.config.schema import BidRules, Instruction, InstructionFile, Limits
 from dtu_pyomo.config.section import Fault, Key, Section
 from dtu_pyomo.config.varying import Role, SeriesFile, Values, per_step
+from dtu_pyomo.config.weekly import Weekly
 from dtu_pyomo.core.calls import Call, call_faults
 from dtu_pyomo.core.errors import InputError
 from dtu_pyomo.core.grid import TINY_MIN, Grid, divides
@@ -65,13 +66,13 @@ class _Resolver:
         for name, about in type(value).model_fields.items():
             item = getattr(value, name)
             role = next((note for note in about.metadata if isinstance(note, Role)), None)
-            if role and isinstance(item, float | Values | SeriesFile):
+            if role and isinstance(item, float | Values | Weekly | SeriesFile):
                 changes[name] = self._attempt((*key, name), self._series, item, role, (*key, name))
             else:
                 changes[name] = self._inline(item, (*key, name))
         return value.model_copy(update=changes)
 
-    def _series(self, value: float | Values | SeriesFile, role: Role, key: Key) -> float | Values:
+    def _series(self, value: float | Values | Weekly | SeriesFile, role: Role, key: Key) -> float | Values | Weekly:
         if isinstance(value, SeriesFile):
             unit = self.given["market"].price_unit if role.quantity == "price" else None
             steps = read_series(value, role, self.grid, unit, self.result.notes.about(".".join(map(str, key))))
@@ -79,7 +80,7 @@ class _Resolver:
         steps = per_step(value, self.grid, role.tightest)
         outside = np.flatnonzero((steps < role.least) | (steps > role.most))
         if outside.size:
-            when = f" at {self.grid.label(outside[0] * self.grid.step_min)}" if isinstance(value, Values) else ""
+            when = f" at {self.grid.label(outside[0] * self.grid.step_min)}" if not isinstance(value, float) else ""
             raise ValueError(
                 f"{steps[outside[0]]:g}{when} is outside {role.least:g} to {role.most:g}; check the value and its unit"
             )

@@ -88,9 +88,11 @@ def _plain(value: Any, folder: Path, key: Key = ()) -> Any:
     if len(key) > MAX_DEPTH:
         raise InputError(f"{key[0]}: nested deeper than the limit of {MAX_DEPTH} levels; flatten it.")
     if isinstance(value, Section):
-        value = {name: getattr(value, name) for name in value.model_fields_set}
+        value = {type(value).model_fields[name].alias or name: getattr(value, name) for name in value.model_fields_set}
     elif key == ("building",) and hasattr(value, "derivative"):
         return describe(value)
+    elif key == ("history",) and isinstance(value, str | Path):
+        value = {"file": value}
     elif hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, Mapping):
@@ -129,6 +131,10 @@ def _merge(base: Any, over: Any) -> Any:
         if all(int(name) < len(base) for name in over):
             return [_merge(item, over[str(i)]) if str(i) in over else item for i, item in enumerate(base)]
         return over
-    if not isinstance(base, dict) or not isinstance(over, dict) or {"file", "values"} & (set(over) - set(base)):
+    if (
+        not isinstance(base, dict)
+        or not isinstance(over, dict)
+        or {"file", "values", "weekly"} & (set(over) - set(base))
+    ):
         return over
     return base | {name: _merge(base.get(name), value) for name, value in over.items()}

@@ -1,0 +1,77 @@
+"""What a config knows of the real site: its log, its thermostat, and how wrong its model and forecast can be."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from dtu_pyomo.config.section import Keyword, NonNegative, Number, Section, Text, ZoneName
+from dtu_pyomo.config.varying import TEMPERATURE, Role, Varying
+
+
+class LogReading(Section):
+    """How the site's log is read. `fit` records it, and `history` and `control` read the log the same way."""
+
+    indoor: Text | None = None
+    """The column, or Home Assistant entity, of indoor temperature."""
+    outdoor: Text | None = None
+    """That of outdoor temperature."""
+    power: Text | None = None
+    """That of the plant's electrical power."""
+    heat: Text | None = None
+    """That of the heat that it moves, in place of `power`."""
+    solar: Text | None = None
+    """That of irradiance."""
+    appliances: Text | None = None
+    """That of metered lights and plugs."""
+    unit: Text | None = None
+    """The unit of the plant's column, where its header does not show it."""
+    temperature_unit: Text | None = None
+    """The same for temperatures: C, F or K."""
+    timezone: ZoneName | None = None
+    """The zone of times without an offset, if not the horizon's."""
+    date_order: Annotated[Literal["dmy", "mdy"], Keyword] | None = None
+    """Whether 01/02 has the day or the month first, where the file does not show it."""
+    stamps: Annotated[Literal["start", "end"], Keyword] | None = None
+    """Which end of its interval a row's time is."""
+    running_total: bool | None = Field(default=None, alias="register")
+    """Whether the plant's column is a running total."""
+    where: dict[Text, Text] | None = None
+    """Columns, and the values that a row must have in them."""
+
+
+class History(LogReading):
+    """The latest log, from which the plan starts. It also takes the keys of `building.log`, and defaults to them."""
+
+    file: Text
+    """The log, relative to the config."""
+
+
+class Accuracy(Section):
+    """How well the model predicted a part of the log that it was not fitted to. It turns margins on."""
+
+    power_error: NonNegative | None = None
+    """The sum of absolute errors in half-hourly power, over the sum of power."""
+    gains_kw: Annotated[Varying, Role("power", 0)] = 0.0
+    """The standard deviation of the heat that the model misses on the controlled node, over a few hours."""
+    temperature_k: Annotated[NonNegative, Field(le=5)] = 0.0
+    """How far the temperature may stray from a set-point."""
+
+
+class Thermostat(Section):
+    """How the site runs when no plan runs it."""
+
+    setpoint_c: Annotated[Varying, TEMPERATURE]
+    """The temperature that it holds, if the plant can."""
+
+
+class Uncertainty(Section):
+    """Standard deviations of the forecast's errors, each lasting the whole horizon. They turn margins on."""
+
+    outdoor_k: Annotated[NonNegative, Field(le=20)] = 0.0
+    """Of the outdoor temperature; for `one_node`, of `off_temperature_c`."""
+    irradiance_share: Annotated[NonNegative, Field(le=2)] = 0.0
+    """Of the irradiance, as a share of it."""
+    gains_kw: NonNegative = 0.0
+    """Of the gains on an `rc_network`'s controlled node."""
+    confidence: Annotated[Number, Field(ge=0.5, lt=1)] = 0.95
+    """The chance that the whole bid can be delivered inside the limits. 0.5 turns margins off."""
