@@ -13,6 +13,7 @@ from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import DtuError, InfeasibleError, InputError, SolverError, listed
 from dtu_pyomo.problems.band import TOLERANCE_K
 from dtu_pyomo.problems.data import ProblemData
+from dtu_pyomo.problems.margins import with_inset
 from dtu_pyomo.problems.terms import TradingTerms
 from dtu_pyomo.problems.transcription import first_mesh, interior, refined, transcribe
 from dtu_pyomo.solvers.components import PyomoBlock, PyomoExpression, PyomoModel
@@ -102,6 +103,10 @@ class Asset(ABC):
     def loosened(self) -> "Asset":
         """The same, with the limits of `ProblemData.loosened`."""
 
+    def without_inset(self) -> "Asset | None":
+        """The same, free to use all of its limits; None if it already is."""
+        return None
+
     @abstractmethod
     def _replayed(self, loaded: LoadedModel, u: Array) -> Schedule | None:
         """The schedule if its replay passes. If not, the next model loaded is on a finer mesh."""
@@ -175,6 +180,12 @@ class BuildingAsset(Asset):
     def loosened(self) -> Asset:
         return BuildingAsset(self.data.loosened(), self.customise)
 
+    def without_inset(self) -> Asset | None:
+        return BuildingAsset(self.data.without_inset(), self.customise) if self.data.inset_k else None
+
+    def drop_inset(self) -> None:
+        self.data, self._loaded = self.data.without_inset(), {}
+
     def _replayed(self, loaded: LoadedModel, u: Array) -> Schedule | None:
         if schedule := replayed(self.data, u):
             return schedule
@@ -187,7 +198,7 @@ def asset_for(config: Config, customise: Mapping[str, Customiser] | None = None)
         raise InputError("members: this config is a fleet; run `fleet`, or in Python `solve_fleet`.")
     if unknown := [name for name in customise or {} if name not in PROBLEMS]:
         raise InputError(f"customise: {listed(unknown)} is not a problem; choose from {listed(PROBLEMS)}.")
-    return BuildingAsset(ProblemData.of(config), customise)
+    return BuildingAsset(with_inset(ProblemData.of(config)), customise)
 
 
 def replayed(data: ProblemData, u: Array) -> Schedule | None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,17 @@ from dtu_pyomo.thermal.replay import Replay
 
 TOLERANCE_K = 0.004
 """How far a replay may stray. With `ProblemData.loosened`, that still leaves room inside the 0.01 K promised."""
+
+
+_ROOM_K = 0.02
+"""Left beyond what the plant can only just reach, for a solver's interior and for peaks inside a step."""
+
+
+class Reach(NamedTuple):
+    """At every step's edge, how cold and how warm the plant can have the room, without passing a limit on purpose."""
+
+    coldest_c: Array
+    warmest_c: Array
 
 
 @dataclass(frozen=True)
@@ -80,6 +92,41 @@ class Band:
         if too_warm:
             return replace(self, max_c=inside, end_max_c=ends, warning=warning)
         return replace(self, min_c=inside, end_min_c=ends, warning=warning)
+
+    def within_reach(self, inset_k: float, reach: Reach, grid: Grid) -> "Band":
+        """Narrowed by as much of an inset as can be reached; or without one, widened to what cannot be avoided."""
+        low_c, high_c = self.ends_c()
+        warmest_c, coldest_c = reach.warmest_c - _ROOM_K, reach.coldest_c + _ROOM_K
+
+        def floor(limit_c: Array, width_k: Array, reached_c: Array) -> Array:
+            wanted_c = np.minimum(limit_c + np.minimum(inset_k, width_k / 4), reached_c)
+            return np.maximum(wanted_c, limit_c) if inset_k else wanted_c
+
+        inside_k, end_k = self.max_c - self.min_c, high_c - low_c
+        min_c = floor(self.min_c, inside_k, np.minimum(warmest_c[:-1], warmest_c[1:]))
+        max_c = -floor(-self.max_c, inside_k, -np.maximum(coldest_c[:-1], coldest_c[1:]))
+        end_min_c, end_max_c = floor(low_c, end_k, warmest_c[1:]), -floor(-high_c, end_k, -coldest_c[1:])
+        if inset_k:  # a step's end is also the next one's start
+            end_min_c[:-1], end_max_c[:-1] = (
+                np.maximum(end_min_c[:-1], min_c[1:]),
+                np.minimum(end_max_c[:-1], max_c[1:]),
+            )
+        warning = self.warning if inset_k else self._out_of_reach(reach, grid)
+        return Band(min_c, max_c, end_min_c, end_max_c, float(end_min_c[-1]), float(end_max_c[-1]), warning)
+
+    def _out_of_reach(self, reach: Reach, grid: Grid) -> str | None:
+        low_c, high_c = self.ends_c()
+        below_k = np.r_[self.min_c[0], low_c] - reach.warmest_c
+        above_k = reach.coldest_c - np.r_[self.max_c[0], high_c]
+        outside_k, side = (below_k, "below") if below_k.max() > above_k.max() else (above_k, "above")
+        edges = np.flatnonzero(outside_k > _ROOM_K)
+        if not edges.size:
+            return None
+        span = grid.span(max(edges[0] - 1, 0) * grid.step_min, min(edges[-1] + 1, grid.steps) * grid.step_min)
+        return (
+            f"Whatever the plant does, the building is up to {outside_k.max():.2f} K {side} its limits, {span}. "
+            "They give way by that much."
+        )
 
     def widened(self, by_k: float) -> "Band":
         return replace(

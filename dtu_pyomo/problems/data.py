@@ -13,13 +13,14 @@ from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import InputError
 from dtu_pyomo.core.grid import Grid
 from dtu_pyomo.core.units import price_unit
-from dtu_pyomo.problems.band import Band
+from dtu_pyomo.problems.band import Band, Reach
 from dtu_pyomo.problems.terms import TradingTerms, money_per_kwh
 from dtu_pyomo.solvers.components import PyomoExpression, PyomoVariable
 from dtu_pyomo.thermal.buildings import NetworkModel, OneNodeModel, conditions_of, equations_of
-from dtu_pyomo.thermal.linear import Rates, rates_of
+from dtu_pyomo.thermal.linear import Affine, Rates, rates_of
 from dtu_pyomo.thermal.model import ThermalModel
 from dtu_pyomo.thermal.replay import Replay, replay
+from dtu_pyomo.thermal.tracking import track
 
 _MESH_ERROR_K = 0.005
 _MESH_ERROR_ONE_STATE_K = 0.0002
@@ -44,6 +45,10 @@ class ProblemData:
     is_linear: bool
     limits: Band
     """As given. `band` has those in force."""
+    inset_k: float = 0
+    """How far inside the limits to keep, wherever the plant can."""
+    gives_way: bool = False
+    """Whether a limit that the plant cannot hold moves to what it can, instead of being infeasible."""
     slack_k: float = 0
 
     @classmethod
@@ -66,6 +71,9 @@ class ProblemData:
     def with_market_of(self, config: Config) -> "ProblemData":
         return replace(self, config=config, terms=TradingTerms.of(config, self.terms.max_power_kw, self.terms.cap))
 
+    def without_inset(self) -> "ProblemData":
+        return replace(self, inset_k=0)
+
     def loosened(self) -> "ProblemData":
         """With limits wider by as much as one mesh can differ from another."""
         return replace(self, slack_k=_MESH_ERROR_K if len(self.start_c) > 1 else _MESH_ERROR_ONE_STATE_K)
@@ -86,8 +94,27 @@ class ProblemData:
         return self.terms.grid
 
     @cached_property
+    def true_band(self) -> Band:
+        """The limits in force, without the inset."""
+        if self.gives_way:
+            return self.limits.within_reach(0, self._reach, self.grid)
+        return self.limits.lifted(next(iter(self.start_c.values())), self._flat_out, self.grid)
+
+    @cached_property
     def band(self) -> Band:
-        return self.limits.lifted(next(iter(self.start_c.values())), self._flat_out, self.grid).widened(self.slack_k)
+        """What schedules keep to."""
+        band = self.true_band.within_reach(self.inset_k, self._reach, self.grid) if self.inset_k else self.true_band
+        return band.widened(self.slack_k)
+
+    @cached_property
+    def exact_step(self) -> Affine:
+        return self.rates.after(self.grid.step_min)
+
+    @cached_property
+    def _reach(self) -> Reach:
+        start_c, (low_c, high_c) = np.array(list(self.start_c.values())), self.limits.ends_c()
+        coldest, warmest = (track(self.exact_step, start_c, end_c, self.terms.cap) for end_c in (low_c, high_c))
+        return Reach(np.r_[start_c[0], coldest.states_c[:, 0]], np.r_[start_c[0], warmest.states_c[:, 0]])
 
     @cached_property
     def rates(self) -> Rates:

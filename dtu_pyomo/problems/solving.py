@@ -7,7 +7,7 @@ import numpy as np
 
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import Call, asked_kw
-from dtu_pyomo.core.errors import SolverError
+from dtu_pyomo.core.errors import InfeasibleError, SolverError
 from dtu_pyomo.problems import delivery, reference
 from dtu_pyomo.problems.asset import Asset, BuildingAsset, LoadedModel, Schedule
 from dtu_pyomo.problems.diagnosis import why_limits_fail
@@ -19,6 +19,15 @@ _NEARLY_MET = 0.05
 
 
 def solve_reference(asset: BuildingAsset) -> Schedule:
+    """Margins never make a horizon infeasible: if need be, the asset gives up its inset."""
+    if asset.data.inset_k:
+        with suppress(InfeasibleError, SolverError):
+            return _cheapest(asset)
+        asset.drop_inset()
+    return _cheapest(asset)
+
+
+def _cheapest(asset: BuildingAsset) -> Schedule:
     schedule = None
     while schedule is None:
         loaded = asset.load("reference")
@@ -38,6 +47,8 @@ def solve_delivery(
 ) -> Schedule:
     """`bill_only` leaves out the regulariser and a user's additions, which makes it a linear programme."""
     schedule, short = _nearest_delivery(asset, reference_u, calls, bill_only)
+    if short > POWER_TOLERANCE and (relaxed := asset.without_inset()):
+        return solve_delivery(relaxed, reference_u, calls, best_effort=best_effort, bill_only=bill_only)
     if POWER_TOLERANCE < short < _NEARLY_MET:
         # A bid that takes the building right to a limit on one mesh may just fail to fit on another.
         retried, still_short = _nearest_delivery(asset.loosened(), reference_u, calls, bill_only)

@@ -27,7 +27,7 @@ def building_plan(scenario: Scenario, asset: BuildingAsset, reference: Schedule,
     data, alternative = asset.data, capacity.schedule
     config, terms = data.config, data.terms
     columns = {"reference_c": reference.temperature_c, "alternative_c": alternative.temperature_c}
-    columns |= {"min_c": data.band.min_c, "max_c": data.band.max_c}
+    columns |= {"min_c": data.true_band.min_c, "max_c": data.true_band.max_c}
     schedule = schedule_table(config, terms, reference.u, alternative.u, columns)
     summary = summary_of(
         scenario,

@@ -82,6 +82,25 @@ def equations_of(building: Building) -> ThermalModel:
     return equations
 
 
+def with_errors(
+    building: Building,
+    conditions: list[dict[str, float]],
+    outdoor_k: Array | float = 0,
+    irradiance_share: Array | float = 0,
+    gains_kw: Array | float = 0,
+) -> list[dict[str, float]]:
+    """The conditions if the forecast is wrong by this much, in each step."""
+    series = {name: np.array([step[name] for step in conditions]) for name in conditions[0]}
+    series["irradiance_w_per_m2"] *= np.maximum(1 + irradiance_share, 0)
+    for name in series.keys() & {"outdoor_c", "off_temperature_c"}:
+        series[name] += outdoor_k
+    if isinstance(building, RcNetwork):
+        series[f"{building.controlled}.gains_kw"] += gains_kw
+        if isinstance(building.cop, Carnot):
+            series["cop"] = carnot_cop(building.cop, building.mode, series["outdoor_c"])
+    return _by_step(series)
+
+
 def conditions_of(config: Config, grid: Grid) -> list[dict[str, float]]:
     """What `derivative` is told of each step."""
     building = config.building
@@ -95,4 +114,8 @@ def conditions_of(config: Config, grid: Grid) -> list[dict[str, float]]:
             carnot_cop(cop, building.mode, series["outdoor_c"]) if isinstance(cop, Carnot) else per_step(cop, grid)
         )
         series |= {f"{name}.gains_kw": per_step(node.gains_kw, grid) for name, node in building.nodes.items()}
+    return _by_step(series)
+
+
+def _by_step(series: dict[str, Array]) -> list[dict[str, float]]:
     return [dict(zip(series, step, strict=True)) for step in np.column_stack(list(series.values())).tolist()]
