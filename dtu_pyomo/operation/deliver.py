@@ -20,6 +20,7 @@ from dtu_pyomo.problems.asset import BuildingAsset, Customiser, Schedule, asset_
 from dtu_pyomo.problems.solving import solve_delivery
 from dtu_pyomo.readers.calls import read_instructions
 from dtu_pyomo.report.records import MeasurementRecord
+from dtu_pyomo.results.accounts import beyond_the_bid
 from dtu_pyomo.results.assembly import with_delivery
 from dtu_pyomo.results.plan import Plan
 from dtu_pyomo.scenario.scenario import inputs_of, scenario_of
@@ -50,6 +51,8 @@ def deliver(
         building: For a saved plan of your own model, an instance of it.
         customise: As in `solve`; only "delivery" is used.
     """
+    if customise and plan.summary["fleet"]:
+        raise InputError("customise: a fleet has no one Pyomo model to add to; deliver without it.")
     config, notes = inputs_of(plan.scenario).config, Notes().about("instructions")
     grid = config.horizon.grid
     if isinstance(instructions, str | os.PathLike):
@@ -62,7 +65,7 @@ def deliver(
     step, warnings = _first_step(plan, from_time, temperature_c)
     now_min = step * grid.step_min
     calls, dropped = _with_those_over(calls, calls_in(config), now_min, grid)
-    warnings += dropped
+    warnings = beyond_the_bid(calls, grid, plan.summary["bid"]) + warnings + dropped
 
     summary = plan.summary.copy()
     summary["files_read"] = [

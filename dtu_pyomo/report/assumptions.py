@@ -4,7 +4,7 @@ from dtu_pyomo.config.buildings import OneNode, RcNetwork
 from dtu_pyomo.config.schema import BidRules, Config
 from dtu_pyomo.config.varying import per_step
 from dtu_pyomo.report.records import Summary
-from dtu_pyomo.report.text import figure
+from dtu_pyomo.report.text import accuracy_line, figure
 
 
 def assumptions_of(config: Config, summary: Summary) -> list[tuple[str, str]]:
@@ -29,6 +29,8 @@ def assumptions_of(config: Config, summary: Summary) -> list[tuple[str, str]]:
         if limits.power_kw is not None:
             band += f"; power at most {extent(limits.power_kw, 'kW')}"
         rows = [("Building", f"{_building(config)}; starts at {summary['initial_c']:g} °C"), ("Limits", band)]
+    if accuracy := summary.get("accuracy"):
+        rows.append(("Accuracy", accuracy_line(accuracy)))
     if config.weather.outdoor_c is not None:
         rows.append(("Outdoors", extent(config.weather.outdoor_c, "°C")))
     rows.append(("Prices", prices))

@@ -1,7 +1,7 @@
 """The plain records that a plan consists of. Money is in the currency's major unit."""
 
 from dataclasses import dataclass
-from typing import Final, Literal
+from typing import Final, Literal, NotRequired
 
 import pandas as pd
 from typing_extensions import TypedDict  # pydantic checks these on loading, and on 3.11 needs this one
@@ -9,7 +9,8 @@ from typing_extensions import TypedDict  # pydantic checks these on loading, and
 from dtu_pyomo.config.schema import Direction, Horizon
 from dtu_pyomo.core.grid import Grid
 
-FORMAT: Final = 1
+FORMAT: Final = 2
+"""Of a saved plan. A key that is `NotRequired` is absent from a plan of format 1."""
 
 
 class ReferenceRecord(TypedDict):
@@ -22,6 +23,8 @@ class CapacityRecord(TypedDict):
     objective: float
     lower_bound: float | None
     gap: float | None
+    gap_money: NotRequired[float | None]
+    """The most that any other schedule could gain on this one."""
     normalised_profit: float
     profit: float
     energy_kwh: float
@@ -36,7 +39,7 @@ class ShortfallRecord(TypedDict):
 
 
 class MeasurementRecord(TypedDict):
-    """A temperature from which the night was re-planned."""
+    """A temperature from which the horizon was re-planned."""
 
     start_min: float
     temperature_c: float
@@ -49,6 +52,8 @@ class DeliveryRecord(ReferenceRecord):
     shortfall_kwh: float
     shortfalls: list[ShortfallRecord]
     measurements: list[MeasurementRecord]
+    beyond_bid: NotRequired[list[str]]
+    """A line for each instruction that asks for more than was offered."""
     warnings: list[str]
 
 
@@ -63,6 +68,10 @@ class BlockRecord(TypedDict):
 
 class BidRecord(TypedDict):
     profit: float
+    """If all of it is called."""
+    expected_profit: NotRequired[float]
+    call_by_min: NotRequired[float | None]
+    """The latest minute at which all of it can still be called."""
     energy_kwh: float
     payment: float
     availability_payment: float
@@ -79,6 +88,14 @@ class FleetRecord(TypedDict):
     pooling_gain: float | None
 
 
+class AccuracyRecord(TypedDict):
+    """A fitted building's, with `gains_kw` as its mean over the horizon."""
+
+    power_error: float | None
+    gains_kw: float
+    temperature_k: float
+
+
 class HorizonRecord(TypedDict):
     duration_min: float
     step_min: float
@@ -87,7 +104,7 @@ class HorizonRecord(TypedDict):
 
 
 class Summary(TypedDict):
-    format: Literal[1]
+    format: Literal[1, 2]
     name: str
     currency: str
     price_unit: str
@@ -95,6 +112,7 @@ class Summary(TypedDict):
     horizon: HorizonRecord
     max_power_kw: float
     initial_c: float | None
+    accuracy: NotRequired[AccuracyRecord | None]
     solver: str
     files_read: list[str]
     warnings: list[str]
@@ -107,6 +125,8 @@ class Summary(TypedDict):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Results:
+    """A plan's summary and tables: all that a report needs, with nothing that can solve."""
+
     summary: Summary
     schedule: pd.DataFrame
     bid: pd.DataFrame | None = None

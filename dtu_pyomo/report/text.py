@@ -1,6 +1,8 @@
 """A plan in words: kW, kWh and money first, objectives after."""
 
-from dtu_pyomo.report.records import BidRecord, DeliveryRecord, Summary, grid_of
+import math
+
+from dtu_pyomo.report.records import AccuracyRecord, BidRecord, DeliveryRecord, Summary, grid_of
 
 _SIGNS = {"GBP": "£", "EUR": "€", "USD": "$"}
 _MOST_LINES = 12
@@ -16,6 +18,23 @@ def figure(value: float) -> str:
     return f"{value:,.{0 if abs(value) >= 1000 else 1 if abs(value) >= 10 else 2}f}".removesuffix(".00").removesuffix(
         ".0"
     )
+
+
+def offered(power_kw: float) -> str:
+    """As `figure`, but rounded down, so that what is read can be called."""
+    scale = 10 ** (0 if power_kw >= 1000 else 1 if power_kw >= 10 else 2 if power_kw >= 0.1 else 4)
+    return f"{math.floor(power_kw * scale + 1e-7) / scale:,.10g}"
+
+
+def accuracy_line(accuracy: AccuracyRecord) -> str:
+    errors = []
+    if accuracy["power_error"] is not None:
+        errors.append(f"{accuracy['power_error']:.0%} in power")
+    if accuracy["gains_kw"]:
+        errors.append(f"{figure(accuracy['gains_kw'])} kW in gains")
+    if accuracy["temperature_k"]:
+        errors.append(f"{figure(accuracy['temperature_k'])} K in temperature")
+    return f"the model's error is about {', '.join(errors)}" if errors else "the model is taken as exact"
 
 
 def price(value: float) -> str:
@@ -49,6 +68,7 @@ def capacity_line(summary: Summary) -> str:
 def sections(summary: Summary) -> list[tuple[str, list[str]]]:
     """Headed groups of lines, the most important first."""
     reference, capacity, currency = summary["reference"], summary["capacity"], summary["currency"]
+    accuracy = summary.get("accuracy")
     ideal = ["it switches the plant rapidly, so a real plant will not reach this"] if capacity["chatters"] else []
     groups = [
         ("Bid", _bid_lines(summary, summary["bid"]) if summary["bid"] else []),
@@ -59,6 +79,7 @@ def sections(summary: Summary) -> list[tuple[str, list[str]]]:
             [f"{figure(reference['energy_kwh'])} kWh, costing {money(reference['cost'], currency)}, with no call"],
         ),
         ("Delivery", _delivery_lines(summary, summary["delivery"]) if summary["delivery"] else []),
+        ("Accuracy", [accuracy_line(accuracy)] if accuracy else []),
         ("Objectives", _objective_lines(summary)),
         ("Solver", [summary["solver"]]),
         ("Files", _few(summary["files_read"])),
@@ -76,7 +97,7 @@ def as_text(summary: Summary) -> str:
 def _bid_lines(summary: Summary, bid: BidRecord) -> list[str]:
     grid = grid_of(summary)
     blocks = [
-        f"{block['power_kw']:,.10g} kW, {grid.span(block['start_min'], block['end_min'])}, breaks even at "
+        f"{offered(block['power_kw'])} kW, {grid.span(block['start_min'], block['end_min'])}, breaks even at "
         f"{price(block['break_even_price'])} {summary['price_unit']}"
         for block in bid["blocks"]
     ]
@@ -110,6 +131,7 @@ def _delivery_lines(summary: Summary, delivery: DeliveryRecord) -> list[str]:
         f"{money(delivery['profit'], currency)} profit",
         f"{figure(delivery['energy_kwh'])} kWh in all, costing {money(delivery['cost'], currency)}",
         *_few(shortfalls),
+        *_few([line for line in delivery.get("beyond_bid", []) if line not in delivery["warnings"]]),
     ]
 
 
@@ -120,6 +142,8 @@ def _objective_lines(summary: Summary) -> list[str]:
         proof = "capacity has no proven bound, as the building is not linear"
     else:
         proof = f"capacity's proven lower bound is {capacity['lower_bound']:.4f}, a gap of {capacity['gap']:.1%}"
+    if (gap_money := capacity.get("gap_money")) is not None:
+        proof += f", or {money(gap_money, summary['currency'])}"
     return [values + (f", delivery {delivery['objective']:.4f}" if delivery else ""), proof]
 
 

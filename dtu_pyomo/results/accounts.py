@@ -9,6 +9,7 @@ import pandas as pd
 from dtu_pyomo.bidding.bid import Bid
 from dtu_pyomo.bidding.offer import whole_periods
 from dtu_pyomo.config.schema import BidRules, Config
+from dtu_pyomo.config.varying import per_step
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import Call, as_stairs, asked_kw
 from dtu_pyomo.core.grid import TINY_MIN, Grid
@@ -18,6 +19,7 @@ from dtu_pyomo.problems.asset import Schedule
 from dtu_pyomo.problems.terms import POWER_TOLERANCE, TradingTerms
 from dtu_pyomo.report import text
 from dtu_pyomo.report.records import (
+    AccuracyRecord,
     BidRecord,
     BlockRecord,
     CapacityRecord,
@@ -37,6 +39,14 @@ def usage_record(terms: TradingTerms, schedule: Schedule, objective: float) -> R
     return {"objective": float(objective), "energy_kwh": energy_kwh, "cost": schedule.bill}
 
 
+def accuracy_record(config: Config) -> AccuracyRecord | None:
+    accuracy = config.building.accuracy
+    if accuracy is None or config.members:
+        return None
+    gains_kw = float(per_step(accuracy.gains_kw, config.horizon.grid).mean())
+    return {"power_error": accuracy.power_error, "gains_kw": gains_kw, "temperature_k": accuracy.temperature_k}
+
+
 def capacity_record(
     terms: TradingTerms,
     capacity_kw: Array,
@@ -46,12 +56,14 @@ def capacity_record(
     lower_bound: float | None,
     normalised_profit: float,
     profit: float,
+    gap_money: float | None = None,
 ) -> CapacityRecord:
     sold_kw = np.maximum(capacity_kw, 0)
     return {
         "objective": objective,
         "lower_bound": lower_bound,
         "gap": None if lower_bound is None else (objective - lower_bound) / max(abs(objective), abs(lower_bound), 1e-3),
+        "gap_money": gap_money,
         "normalised_profit": normalised_profit,
         "profit": profit,
         "energy_kwh": float(sold_kw.sum()) * terms.grid.step_h,
@@ -74,7 +86,7 @@ def delivery_record(
     delivery: Schedule,
     objective: float,
     calls: Sequence[Call],
-    bid_kw: Array | None,
+    bid: BidRecord | None,
 ) -> DeliveryRecord:
     """A call is paid on its own times, for what the schedule delivers of it."""
     grid, timed = terms.grid, as_stairs(calls)
@@ -93,7 +105,7 @@ def delivery_record(
         ShortfallRecord(start_min=float(periods[p]), end_min=float(periods[p + 1]), shortfall_kwh=float(short_kwh[p]))
         for p in np.flatnonzero(short_kwh)
     ]
-    warnings = _placement_warnings(calls, grid) + _beyond_the_bid(calls, grid, bid_kw)
+    warnings = _placement_warnings(calls, grid)
     if shortfalls:
         warnings.append(f"The delivery is {text.figure(short_kwh.sum())} kWh short of the instructions.")
     return {
@@ -104,6 +116,7 @@ def delivery_record(
         "shortfall_kwh": float(short_kwh.sum()),
         "shortfalls": shortfalls,
         "measurements": [],
+        "beyond_bid": beyond_the_bid(calls, grid, bid),
         "warnings": warnings,
     }
 
@@ -121,13 +134,14 @@ def _placement_warnings(calls: Sequence[Call], grid: Grid) -> list[str]:
     return warnings
 
 
-def _beyond_the_bid(calls: Sequence[Call], grid: Grid, bid_kw: Array | None) -> list[str]:
-    if bid_kw is None:
+def beyond_the_bid(calls: Sequence[Call], grid: Grid, bid: BidRecord | None) -> list[str]:
+    if bid is None:
         return []
+    bid_kw = offered_kw(grid, bid)
     offered = [float(bid_kw[grid.touched(call.start_min, call.end_min)].min()) for call in calls]
     return [
         f"Instruction {number} ({call.power_kw:g} kW, {grid.span(call.start_min, call.end_min)}) goes beyond the bid, "
-        f"which offers {offer_kw:g} kW for some or all of that time."
+        f"which offers {text.offered(offer_kw)} kW for some or all of that time."
         for number, (call, offer_kw) in enumerate(zip(calls, offered, strict=True), 1)
         if call.power_kw > offer_kw + 1e-6
     ]
@@ -138,6 +152,8 @@ def bid_record(config: Config, bid: Bid) -> BidRecord:
     gap = 0.0 if bid.profit_bound is None else max(1 - bid.profit / max(bid.profit_bound, 1e-9), 0)
     return {
         "profit": float(bid.profit),
+        "expected_profit": float(bid.profit),
+        "call_by_min": 0.0 if blocks else None,
         "energy_kwh": float(sum(block.energy_kwh for block in blocks)),
         "payment": float(sum(block.payment for block in blocks)),
         "availability_payment": float(sum(block.availability_payment for block in blocks)),

@@ -1,6 +1,7 @@
 """A plan's tables and summary, put together from schedules."""
 
 from collections.abc import Mapping, Sequence
+from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
@@ -27,8 +28,10 @@ def building_plan(scenario: Scenario, asset: BuildingAsset, reference: Schedule,
     data, alternative = asset.data, capacity.schedule
     config, terms = data.config, data.terms
     columns = {"reference_c": reference.temperature_c, "alternative_c": alternative.temperature_c}
+    columns |= {"setpoint_c": reference.temperature_c, "full_bid_c": np.full(data.grid.steps, np.nan)}
     columns |= {"min_c": data.true_band.min_c, "max_c": data.true_band.max_c}
     schedule = schedule_table(config, terms, reference.u, alternative.u, columns)
+    gap = None if capacity.lower_bound is None else capacity.objective - capacity.lower_bound
     summary = summary_of(
         scenario,
         terms,
@@ -42,6 +45,7 @@ def building_plan(scenario: Scenario, asset: BuildingAsset, reference: Schedule,
             lower_bound=capacity.lower_bound,
             normalised_profit=capacity.normalised_profit,
             profit=capacity.normalised_profit * data.money_per_unit,
+            gap_money=None if gap is None else gap * data.money_per_unit,
         ),
     )
     summary["initial_c"] = next(iter(data.start_c.values()))
@@ -68,6 +72,7 @@ def schedule_table(
         "electricity_price": per_step(config.market.electricity_price, grid),
         "utilisation_payment": per_step(config.market.utilisation_payment, grid),
         "bid_kw": 0.0,
+        "full_bid_kw": np.nan,
     }
     return with_starts(pd.DataFrame(table | dict(columns)), grid)
 
@@ -91,6 +96,7 @@ def summary_of(
         },
         "max_power_kw": terms.max_power_kw,
         "initial_c": None,
+        "accuracy": accounts.accuracy_record(config),
         "solver": solver,
         "files_read": list(inputs.notes.files),
         "warnings": list(inputs.notes.warnings),
@@ -107,7 +113,11 @@ def with_bid(plan: Plan, bid: Bid) -> Plan:
     grid, record = config.horizon.grid, accounts.bid_record(config, bid)
     summary["bid"] = record
     summary["warnings"] = summary["warnings"] + accounts.bid_warnings(config, bid, record["gap"])
-    schedule = plan.schedule.assign(bid_kw=accounts.offered_kw(grid, record))
+    schedule = plan.schedule.assign(
+        bid_kw=accounts.offered_kw(grid, record), full_bid_kw=np.round(bid.schedule.u * summary["max_power_kw"], 12)
+    )
+    if not summary["fleet"]:
+        schedule["full_bid_c"] = bid.schedule.temperature_c
     return replace(plan, summary=summary, schedule=schedule, bid=accounts.bid_table(grid, plan.scenario.bid, record))
 
 
@@ -122,9 +132,8 @@ def with_delivery(
     measured: Sequence[MeasurementRecord] = (),
 ) -> Plan:
     """The plan with this delivery, and its warnings, in place of any earlier one."""
-    config, summary = inputs_of(plan.scenario).config, plan.summary.copy()
-    bid_kw = plan.schedule.bid_kw.to_numpy() if summary["bid"] else None
-    record = accounts.delivery_record(config, terms, reference, delivery, objective, calls, bid_kw)
+    config, summary = inputs_of(plan.scenario).config, _in_newest_format(plan.summary)
+    record = accounts.delivery_record(config, terms, reference, delivery, objective, calls, summary["bid"])
     record["warnings"] += warnings
     record["measurements"] += measured
     outdated = set(summary["delivery"]["warnings"] if summary["delivery"] else ())
@@ -134,5 +143,17 @@ def with_delivery(
         instructed_kw=asked_kw(calls, terms.grid), delivery_kw=accounts.power_kw(terms, delivery.u)
     )
     if delivery.temperature_c is not None:
-        schedule["delivery_c"] = delivery.temperature_c
+        schedule["delivery_c"] = schedule["setpoint_c"] = delivery.temperature_c
     return replace(plan, summary=summary, schedule=schedule)
+
+
+def _in_newest_format(summary: Summary) -> Summary:
+    """A copy. Format 1 took a call as certain, and what it did not work out is None."""
+    newest = deepcopy(summary)
+    newest["format"] = FORMAT
+    newest.setdefault("accuracy", None)
+    newest["capacity"].setdefault("gap_money", None)
+    if bid := newest["bid"]:
+        bid.setdefault("expected_profit", bid["profit"])
+        bid.setdefault("call_by_min", None)
+    return newest

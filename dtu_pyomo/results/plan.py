@@ -1,4 +1,4 @@
-"""`Plan`: the answer for one night, which draws, saves and loads itself."""
+"""`Plan`: the answer for one horizon, which draws, saves and loads itself."""
 
 import base64
 import html
@@ -110,14 +110,24 @@ def load_plan(folder: str | os.PathLike[str]) -> Plan:
     members = members_from(head, whole / _HEAD)
     present = {"schedule": True, "bid": summary["bid"], "members": members, "member_schedules": members}
     tables = {key: _table(whole / name) for key, name in _TABLES.items() if present[key]}
-    plan = Plan(scenario=scenario, summary=summary, _member_configs=members, **tables)
     try:
+        if summary["format"] == 1:
+            tables["schedule"] = _with_newer_columns(tables["schedule"], summary)
+        plan = Plan(scenario=scenario, summary=summary, _member_configs=members, **tables)
         fault = _disagreement(plan)
     except (AttributeError, KeyError, ValueError) as error:
         fault = f"a table or a column is missing or wrong ({str(error).splitlines()[0]})"
     if fault:
         raise _damaged(whole, fault)
     return plan
+
+
+def _with_newer_columns(schedule: pd.DataFrame, summary: Summary) -> pd.DataFrame:
+    """Format 1 did not keep the schedule for the whole bid, so that is blank."""
+    if summary["fleet"]:
+        return schedule.assign(full_bid_kw=np.nan)
+    setpoint_c = schedule.delivery_c if summary["delivery"] else schedule.reference_c
+    return schedule.assign(full_bid_kw=np.nan, setpoint_c=setpoint_c, full_bid_c=np.nan)
 
 
 def _bundle(folder: str | os.PathLike[str]) -> Bundle:
@@ -138,7 +148,7 @@ def _json(path: Path) -> dict[str, Any]:
         raise InputError(
             f"{path}: has format {version}, newer than format {FORMAT}, which this release reads; upgrade dtu-pyomo."
         )
-    if version != FORMAT:
+    if version not in range(1, FORMAT + 1):
         raise _damaged(path, "it has no format number")
     return data
 
@@ -173,9 +183,10 @@ def _disagreement(plan: Plan) -> str | None:
         "electricity_price",
         "utilisation_payment",
     ]
-    needed += ["delivery_kw"] * bool(summary["delivery"])
     if not summary["fleet"]:
-        needed += ["min_c", "max_c", "reference_c", "alternative_c"] + ["delivery_c"] * bool(summary["delivery"])
+        needed += ["min_c", "max_c", "reference_c", "alternative_c", "setpoint_c"]
+    if summary["delivery"]:
+        needed += ["delivery_kw"] if summary["fleet"] else ["delivery_kw", "delivery_c"]
     if (
         grid_of(summary) != grid
         or len(schedule) != grid.steps

@@ -26,7 +26,8 @@ def test_the_summary_leads_with_the_bid(cli):
     assert lines[2] == "Bid         193.5 kWh offered, £5.54 profit if all of it is called"
     assert "a real plant will not reach" in result.stdout
     assert result.stdout.index("kWh") < result.stdout.index("Objectives")
-    assert result.stderr.startswith("Warning:")
+    assert "goes beyond the bid" in result.stdout
+    assert result.stderr == ""
 
 
 @pytest.mark.parametrize(
