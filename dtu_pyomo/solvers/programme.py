@@ -1,0 +1,166 @@
+"""A linear or integer programme as arrays, held in HiGHS."""
+
+import threading
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import highspy
+import numpy as np
+from pyomo.common.tee import capture_output
+
+from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.core.errors import SolverError
+from dtu_pyomo.solvers.matrices import Rows
+
+RELATIVE_GAP = 1e-4
+
+_Status = highspy.HighsModelStatus
+_INFEASIBLE = (_Status.kInfeasible, _Status.kUnboundedOrInfeasible)
+_LIMITS = (_Status.kTimeLimit, _Status.kSolutionLimit, _Status.kObjectiveTarget)
+_SIMPLEX = {"solver": "choose", "presolve": "choose"}
+_PLAIN_SIMPLEX = {"solver": "choose", "presolve": "off"}
+_INTERIOR_POINT = {"solver": "ipm", "run_crossover": "choose", "presolve": "off"}
+_QUICK_ENTRIES = 30_000
+"""A linear programme with fewer entries than this is over before Ctrl-C could matter."""
+_PATIENCE_S = 0.5
+
+
+class TimeLimitError(SolverError):
+    """The time or the nodes ran out before any solution was found."""
+
+
+class Programme(NamedTuple):
+    """Minimise `cost @ x + offset`, with x between `lower` and `upper`, and whole where `integer` is true."""
+
+    cost: Array
+    lower: Array
+    upper: Array
+    rows: Rows
+    integer: Array | None = None
+    offset: float = 0
+
+
+@dataclass(frozen=True)
+class Solution:
+    values: Array
+    objective: float
+    bound: float
+    """The objective that is proven unbeatable."""
+    row_duals: Array
+    """In a linear programme, the objective's change for a unit rise in each row's limit."""
+    cut_short: bool
+
+
+class LoadedProgramme:
+    """A programme inside HiGHS. It keeps its basis, so after a small change the next solve takes few pivots.
+
+    `central` asks for the interior-point method, which on a large programme with many optima is quicker, and treats
+    like parts alike. `options` are HiGHS's own.
+    """
+
+    def __init__(self, programme: Programme, *, central: bool = False, **options: Any) -> None:
+        self._integer = programme.integer is not None and bool(programme.integer.any())
+        self._central = central and not self._integer
+        self._highs = highspy.Highs()
+        self._set({"output_flag": False, "mip_rel_gap": RELATIVE_GAP})
+        self._method = (_INTERIOR_POINT if self._central else _SIMPLEX) | options
+        self._highs.passModel(_as_highs_model(programme, self._integer))
+
+    def set_bounds(self, columns: Array, lower: Array, upper: Array) -> None:
+        self._highs.changeColsBounds(len(columns), np.asarray(columns, dtype=np.int32), lower, upper)
+
+    def set_cost(self, columns: Array, cost: Array) -> None:
+        self._highs.changeColsCost(len(columns), np.asarray(columns, dtype=np.int32), cost)
+
+    def add_rows(self, rows: Rows) -> None:
+        matrix = rows.matrix.tocsr()
+        self._highs.addRows(
+            matrix.shape[0], rows.lower, rows.upper, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
+        )
+
+    def solve(
+        self, time_limit_s: float = np.inf, *, node_limit: int | None = None, start: Array | None = None
+    ) -> Solution | None:
+        """None means infeasible. Unlike the time, `node_limit` cuts a search short at the same point on any machine."""
+        highs = self._highs
+        nodes = highspy.kHighsIInf if node_limit is None else node_limit
+        # HiGHS's clock runs on from one solve to the next.
+        self._set({"time_limit": highs.getRunTime() + max(time_limit_s, 0.0), "mip_max_nodes": nodes, **self._method})
+        if start is not None:
+            solution = highspy.HighsSolution()
+            solution.col_value = start
+            highs.setSolution(solution)
+        status = self._confirmed(self._run())
+        if status in _INFEASIBLE:
+            return None
+        info, cut_short = highs.getInfo(), status in _LIMITS
+        if cut_short and not (self._integer and info.primal_solution_status == highspy.kSolutionStatusFeasible):
+            raise TimeLimitError("HiGHS found no solution in time; raise bid.time_limit_s.")
+        if status != _Status.kOptimal and not cut_short:
+            raise SolverError(f"HiGHS stopped without a solution ({highs.modelStatusToString(status)}).")
+        found, objective = highs.getSolution(), info.objective_function_value
+        bound = info.mip_dual_bound if self._integer else objective
+        return Solution(np.array(found.col_value), objective, bound, np.array(found.row_dual), cut_short)
+
+    def _confirmed(self, status: Any) -> Any:
+        """The interior-point method calls some feasible programmes infeasible, and any method can lose its way.
+
+        So only the simplex method's "infeasible" is believed, and whatever else is not an answer is tried afresh.
+        """
+        believed = not self._central
+        for method in (_SIMPLEX, _PLAIN_SIMPLEX):
+            if status == _Status.kOptimal or status in _LIMITS or (believed and status == _Status.kInfeasible):
+                break
+            self._highs.clearSolver()
+            self._set(method)
+            status, believed = self._run(), True
+        return status
+
+    def _run(self) -> Any:
+        if self._integer or self._highs.getNumNz() > _QUICK_ENTRIES:
+            # Some of its messages ignore output_flag, and are written straight to the file descriptor.
+            with capture_output(capture_fd=True):
+                _run_interruptibly(self._highs)
+        else:
+            self._highs.run()
+        return self._highs.getModelStatus()
+
+    def _set(self, options: dict[str, Any]) -> None:
+        for name, setting in options.items():
+            self._highs.setOptionValue(name, setting)
+
+
+def _run_interruptibly(highs: Any) -> None:
+    """Python hears Ctrl-C only in its main thread, between calls, so HiGHS runs in another."""
+    finished = threading.Event()
+
+    def run() -> None:
+        try:
+            highs.run()
+            highspy.Highs.resetThreadScheduler(False)  # as highspy's own threads do, against a deadlock on Windows
+        finally:
+            finished.set()
+
+    highs.HandleUserInterrupt = True
+    try:
+        threading.Thread(target=run, daemon=True).start()
+        while not finished.wait(_PATIENCE_S):  # on Windows, a wait without an end cannot be interrupted
+            pass
+    except KeyboardInterrupt:
+        highs.cancelSolve()
+        finished.wait(_PATIENCE_S)  # it looks up only now and then, and is left to stop by itself
+        raise
+    highs.HandleUserInterrupt = False
+
+
+def _as_highs_model(programme: Programme, integer: bool) -> Any:
+    model, matrix = highspy.HighsLp(), programme.rows.matrix.tocsc()
+    model.num_row_, model.num_col_ = matrix.shape
+    model.col_cost_, model.offset_ = programme.cost, programme.offset
+    model.col_lower_, model.col_upper_ = programme.lower, programme.upper
+    model.row_lower_, model.row_upper_ = programme.rows.lower, programme.rows.upper
+    model.a_matrix_.start_, model.a_matrix_.index_, model.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
+    if integer and programme.integer is not None:
+        kinds = highspy.HighsVarType
+        model.integrality_ = [kinds.kInteger if whole else kinds.kContinuous for whole in programme.integer]
+    return model
