@@ -21,6 +21,25 @@ Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run on this Da
 Timezone = Annotated[str | None, Option(metavar="ZONE", help="The zone of the file's times, such as UTC.")]
 DateOrder = Annotated[str | None, Option(metavar="dmy|mdy", help="Whether 01/02 has the day or the month first.")]
 Unit = Annotated[str | None, Option(metavar="kW|W|kWh", help="The readings' unit, where the header does not show it.")]
+TemperatureUnit = Annotated[
+    str | None, Option(metavar="C|F|K", help="The temperatures' unit, where the header does not show it.")
+]
+Where = Annotated[
+    list[str] | None, Option(metavar="COLUMN=VALUE", help="Read only the rows with this value. May be repeated.")
+]
+Stamps = Annotated[str | None, Option(metavar="start|end", help="Which end of its interval a row's time is.")]
+Register = Annotated[
+    bool | None,
+    Option("--register/--no-register", show_default=False, help="Whether the readings are a running total."),
+]
+
+
+def conditions(pairs: list[str] | None) -> dict[str, str] | None:
+    """`--where` as its keyword argument."""
+    found = dict(_split(pairs or [], "--where", "PriceArea=DK1"))
+    if len(found) < len(pairs or []):
+        raise InputError("--where: a column is given twice; a row has one value in it, so keep one.")
+    return found or None
 
 
 def settings(pairs: list[str] | None) -> dict[str, Any]:
@@ -43,8 +62,8 @@ def variations(pairs: list[str]) -> dict[str, list[Any]]:
     return found
 
 
-def _split(pairs: list[str], flag: str) -> list[tuple[str, str]]:
+def _split(pairs: list[str], flag: str, example: str = "market.utilisation_payment=10") -> list[tuple[str, str]]:
     for pair in pairs:
         if "=" not in pair:
-            raise InputError(f"{flag}: {quoted(pair)} has no value; write it like market.utilisation_payment=10.")
+            raise InputError(f"{flag}: {quoted(pair)} has no value; write it like {example}.")
     return [(key.strip(), text) for key, _, text in (pair.partition("=") for pair in pairs)]

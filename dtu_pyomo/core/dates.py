@@ -12,6 +12,8 @@ from dtu_pyomo.core.errors import quoted
 
 DateOrder = Literal["dmy", "mdy"]
 
+DAY_S = 86_400
+
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _OFFSETS_H = {"z": 0, "utc": 0, "gmt": 0, "bst": 1, "cet": 1, "cest": 2}
 _CLOCK = re.compile(
@@ -59,14 +61,14 @@ def _clock(text: str) -> tuple[float, float | None] | None:
     if match[4]:
         hour = hour % 12 + (12 if match[4] == "p" else 0)
     seconds = hour * 3600 + minute * 60 + second
-    if minute > 59 or second >= 60 or seconds > 86_400:
+    if minute > 59 or second >= 60 or seconds > DAY_S:
         return None
     if match[6]:
-        return seconds, _offset_s(match[6])
+        return seconds, offset_s_of(match[6])
     return seconds, _OFFSETS_H[match[5]] * 3600 if match[5] else None
 
 
-def _offset_s(text: str) -> float:
+def offset_s_of(text: str) -> float:
     digits = text[1:].replace(":", "")
     hours, minutes = (digits, "0") if len(digits) <= 2 else (digits[:-2], digits[-2:])
     return (-1 if text[0] == "-" else 1) * (int(hours) * 3600 + int(minutes) * 60)
@@ -138,7 +140,7 @@ def moment(instant_s: float, zone: tzinfo) -> datetime:
 def parse_zone(name: str) -> tzinfo:
     word = name.strip().lower()
     if match := re.fullmatch(r"(?:utc|gmt)?\s*([+-](?:1[0-4]|0?\d)(?::?[0-5]\d)?)|utc|gmt|z", word):
-        return timezone(timedelta(seconds=_offset_s(match[1]))) if match[1] else UTC
+        return timezone(timedelta(seconds=offset_s_of(match[1]))) if match[1] else UTC
     if re.fullmatch(r"([A-Z][a-z_]+/)[A-Z][a-z]+", name):  # as usually written: no need to list every zone
         try:
             return ZoneInfo(name)
@@ -147,6 +149,15 @@ def parse_zone(name: str) -> tzinfo:
     if word not in _zone_names():
         raise ValueError(f"{quoted(name)} is not a time zone; write one like Europe/London, UTC or UTC+1")
     return ZoneInfo(_zone_names()[word])
+
+
+def zone_name(zone: tzinfo) -> str | None:
+    """As `parse_zone` reads it."""
+    try:
+        parse_zone(str(zone))
+    except ValueError:
+        return None
+    return str(zone)
 
 
 @cache

@@ -23,9 +23,9 @@ _IN_A_NAME = re.compile(
 
 
 class Unit(NamedTuple):
-    """A value times `scale`, plus `offset`, is in °C, kW, kWh, W/m² or the major currency unit a kWh."""
+    """A value times `scale`, plus `offset`, is in °C, kW, kWh, W/m², Wh/m² or the major currency unit a kWh."""
 
-    quantity: Quantity | Literal["energy"]
+    quantity: Quantity | Literal["energy", "irradiation"]
     scale: float = 1.0
     offset: float = 0.0
     currency: str = ""
@@ -40,8 +40,8 @@ def parse_unit(text: str) -> Unit | None:
             return Unit("price", scale / _KW[energy], currency=currency)
     if match := re.fullmatch(r"([km]?w)(h?)", word):
         return Unit("energy" if match[2] else "power", _KW[match[1]])
-    if match := re.fullmatch(r"(k?w)/m\^?[2²]", word):
-        return Unit("irradiance", _KW[match[1]] * 1e3)
+    if match := re.fullmatch(r"(k?w)(h?)/m\^?[2²]", word):
+        return Unit("irradiation" if match[2] else "irradiance", _KW[match[1]] * 1e3)
     # Whatever a code page has made of the degree sign, the letter after it decides.
     match re.sub(r"^[^a-z0-9]+", "", word):
         case "c" | "celsius":

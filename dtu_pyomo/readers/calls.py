@@ -9,14 +9,14 @@ import numpy as np
 
 from dtu_pyomo.config.schema import MAX_INSTRUCTIONS, Direction
 from dtu_pyomo.core.calls import Call, call_faults
-from dtu_pyomo.core.dates import split_stamp
+from dtu_pyomo.core.dates import DAY_S, split_stamp
 from dtu_pyomo.core.errors import InputError, listed, quoted
 from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.core.units import parse_unit
 from dtu_pyomo.readers.series import value_column
 from dtu_pyomo.tables.hints import Hints
 from dtu_pyomo.tables.table import Table, plain, read_table
-from dtu_pyomo.tables.timeline import DAY_S, Timeline, from_stamps, read_timeline
+from dtu_pyomo.tables.timeline import Timeline, from_stamps, read_timeline
 
 _WORDS = {"turn_up": r"(^|_|turn)up(wards?)?($|_)|increase", "turn_down": "down|decrease|reduc"}
 _OTHER = {"turn_up": "turn_down", "turn_down": "turn_up"}

@@ -1,150 +1,192 @@
-"""A building's log of temperatures and power, split wherever it has a long gap."""
+"""A building's log of temperatures and power, as readings in order of time."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from datetime import tzinfo
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
+from dtu_pyomo.config.site import LogReading
 from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.core.dates import parse_zone, zone_name
 from dtu_pyomo.core.errors import InputError, quoted
 from dtu_pyomo.core.notes import Notes
-from dtu_pyomo.core.units import parse_unit, unit_in
-from dtu_pyomo.readers.meter import to_kw
+from dtu_pyomo.core.stairs import Stairs
+from dtu_pyomo.readers.log_columns import Channel, find_channels
+from dtu_pyomo.readers.log_values import Converter
+from dtu_pyomo.readers.stretches_old import LONG_GAP_MIN, LONG_GAP_ROWS, Log, read_log
+from dtu_pyomo.tables.frames import table_of, zone_in
 from dtu_pyomo.tables.hints import Hints
+from dtu_pyomo.tables.selection import entity_column, selected, ways_to_choose
 from dtu_pyomo.tables.table import Table, read_table
-from dtu_pyomo.tables.timeline import read_timeline
+from dtu_pyomo.tables.timeline import Timeline, read_timeline
 
-LONG_GAP_ROWS = 4
-LONG_GAP_MIN = 60
-"""A gap is long if it is longer than both."""
+__all__ = ["LONG_GAP_MIN", "LONG_GAP_ROWS", "Log", "Readings", "read_log", "read_readings"]
 
-_SHORTEST_STRETCH = 6
-_RANGES = {"temperature": ("°C", -90, 150), "irradiance": ("W/m2", -50, 2000)}
+_STEPS_S = (300, 600, 900)
+"""A history of changes is laid on rows this far apart: the longest that its thermometer keeps up with."""
+_LATE_S = 20
+"""A change that is recorded this soon after a row's time belongs to that row."""
+_MOST_LAID_ROWS = 1_100_000
 
 
 @dataclass(frozen=True)
-class Log:
-    """A row's inputs hold until the next row. Only `indoor_c` has blanks, and never in a stretch's first row."""
+class Readings:
+    """A log's rows in order of time, with NaN for what is missing.
 
-    time_min: Array
-    stretch: Array
-    """Which unbroken stretch each row is in, counted from 0."""
+    The indoor temperature is that at the row's time. The other inputs hold from the row's time to the next.
+    """
+
+    time_s: Array
+    """Seconds since 1970 in UTC if `dated`, or else elapsed seconds as written."""
+    dated: bool
     indoor_c: Array
     outdoor_c: Array
     plant_kw: Array
+    """The column of power or of heat."""
     irradiance_w_per_m2: Array
-    unit_assumed: bool = False
-
-    @property
-    def starts(self) -> Array:
-        return np.diff(self.stretch, prepend=-1) > 0
-
-    @property
-    def duration_h(self) -> float:
-        return float(np.diff(self.time_min)[~self.starts[1:]].sum()) / 60
+    appliances_kw: Array
+    zone: tzinfo | None
+    """The site's clock. None where times are taken as written, as if in UTC."""
+    reading: LogReading
+    """The options as they were resolved, with which a later log is read alike."""
+    unit_assumed: bool
+    """Whether nothing showed the unit of the plant's column."""
 
 
-def read_log(path: Path, wanted: dict[str, str], unit: str | None, hints: Hints, notes: Notes) -> Log:
-    """`wanted` gives the column for "indoor", "outdoor", "heat" or "power", and perhaps "solar"."""
-    table = read_table(path)
-    columns = {role: table.named(name, f"--{role}") for role, name in wanted.items()}
-    if len(set(columns.values())) < len(columns):
-        raise InputError(f"{path}: one column is named for two things; check --{', --'.join(wanted)}.")
+def read_readings(
+    source: Path | pd.DataFrame, reading: LogReading, hints: Hints, notes: Notes, *, live: bool = False
+) -> Readings:
+    """A `live` log is still being written, and a plant waits on it: its bad rows and cells are passed over."""
+    hints = replace(
+        hints,
+        timezone=reading.timezone or hints.timezone,
+        date_order=reading.date_order or hints.date_order,
+        stamps=reading.stamps or hints.stamps,
+        where=reading.where or hints.where,
+        running_total=hints.running_total if reading.running_total is None else reading.running_total,
+        infer_stamps=not live,
+        own_records=True,
+    )
+    table = selected(table_of(source) if isinstance(source, pd.DataFrame) else read_table(source), hints)
+    channels = find_channels(table, reading, hints, notes, live=live)
     timeline = read_timeline(table, hints)
-    plant = columns.get("heat", columns.get("power", 0))
-    values = np.array([
-        _converted(table, columns["indoor"], "temperature"),
-        _converted(table, columns["outdoor"], "temperature"),
-        _numbers(table, plant),
-        _converted(table, columns["solar"], "irradiance") if "solar" in columns else np.zeros(len(table.lines)),
-    ])  # fmt: skip
-    for row, problem in timeline.problems.items():
-        if "clocks" not in problem and not np.isnan(values[:2, row]).all():
-            raise table.error(row, problem)
-    time_s = timeline.times_s
-    rows = _in_order(table, time_s, values)
-    if len(rows) < _SHORTEST_STRETCH:
-        raise InputError(f"{path}: has only {len(rows)} rows, too short to fit; log a few days or more.")
-    time_min, (indoor_c, outdoor_c, reading, sun) = (time_s[rows] - time_s[rows[0]]) / 60, values[:, rows]
+    converter = Converter(reading, hints, notes, live)
+    if entity_column(table) is None:
+        time_s, values = _from_columns(table, timeline, channels, converter)
+    else:
+        time_s, values = _from_changes(table, timeline, channels, converter)
+    notes.read(table.path, table.sheet.how, f"{len(time_s):,} rows", *converter.how, timeline.how)
+    if timeline.warning:
+        notes.warn(table.path, timeline.warning)
 
-    lengths_min = np.diff(time_min, append=np.inf)
-    usual_min = float(np.median(lengths_min))
-    long_min = max(LONG_GAP_ROWS * usual_min, LONG_GAP_MIN) + 1e-6
-    # A reading before a gap is the energy of a usual interval, not of the whole gap.
-    lengths_min = np.where(lengths_min > long_min, usual_min, lengths_min)
-    stated = unit or table.unit_of(plant, "power", "energy")
-    plant_kw = to_kw(reading, _metered_min(lengths_min, usual_min), stated or "kW", path)
-    kept, stretch = _stretches(time_min, indoor_c, outdoor_c + plant_kw + sun, long_min)
-    if not kept.size:
-        raise InputError(
-            f"{path}: has no stretch of {_SHORTEST_STRETCH} rows with all its readings, "
-            "so it is too short to fit; check the columns."
-        )
-    layout = f"{len(kept):,} of {len(table.lines):,} rows" + (
-        f" in {stretch[-1] + 1} stretches, split at long gaps" if stretch[-1] else ""
+    zone = parse_zone(hints.timezone) if hints.timezone else timeline.zone
+    if isinstance(source, pd.DataFrame) and not hints.timezone:
+        zone = zone_in(source) or zone
+    resolved = {role: channel.name for role, channel in channels.items()} | {
+        "unit": converter.plant_unit,
+        "temperature_unit": converter.temperature_unit,
+        "timezone": hints.timezone or (zone and zone_name(zone)),
+        "date_order": timeline.date_order,
+        "stamps": "end" if timeline.start_s is None else "start",
+        "running_total": bool(hints.running_total),
+        "where": hints.where and dict(hints.where),
+    }
+    missing = np.full(len(time_s), np.nan)
+    return Readings(
+        time_s,
+        timeline.dated,
+        values["indoor"],
+        values.get("outdoor", missing),
+        values.get("heat", values.get("power", missing)),
+        values.get("solar", missing),
+        values.get("appliances", missing),
+        zone,
+        LogReading().model_copy(update=resolved),
+        converter.unit_assumed,
     )
-    notes.read(
-        path,
-        table.sheet.how,
-        layout,
-        f"{quoted(table.names[plant])} in {stated or 'kW (assumed; see --unit)'}",
-        timeline.how,
-    )
-    return Log(time_min[kept], stretch, indoor_c[kept], outdoor_c[kept], plant_kw[kept], sun[kept], stated is None)
 
 
-def _metered_min(lengths_min: Array, usual_min: float) -> Array:
-    """In a log of regular rows, a longer interval means missing rows, not a longer reading."""
-    regular = np.mean(np.isclose(lengths_min, usual_min, rtol=0.02)) > 0.8
-    return np.minimum(lengths_min, usual_min) if regular else lengths_min
+def _from_columns(
+    table: Table, timeline: Timeline, channels: dict[str, Channel], converter: Converter
+) -> tuple[Array, dict[str, Array]]:
+    numbers = np.array([channel.numbers(lenient=converter.live) for channel in channels.values()])
+    rows = _in_order(table, timeline, numbers, channels, converter)
+    time_s, ends = timeline.times_s[rows], timeline.start_s is None
+    return time_s, {
+        role: converter.converted(role, channel, rows, time_s, values[rows], ends=ends)
+        for (role, channel), values in zip(channels.items(), numbers, strict=True)
+    }
 
 
-def _numbers(table: Table, column: int) -> Array:
-    values = table.numbers(column)
-    for row in np.flatnonzero(np.isnan(values)).tolist():
-        if not table.is_blank(column, row):
-            raise table.error(row, table.no_number(column, row))
-    return values
-
-
-def _converted(table: Table, column: int, quantity: str) -> Array:
-    usual, least, most = _RANGES[quantity]
-    name = table.names[column]
-    unit = parse_unit(unit_in(name) or usual)
-    if unit is None or unit.quantity != quantity:
-        raise InputError(f"{table.path}: {quoted(name)} is not in a unit of {quantity}; name a column in {usual}.")
-    values = _numbers(table, column) * unit.scale + unit.offset
-    for row in np.flatnonzero((values < least) | (values > most)).tolist():
-        raise table.error(
-            row, f"{quoted(name)} is {values[row]:g} {usual}, which cannot be; leave a missing reading blank"
-        )
-    return values
-
-
-def _in_order(table: Table, time_s: Array, values: Array) -> Array:
+def _in_order(
+    table: Table, timeline: Timeline, numbers: Array, channels: dict[str, Channel], converter: Converter
+) -> Array:
     """The rows that have a time, earliest first, each once."""
-    rows = np.argsort(time_s, kind="stable")[: np.count_nonzero(~np.isnan(time_s))]
+    time_s, blank = timeline.times_s, np.asarray(np.isnan(numbers).all(axis=0))
+    _check_times(table, timeline, ~blank, converter.live)
+    rows = np.flatnonzero(~np.isnan(time_s) & ~blank)
+    if not rows.size:
+        rows = np.flatnonzero(~np.isnan(time_s))
+    rows = rows[np.argsort(time_s[rows], kind="stable")]
     repeats = np.flatnonzero(np.diff(time_s[rows]) == 0)
     for first, again in zip(rows[repeats].tolist(), rows[repeats + 1].tolist(), strict=True):
-        if not np.array_equal(values[:, first], values[:, again], equal_nan=True):
-            raise table.error(
-                again,
-                (
-                    f"has the time of line {table.lines[first]}, with other values; keep one, "
-                    "or if the clocks went back, set --timezone"
-                ),
-            )
-    return np.delete(rows, repeats + 1)
+        # A row that adds to the one before, as when the indoor reading was written first, is no conflict.
+        conflict = np.any(np.abs(numbers[:, first] - numbers[:, again]) > 0)
+        numbers[:, again] = np.where(np.isnan(numbers[:, again]), numbers[:, first], numbers[:, again])
+        if not conflict:
+            continue
+        read = {channel.column for channel in channels.values()}
+        remedy = ways_to_choose(table, [first, again], read, converter.hints)
+        if not converter.live or (remedy and 4 * len(repeats) > len(rows)):
+            remedy = remedy or f"keep one, or if the clocks went back, set {converter.hints.option('timezone')}"
+            raise table.error(again, f"has the time of line {table.lines[first]}, with other values; {remedy}")
+    return np.delete(rows, repeats)
 
 
-def _stretches(time_min: Array, indoor_c: Array, inputs: Array, long_min: float) -> tuple[Array, Array]:
-    """The rows to keep, and their stretches. Over a short gap in the inputs, the last ones hold."""
-    complete = np.flatnonzero(~np.isnan(inputs))
-    stretches = []
-    for rows in np.split(complete, np.flatnonzero(np.diff(time_min[complete]) > long_min) + 1):
-        measured = np.flatnonzero(~np.isnan(indoor_c[rows]))
-        if len(measured) >= _SHORTEST_STRETCH:
-            stretches.append(rows[measured[0] : measured[-1] + 1])
-    return np.concatenate([np.empty(0, int), *stretches]), np.repeat(
-        np.arange(len(stretches)), list(map(len, stretches))
-    )
+def _check_times(table: Table, timeline: Timeline, needed: Array, live: bool) -> None:
+    unreadable = [row for row, problem in timeline.problems.items() if "clocks" not in problem and needed[row]]
+    if unreadable and not live:
+        raise table.error(unreadable[0], timeline.problems[unreadable[0]])
+    if np.isnan(timeline.times_s).all():
+        raise table.error(0, timeline.problems.get(0, "has no time; add one"))
+
+
+def _from_changes(
+    table: Table, timeline: Timeline, channels: dict[str, Channel], converter: Converter
+) -> tuple[Array, dict[str, Array]]:
+    """Each entity changes at its own times. All are laid on regular rows, with a last one at the latest change."""
+    _check_times(table, timeline, np.ones(len(table.lines), bool), converter.live)
+    changes = {}
+    for role, channel in channels.items():
+        own_s = timeline.times_s[channel.rows]
+        rows = np.argsort(own_s, kind="stable")[: np.count_nonzero(~np.isnan(own_s))]
+        rows = rows[np.diff(own_s[rows], append=np.inf) > 0]
+        values = channel.numbers(lenient=converter.live)[rows]
+        changes[role] = own_s[rows], converter.converted(role, channel, rows, own_s[rows], values, ends=False)
+    indoor_s, indoor_c = changes.pop("indoor")
+    if not indoor_s.size:
+        raise InputError(f"{table.path}: no row of {quoted(channels['indoor'].name)} has a time; add them.")
+    last_s = max([indoor_s[-1], *(own_s[-1] for own_s, _ in changes.values() if own_s.size)])
+    time_s = _regular_s(table, indoor_s, last_s)
+    laid = {role: _means(own_s, values, time_s) for role, (own_s, values) in changes.items()}
+    return time_s, laid | {"indoor": indoor_c[np.searchsorted(indoor_s, time_s + _LATE_S, side="right") - 1]}
+
+
+def _means(changed_s: Array, values: Array, time_s: Array) -> Array:
+    """From each row to the next, of values that hold until they change. The last row has the last value."""
+    if not values.size:
+        return np.full(time_s.size, np.nan)
+    edges_min = (np.concatenate([[changed_s[0] - _LATE_S], changed_s[1:], [time_s[-1] + _LATE_S]]) - time_s[0]) / 60
+    rows_min = (time_s - time_s[0]) / 60
+    return np.append(Stairs(edges_min, values).integral(rows_min[:-1], rows_min[1:]) / np.diff(rows_min), values[-1])
+
+
+def _regular_s(table: Table, indoor_s: Array, last_s: float) -> Array:
+    usual_s = np.median(np.diff(indoor_s)) if indoor_s.size > 1 else 0
+    step_s = max((step for step in _STEPS_S if step <= usual_s + _LATE_S), default=_STEPS_S[0])
+    first_s = np.ceil((indoor_s[0] - _LATE_S) / step_s) * step_s
+    if (last_s - first_s) / step_s > _MOST_LAID_ROWS:
+        raise InputError(f"{table.path}: spans over {_MOST_LAID_ROWS:,} steps; check its dates, or use a shorter file.")
+    return np.append(np.arange(first_s, last_s - 2 * _LATE_S, step_s), round(last_s))

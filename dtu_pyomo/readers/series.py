@@ -10,7 +10,7 @@ import numpy as np
 
 from dtu_pyomo.config.varying import Role, SeriesFile
 from dtu_pyomo.core.arrays import Array
-from dtu_pyomo.core.dates import moment
+from dtu_pyomo.core.dates import DAY_S, moment
 from dtu_pyomo.core.errors import InputError, listed, quoted
 from dtu_pyomo.core.grid import Grid
 from dtu_pyomo.core.notes import Notes
@@ -18,7 +18,7 @@ from dtu_pyomo.core.units import Quantity, Unit, parse_unit, price_unit
 from dtu_pyomo.tables.hints import Hints
 from dtu_pyomo.tables.intervals import Intervals, usual_spacing
 from dtu_pyomo.tables.table import Table, plain, read_table
-from dtu_pyomo.tables.timeline import DAY_S, Timeline, read_timeline
+from dtu_pyomo.tables.timeline import Timeline, read_timeline
 
 _USUAL_UNIT = {"temperature": "°C", "power": "kW", "irradiance": "W/m2", "ratio": "1"}
 _TELLING_WORDS = {

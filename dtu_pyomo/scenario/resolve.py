@@ -45,12 +45,19 @@ class _Resolver:
         done = self.result.sections
         for name, section in self.given.items():
             before = len(self.result.faults)
-            section = self._calls(section) if name == "instructions" else self._inline(section, (name,))
+            if name == "instructions":
+                section = self._calls(section)
+            elif name != "history":
+                section = self._inline(section, (name,))
             if len(self.result.faults) == before:
                 done[name] = section
         building, limits = done.get("building"), done.get("limits")
         if building:
             self.result.faults += _building_faults(building, done.get("weather"), self.grid)
+            self.result.notes.warnings.extend(building.warnings)
+        if building and not isinstance(building, RcNetwork) and getattr(done.get("uncertainty"), "gains_kw", 0) > 0:
+            remedy = "only an rc_network has gains; leave this key out, and allow for them in outdoor_k"
+            self.result.faults.append(Fault(("uncertainty", "gains_kw"), remedy))
         if limits:
             self.result.faults += _limit_faults(limits, building and building.mode, self.grid)
         if done.get("bid"):
@@ -77,6 +84,11 @@ class _Resolver:
             unit = self.given["market"].price_unit if role.quantity == "price" else None
             steps = read_series(value, role, self.grid, unit, self.result.notes.about(".".join(map(str, key))))
             value = Values(values=steps.tolist(), every_min=self.grid.step_min)
+        if isinstance(value, Weekly) and self.grid.start_s is None and self._was_fitted(key):
+            value = value.mean()
+            self.result.notes.files.append(
+                f"{'.'.join(map(str, key))}: the week's mean, {value:.3g} kW, as the horizon has no date"
+            )
         steps = per_step(value, self.grid, role.tightest)
         outside = np.flatnonzero((steps < role.least) | (steps > role.most))
         if outside.size:
@@ -85,6 +97,9 @@ class _Resolver:
                 f"{steps[outside[0]]:g}{when} is outside {role.least:g} to {role.most:g}; check the value and its unit"
             )
         return value
+
+    def _was_fitted(self, key: Key) -> bool:
+        return key[0] == "building" and key[-1] == "gains_kw" and self.given["building"].log is not None
 
     def _calls(self, given: tuple[Instruction, ...] | InstructionFile) -> tuple[Instruction, ...]:
         if isinstance(given, InstructionFile):

@@ -2,11 +2,16 @@
 
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Literal
+
+import numpy as np
+
+from dtu_pyomo.core.arrays import Array
 
 Mark = Literal[".", ","]
 
+_LARGEST = 1e15
 _TIDY = str.maketrans({"−": "-", "–": "-", " ": None, "\xa0": None, "\u202f": None, "'": None, "’": None})
 _WRITTEN = {
     mark: re.compile(rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:\{group}\d{{3}})+)(?:\{mark}\d*)?|\{mark}\d+)(?:[eE][-+]?\d+)?")
@@ -22,7 +27,20 @@ def parse_number(cell: str, mark: Mark) -> float:
         if (spaced and not _GROUPED.fullmatch(cell)) or not _WRITTEN[mark].fullmatch(cell := cell.translate(_TIDY)):
             return math.nan
     value = float(cell.replace(",", "") if mark == "." else cell.replace(".", "").replace(",", "."))
-    return value if abs(value) < 1e15 else math.nan
+    return value if abs(value) < _LARGEST else math.nan
+
+
+def plain_numbers(cells: Sequence[str]) -> Array | None:
+    """A column as a program writes one, all at once. None if its cells need a closer look."""
+    text = " ".join(cells)
+    could_be_thousands = "." in text and not re.search(r"\.(?!\d{3}\b)|\b0\.", text)
+    if could_be_thousands or re.search(r"[^-+.\deE ]", text):
+        return None
+    try:
+        values = np.array([float(cell or "nan") for cell in cells])
+    except ValueError:
+        return None
+    return np.where(np.abs(values) < _LARGEST, values, np.nan)
 
 
 def is_number(cell: str) -> bool:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, pairwise, zip_longest
 from pathlib import Path
@@ -14,16 +14,27 @@ from dtu_pyomo.core.dates import is_day, split_stamp
 from dtu_pyomo.core.errors import InputError, listed, quoted
 from dtu_pyomo.core.units import parse_unit, unit_in
 from dtu_pyomo.tables.formats import Row, Sheet, read_sheet
-from dtu_pyomo.tables.numbers import Mark, is_number, marks_shown, parse_number, reads_two_ways
+from dtu_pyomo.tables.numbers import Mark, is_number, marks_shown, parse_number, plain_numbers, reads_two_ways
 from dtu_pyomo.tables.text import remembered
 
 _TITLE_ROWS = 40
-_BLANKS = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none", "n/e", "?"}
+_BLANKS = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none", "n/e", "?", "unavailable", "unknown"}
 
 
 def plain(name: str) -> str:
     """A column's name without letter case or punctuation: `Start (min)` is `start_min`."""
     return re.sub(r"[\W_]+", "_", name.lower()).strip("_")
+
+
+def matching(wanted: str, names: Sequence[str]) -> list[int]:
+    """The names that a user's word fits best: whole, without a unit, or in part."""
+    word = plain(wanted)
+    return (
+        [i for i, name in enumerate(names) if name == wanted]
+        or [i for i, name in enumerate(names) if plain(name) == word]
+        or [i for i, name in enumerate(names) if plain(re.split(r"[(\[]", name)[0]) == word]
+        or [i for i, name in enumerate(names) if f"_{word}_" in f"_{plain(name)}_"]
+    )
 
 
 def is_total(cell: str) -> bool:
@@ -34,7 +45,7 @@ def is_total(cell: str) -> bool:
 class Table:
     path: Path
     names: list[str]
-    columns: list[Sequence[str]]
+    columns: Sequence[Sequence[str]]
     lines: list[int]
     overlong: frozenset[int]
     """The rows that have more cells than the header, and so no trustworthy number."""
@@ -47,19 +58,19 @@ class Table:
 
     def named(self, wanted: str, key: str) -> int:
         """The column that a user names: whole, without its unit, or by a part that only it has."""
-        word = plain(wanted)
-        for found in (
-            [i for i, name in enumerate(self.names) if name == wanted],
-            [i for i, name in enumerate(self.names) if plain(name) == word],
-            [i for i, name in enumerate(self.names) if plain(re.split(r"[(\[]", name)[0]) == word],
-            [i for i, name in enumerate(self.names) if f"_{word}_" in f"_{plain(name)}_"],
-        ):
-            if found:
-                break
+        found = matching(wanted, self.names)
         if len(found) != 1:
             problem = "several columns match" if found else "no column matches"
             raise InputError(f"{self.path}: {problem} {quoted(wanted)}; set {key} to one of {listed(self.names)}.")
         return found[0]
+
+    def only(self, rows: Sequence[int]) -> "Table":
+        return replace(
+            self,
+            columns=[[cells[row] for row in rows] for cells in self.columns],
+            lines=[self.lines[row] for row in rows],
+            overlong=frozenset(i for i, row in enumerate(rows) if row in self.overlong),
+        )
 
     def sample(self, column: int) -> list[str]:
         cells = [cell for cell in self.columns[column] if cell]
@@ -90,10 +101,11 @@ class Table:
     def numbers(self, column: int) -> Array:
         """NaN where a row has no number; `no_number` says why."""
         cells = self.columns[column]
-        distinct = set(cells)
-        mark = self.decimal_mark(column)
-        parsed = {cell: parse_number(cell, mark) for cell in distinct}
-        values = np.array([parsed[cell] for cell in cells])
+        values = plain_numbers(cells)
+        if values is None:
+            mark = self.decimal_mark(column)
+            parsed = {cell: parse_number(cell, mark) for cell in set(cells)}
+            values = np.array([parsed[cell] for cell in cells])
         values[list(self.overlong)] = np.nan
         return values
 

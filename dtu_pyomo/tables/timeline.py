@@ -3,21 +3,20 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from datetime import UTC, timedelta
+from datetime import UTC, timedelta, tzinfo
 
 import numpy as np
 
 from dtu_pyomo.core.arrays import Array
-from dtu_pyomo.core.dates import DateOrder, Stamp, parse_day, possible_orders, split_stamp, wall_s
+from dtu_pyomo.core.dates import DAY_S, DateOrder, Stamp, parse_day, possible_orders, split_stamp, wall_s
 from dtu_pyomo.core.errors import InputError, quoted
 from dtu_pyomo.core.grid import Grid
-from dtu_pyomo.tables.file_zone import stated_zone, zone_of
+from dtu_pyomo.tables.file_zone import stated_zone, zone_of, zone_with_offsets
 from dtu_pyomo.tables.hints import Hints
 from dtu_pyomo.tables.table import Table
 from dtu_pyomo.tables.time_columns import RANGE, TimeColumns, find_time_columns
-from dtu_pyomo.tables.wall_clock import ends_s, starts_s
+from dtu_pyomo.tables.wall_clock import ends_s, iso_wall_s, runs_to_midnight, starts_s
 
-DAY_S = 86_400
 _SPREADSHEET_1970 = 25_569  # its day number
 
 
@@ -35,6 +34,12 @@ class Timeline:
     columns: frozenset[int] = frozenset()
     problems: dict[int, str] = field(default_factory=dict)
     warning: str | None = None
+    zone: tzinfo | None = None
+    """The clock that the times follow, if anything showed it."""
+    date_order: DateOrder | None = None
+    """If the dates are spelt so that it matters."""
+    whole_days_of_ends: bool = False
+    """Whether the times, as written, run from just after one midnight to another."""
 
     @property
     def times_s(self) -> Array:
@@ -61,7 +66,26 @@ def read_timeline(table: Table, hints: Hints) -> Timeline:
         timeline = _from_clock_times(table, found, hints)
     else:
         timeline = from_stamps(table, *_cells(table, found), hints, _title(table, found))
-    return replace(timeline, columns=frozenset(i for i in (found.start, found.end, found.day) if i is not None))
+    columns = [i for i in (found.day, found.start, found.end) if i is not None]
+    timeline, which = _with_stamps(timeline, hints)
+    names = " and ".join(quoted(table.names[i]) for i in columns)
+    return replace(timeline, columns=frozenset(columns), how=f"{names} as {which}, {timeline.how}")
+
+
+def _with_stamps(timeline: Timeline, hints: Hints) -> tuple[Timeline, str]:
+    """Settle which end of its interval a lone time is, and say so."""
+    if timeline.start_s is not None and timeline.end_s is not None:
+        return timeline, "starts and ends"
+    if hints.stamps:
+        ends, which = hints.stamps == "end", f"{hints.stamps}s"
+    elif timeline.start_s is None:
+        ends, which = True, "ends"
+    elif timeline.whole_days_of_ends and hints.infer_stamps:
+        ends, which = True, f"ends, since its days end at midnight (else set {hints.setting('stamps', 'start')})"
+    else:
+        ends, which = False, "starts"
+    times_s = timeline.times_s
+    return replace(timeline, start_s=None if ends else times_s, end_s=times_s if ends else None), which
 
 
 def _has_dates(table: Table, found: TimeColumns) -> bool:
@@ -81,9 +105,9 @@ def _cells(table: Table, found: TimeColumns) -> tuple[Sequence[str] | None, Sequ
         starts, ends = [half[0] for half in halves], [half[1] for half in halves]
     if found.day is None:
         return starts, ends
-    days = [split_stamp(cell).day for cell in table.columns[found.day]]
     if found.kind == "date":
-        return days, None
+        return table.columns[found.day], None
+    days = [split_stamp(cell).day for cell in table.columns[found.day]]
 
     def dated(cells: Sequence[str]) -> list[str]:
         pairs = zip(days, cells, strict=True)
@@ -97,22 +121,24 @@ def from_stamps(
 ) -> Timeline:
     """Rows with a date and time. An end that is only a clock time is the next such after the start."""
     leading = starts or ends or []
-    stamps = [split_stamp(cell) for cell in leading]
-    order = _date_order(table, {stamp.day for stamp in stamps}, hints)
-    wall, offset_s = _wall_s(stamps, order)
+    order: DateOrder = "dmy"
+    if iso := iso_wall_s(leading):
+        wall, offset_s = iso
+    else:
+        stamps = [split_stamp(cell) for cell in leading]
+        order = _date_order(table, {stamp.day for stamp in stamps}, hints)
+        wall, offset_s = _wall_s(stamps, order)
     problems = {
         row: f"{quoted(leading[row])} is not a date and time; write it like 2026-06-15 23:00"
         for row in np.flatnonzero(np.isnan(wall)).tolist()
     }
     end = _wall_s(list(map(split_stamp, ends)), order, after=wall) if starts and ends else None
     timeline = _zoned(table, (wall, offset_s), end, hints, title)
-    spelling = {"dmy": "day first, ", "mdy": "month first, "}[order] if re.match(r"\d\d?\W\d", leading[0]) else ""
-    timeline = replace(timeline, how=spelling + timeline.how, problems=timeline.problems | problems)
-    return (
-        timeline
-        if starts
-        else replace(timeline, start_s=None, end_s=timeline.start_s, how=f"{timeline.how}; times are ends")
-    )
+    timeline = replace(timeline, problems=timeline.problems | problems)
+    if re.match(r"\d\d?\W\d", leading[0]):
+        spelling = "day first" if order == "dmy" else "month first"
+        timeline = replace(timeline, how=f"{spelling}, {timeline.how}", date_order=order)
+    return timeline if starts else replace(timeline, start_s=None, end_s=timeline.start_s)
 
 
 def _wall_s(stamps: list[Stamp], order: DateOrder, after: Array | None = None) -> tuple[Array, Array]:
@@ -145,8 +171,8 @@ def _zoned(
 ) -> Timeline:
     wall, offset_s = start
     naive = np.isnan(offset_s) & ~np.isnan(wall)
-    zone, how = zone_of(table, wall, hints, title) if naive.any() else (UTC, "times with their own offsets")
-    start_s, skipped, unsure = starts_s(wall, offset_s, zone)
+    zone, how = zone_of(table, wall, hints, title) if naive.any() else (None, "times with their own offsets")
+    start_s, skipped, unsure = starts_s(wall, offset_s, zone or UTC)
     problems = {int(row): f"this time does not exist in {zone}, as the clocks go forward" for row in skipped}
     problems |= {
         int(row): f"the clocks go back in {zone}, and this time stands once, not twice, so the repeated hour is "
@@ -160,8 +186,19 @@ def _zoned(
             f"line {table.lines[valued[0]]} has a time that does not exist in {zone}, so the file probably keeps "
             f"UTC or a fixed offset; check {hints.option('timezone')}."
         )
-    end_s = None if end is None else ends_s(end[0], end[1], wall, start_s, zone, offset_s)
-    return Timeline(start_s, end_s, True, how, problems=problems, warning=warning)
+    end_s = None if end is None else ends_s(end[0], end[1], wall, start_s, zone or UTC, offset_s)
+    if not naive.any():
+        zone = zone_with_offsets(start_s, offset_s, hints)
+    return Timeline(
+        start_s,
+        end_s,
+        True,
+        how,
+        problems=problems,
+        warning=warning,
+        zone=zone,
+        whole_days_of_ends=runs_to_midnight(wall, start_s, hints.grid.zone if hints.grid else UTC),
+    )
 
 
 def _from_numbers(table: Table, found: TimeColumns, hints: Hints) -> Timeline:

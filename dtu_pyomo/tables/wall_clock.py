@@ -1,11 +1,42 @@
 """Columns of wall-clock times as instants, through both clock changes."""
 
+import re
+from collections.abc import Sequence
 from datetime import tzinfo
 
 import numpy as np
 import pandas as pd
 
 from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.core.dates import DAY_S, moment, offset_s_of
+
+_ISO = re.compile(
+    r"^((?:19|20|21)\d\d-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?)(Z|[+-]\d\d:?\d\d|)$", re.MULTILINE | re.ASCII
+)
+
+
+def iso_wall_s(cells: Sequence[str]) -> tuple[Array, Array] | None:
+    """The wall-clock times and offsets of a column that is all in ISO 8601, read at once. None for any other."""
+    if not _ISO.fullmatch(cells[0]) or len(found := _ISO.findall("\n".join(cells))) != len(cells):
+        return None
+    times, offsets = zip(*found, strict=True)
+    try:
+        wall = np.array(times, "datetime64[ms]").astype(np.int64) / 1000
+    except ValueError:
+        return None
+    offsets_s = {text: 0 if text == "Z" else offset_s_of(text) for text in set(offsets) if text}
+    return wall, np.array([offsets_s.get(text, np.nan) for text in offsets], dtype=float)
+
+
+def runs_to_midnight(wall: Array, instants_s: Array, site: tzinfo) -> bool:
+    """Whether times run from one interval after a midnight to a later midnight, as the ends of whole days do."""
+    times = np.unique(wall[~np.isnan(instants_s)])
+    if times.size < 3 or times[-1] % DAY_S or times[0] % DAY_S != times[1] - times[0]:
+        return False
+    # Hourly starts look the same if their days begin at midnight on a clock that is an hour behind.
+    first_s = float(np.nanmin(instants_s))
+    on_site = moment(first_s, site)
+    return bool(first_s % DAY_S and (on_site.hour or on_site.minute))
 
 
 def _readings_s(wall: Array, zone: tzinfo) -> Array:

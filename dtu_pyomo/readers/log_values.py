@@ -1,0 +1,134 @@
+"""A log's numbers in °C, kW and W/m², and what had to be assumed to get there."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from dtu_pyomo.config.site import LogReading
+from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.core.errors import InputError, quoted
+from dtu_pyomo.core.notes import Notes
+from dtu_pyomo.core.units import parse_unit
+from dtu_pyomo.readers.energy import chosen_unit, looks_like_register, power_unit, register_fault, register_kw, to_kw
+from dtu_pyomo.readers.log_columns import Channel
+from dtu_pyomo.tables.hints import Hints
+
+_POSSIBLE_C = (-90, 150)
+_POSSIBLE_W_PER_M2 = (-50, 2000)
+_HOTTEST_ROOM_C = 45
+_DIMMEST_DAY_W_PER_M2 = 2
+_GAP_ROWS, _GAP_MIN = 4, 60
+"""An interval longer than both is a gap in the log."""
+_REGULAR_SHARE = 0.8
+
+
+@dataclass
+class Converter:
+    """Converts one log's channels, and keeps the units that it settled on."""
+
+    reading: LogReading
+    hints: Hints
+    notes: Notes
+    live: bool
+    plant_unit: str | None = None
+    temperature_unit: str | None = None
+    unit_assumed: bool = False
+    how: list[str] = field(default_factory=list)
+    _unlabelled_unit: str = "kW"
+
+    def converted(self, role: str, channel: Channel, rows: Array, time_s: Array, values: Array, *, ends: bool) -> Array:
+        """Values that hold from each time to the next. With `ends`, they were written for the interval before."""
+        if role == "indoor":
+            return self._temperature_c(channel, rows, values, indoor=True)
+        if role not in ("outdoor", "solar"):
+            return self._power_kw(channel, time_s / 60, values, ends=ends, plant=role != "appliances")
+        if role == "outdoor":
+            values = self._temperature_c(channel, rows, values, indoor=False)
+        else:
+            values = self._irradiance(channel, rows, time_s / 60, values)
+        return _from_starts(values, time_s / 60) if ends else values
+
+    def _temperature_c(self, channel: Channel, rows: Array, values: Array, *, indoor: bool) -> Array:
+        path, name, option = channel.table.path, quoted(channel.name), self.hints.option("temperature_unit")
+        given, stated = self.reading.temperature_unit, channel.stated_unit("temperature")
+        text = (stated or given or "C").upper()
+        unit = parse_unit(text)
+        if unit is None or unit.quantity != "temperature":
+            if stated:
+                raise InputError(f"{path}: {name} is not in a unit of temperature; name a column in °C.")
+            raise InputError(f"{option}: {quoted(text)} is not a unit of temperature; choose C, F or K.")
+        if not stated or not self.temperature_unit:
+            self.temperature_unit = given or text.lstrip("°")
+        self.how.append(f"{name} in {text}{'' if stated or given else ' (assumed)'}")
+        values = values * unit.scale + unit.offset
+        known = values[~np.isnan(values)]
+        if indoor and not (stated or given) and known.size and np.median(known) > _HOTTEST_ROOM_C:
+            doubt = f"{name} shows no unit, and {np.median(known):.0f} °C is implausible; set {option} to F, K or C."
+            if not self.live:
+                raise InputError(f"{path}: {doubt}")
+            self.notes.warn(path, doubt)
+        return values if indoor and self.live else self._possible(channel, rows, values, _POSSIBLE_C, "°C")
+
+    def _irradiance(self, channel: Channel, rows: Array, time_min: Array, values: Array) -> Array:
+        path, name, stated = channel.table.path, quoted(channel.name), channel.stated_unit("irradiance")
+        unit = parse_unit(stated or "W/m2")
+        if unit is None or unit.quantity not in ("irradiance", "irradiation"):
+            raise InputError(f"{path}: {name} is not in a unit of irradiance; name a column in W/m2.")
+        values = values * unit.scale
+        if unit.quantity != "irradiance":
+            values = values * 60 / _metered_min(time_min)
+        if not stated and not self.live and 0 < np.fmax.reduce(values, initial=0) < _DIMMEST_DAY_W_PER_M2:
+            self.notes.warn(
+                path, f"{name} is too dim for W/m2, which is assumed; if it is kW/m2, say so in its header."
+            )
+        return self._possible(channel, rows, values, _POSSIBLE_W_PER_M2, "W/m2")
+
+    def _possible(self, channel: Channel, rows: Array, values: Array, span: tuple[int, int], unit: str) -> Array:
+        impossible = (values < span[0]) | (values > span[1])
+        if impossible.any() and not self.live:
+            first = impossible.argmax()
+            raise channel.table.error(
+                int(rows[first]),
+                f"{quoted(channel.name)} is {values[first]:g} {unit}, which cannot be; leave a missing reading blank",
+            )
+        return np.where(impossible, np.nan, values)
+
+    def _power_kw(self, channel: Channel, time_min: Array, values: Array, *, ends: bool, plant: bool) -> Array:
+        path, stated, told = channel.table.path, channel.stated_unit("power", "energy"), self.hints.running_total
+        text = chosen_unit(path, channel.name, stated, self.reading.unit if plant else None, self.notes)
+        assumed = "" if text else f" (assumed; see {self.hints.option('unit')})" if plant else " (assumed)"
+        text = text or ("kWh" if plant and told else self._unlabelled_unit)
+        is_energy = power_unit(text, path).quantity == "energy"
+        if plant:
+            self.plant_unit, self.unit_assumed = text, bool(assumed)
+            if not stated and not is_energy:
+                self._unlabelled_unit = text  # one logger writes all its powers alike
+            register = bool(told)
+        else:
+            register = is_energy and (looks_like_register(values) or bool(told and not np.any(np.diff(values) < 0)))
+        self.how.append(f"{quoted(channel.name)} in {text}{assumed}{', a running total' if register else ''}")
+        if register:
+            return register_kw(time_min, values, text, path, self.notes)
+        if plant and told is None and (is_energy or assumed) and looks_like_register(values):
+            if not self.live:
+                raise InputError(f"{path}: {register_fault(channel.name, self.hints)}")
+            self.notes.warn(path, register_fault(channel.name, self.hints))
+            return np.full(values.size, np.nan)
+        return to_kw(_from_starts(values, time_min) if ends else values, _metered_min(time_min), text, path)
+
+
+def _metered_min(time_min: Array) -> Array:
+    """How long each row's reading lasts. A gap, or a row missing from a regular log, is not a longer reading."""
+    lengths_min = np.diff(time_min, append=np.inf)
+    if time_min.size < 2:
+        return np.full(time_min.size, np.nan)
+    usual_min = float(np.median(lengths_min[:-1]))
+    lengths_min = np.where(lengths_min > max(_GAP_ROWS * usual_min, _GAP_MIN) + 1e-6, usual_min, lengths_min)
+    regular = np.mean(np.isclose(lengths_min, usual_min, rtol=0.02)) > _REGULAR_SHARE
+    return np.minimum(lengths_min, usual_min) if regular else lengths_min
+
+
+def _from_starts(values: Array, time_min: Array) -> Array:
+    """Each value moved to the row before, where its interval starts, unless rows are missing between the two."""
+    adjacent = np.diff(time_min, append=np.inf) < 1.5 * _metered_min(time_min)
+    return np.where(adjacent, np.roll(values, -1), np.nan)

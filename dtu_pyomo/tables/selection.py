@@ -1,0 +1,59 @@
+"""One series out of a table that holds several: areas, providers, import and export, or entities."""
+
+import shlex
+from collections.abc import Collection, Sequence
+
+from dtu_pyomo.core.errors import InputError, listed, quoted
+from dtu_pyomo.tables.hints import Hints
+from dtu_pyomo.tables.table import Table
+from dtu_pyomo.tables.time_columns import kind_of
+
+_MOST_COLUMNS_OFFERED = 3
+
+
+def selected(table: Table, hints: Hints) -> Table:
+    """The rows that `where` keeps."""
+    for name, wanted in (hints.where or {}).items():
+        column = table.named(name, hints.option("where"))
+        table = table.only(rows_with(table, column, wanted, hints.option("where")))
+    return table
+
+
+def rows_with(table: Table, column: int, wanted: str, option: str) -> list[int]:
+    """The rows with a value, in any letter case, or else those that start with it."""
+    cells, word = table.columns[column], wanted.strip().casefold()
+    values = set(cells)
+    matching = {value for value in values if value.casefold() == word}
+    matching = matching or {value for value in values if value.casefold().startswith(word)}
+    if not matching:
+        raise InputError(
+            f"{table.path}: no row has {quoted(wanted)} under {quoted(table.names[column])}; set {option} to one of "
+            f"{listed(sorted(values))}."
+        )
+    return [row for row, cell in enumerate(cells) if cell in matching]
+
+
+def ways_to_choose(table: Table, rows: Sequence[int], read: Collection[int], hints: Hints) -> str | None:
+    """The remedy for rows that share a time, if other columns than those `read` tell them apart."""
+    telling = [
+        column
+        for column, cells in enumerate(table.columns)
+        if column not in read and len({cells[row] for row in rows}) > 1 and not kind_of(table, column)
+    ]
+    # A label has few values, where another measurement has many.
+    values = {column: sorted(set(table.columns[column])) for column in telling}
+    labels = [column for column in telling if not table.holds_numbers(column)]
+    labels = labels or [column for column in telling if len(values[column]) <= len(rows)]
+    if not labels:
+        return None
+    name, value = table.names[labels[0]], table.columns[labels[0]][rows[0]]
+    example = shlex.quote(f"{name}={value}") if hints.flags else f"{{{name}: {value!r}}}"
+    choices = " or ".join(
+        f"{quoted(table.names[column])} ({listed(values[column])})" for column in labels[:_MOST_COLUMNS_OFFERED]
+    )
+    return f"it holds several series, so choose one by {choices}, as in {hints.setting('where', example)}"
+
+
+def entity_column(table: Table) -> int | None:
+    """In Home Assistant's history, a row is one entity's change of state, which holds until its next."""
+    return table.find("entity_id|entity") if table.find("state") is not None else None
