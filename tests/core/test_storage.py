@@ -1,0 +1,133 @@
+"""Saves that meet a file in use, another save, or a reader."""
+
+import errno
+import os
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+from filelock import FileLock
+from helpers import ROOT, fault
+
+from dtu_pyomo.core import storage
+from dtu_pyomo.core.storage import Bundle
+
+NAMES = ("a.csv", "b.csv", "c.csv", "d.csv")
+
+
+def bundle(folder):
+    return Bundle(folder, "head.json", NAMES)
+
+
+def save(folder, mark, names=NAMES):
+    bundle(folder).save({"mark": mark}, dict.fromkeys(names, mark.encode()))
+
+
+def marks(folder):
+    return {(folder / name).read_text() for name in NAMES}
+
+
+def state(folder):
+    return {path.name: (path.read_bytes(), path.stat().st_mtime_ns) for path in folder.iterdir()}
+
+
+def hold_open(monkeypatch, held, refusals=10**6):
+    """As Windows treats a file that Excel has open: it can be read, and nothing else."""
+    left = iter(range(refusals))
+
+    def guarded(action):
+        def attempt(*paths, **options):
+            if held in map(Path, paths) and next(left, None) is not None:
+                error = PermissionError(errno.EACCES, "It is being used by another process")
+                error.winerror = 32
+                raise error
+            return action(*paths, **options)
+
+        return attempt
+
+    for name in ("replace", "rename", "unlink"):
+        monkeypatch.setattr(os, name, guarded(getattr(os, name)))
+    monkeypatch.setattr(storage, "_PAUSES_S", (0, 0))
+
+
+@pytest.mark.parametrize("held", ["a.csv", "b.csv", "c.csv", "head.json"])
+@pytest.mark.parametrize("names", [NAMES, ("b.csv", "d.csv")], ids=["replaced", "some removed"])
+def test_a_file_in_use_is_named_and_the_folder_stays_as_it_was(tmp_path, monkeypatch, held, names):
+    save(tmp_path, "old", NAMES[:3])
+    before = state(tmp_path)
+    with monkeypatch.context() as excel:
+        hold_open(excel, tmp_path / held)
+        assert fault(save, tmp_path, "new", names).startswith(f"{tmp_path / held}: cannot be written")
+    assert state(tmp_path) == before
+    save(tmp_path, "new")
+    assert marks(tmp_path) == {"new"}
+
+
+def test_a_file_in_use_for_a_moment_is_waited_for(tmp_path, monkeypatch):
+    save(tmp_path, "old")
+    hold_open(monkeypatch, tmp_path / "b.csv", refusals=2)
+    save(tmp_path, "new")
+    assert marks(tmp_path) == {"new"}
+
+
+def test_a_save_that_cannot_be_undone_says_so_and_the_old_result_still_opens(tmp_path, monkeypatch):
+    save(tmp_path, "old")
+    replace, allowed = os.replace, iter(range(2))
+
+    def until_the_disk_fails(source, target):
+        if next(allowed, None) is None:
+            raise OSError(errno.EIO, "Input/output error")
+        replace(source, target)
+
+    with monkeypatch.context() as failing:
+        failing.setattr(os, "replace", until_the_disk_fails)
+        message = fault(save, tmp_path, "new")
+    assert "a.csv (Input/output error), b.csv" in message
+    assert "unchanged" not in message
+    assert bundle(tmp_path).read(marks) == {"old"}
+    save(tmp_path, "newer")
+    assert marks(tmp_path) == {"newer"}
+    assert not list(tmp_path.glob(".*"))
+
+
+def test_saves_at_once_take_turns_and_a_reader_sees_only_whole_results(tmp_path):
+    save(tmp_path, "first")
+    script = (
+        "import sys; from dtu_pyomo.core.storage import Bundle\n"
+        f"for n in range(25): Bundle(sys.argv[1], 'head.json', {NAMES}).save({{}}, "
+        f"dict.fromkeys({NAMES}, f'{{sys.argv[2]}} {{n}}'.encode()))"
+    )
+    processes = [subprocess.Popen([sys.executable, "-c", script, tmp_path, name], cwd=ROOT) for name in "xy"]
+    with ThreadPoolExecutor(2) as threads:
+        saves = [threads.submit(save, tmp_path, f"thread {n}") for n in range(30)]
+        seen = []
+        while any(process.poll() is None for process in processes):
+            seen.append(bundle(tmp_path).read(marks))
+    assert [process.wait() for process in processes] == [0, 0]
+    assert [each.exception() for each in saves] == [None] * 30
+    assert {len(found) for found in seen} == {1}
+    assert len(marks(tmp_path)) == 1
+    assert set(state(tmp_path)) == {"head.json", *NAMES}
+
+
+def test_a_reader_that_a_save_overtakes_reads_again(tmp_path):
+    save(tmp_path, "old")
+    pending = ["new"]
+
+    def slowly(folder):
+        first = (folder / "a.csv").read_text()
+        if pending:
+            save(tmp_path, pending.pop())
+        return first, (folder / "b.csv").read_text()
+
+    assert bundle(tmp_path).read(slowly) == ("new", "new")
+
+
+def test_a_save_does_not_wait_for_ever(tmp_path, monkeypatch):
+    save(tmp_path, "old")
+    monkeypatch.setattr(storage, "LONGEST_WAIT_S", 0.1)
+    with FileLock(tmp_path / ".dtu-pyomo.lock"):
+        assert "another run has been saving there" in fault(save, tmp_path, "new")
+    assert marks(tmp_path) == {"old"}
