@@ -44,7 +44,7 @@ KEYS = """
     time_limit_s ipopt collocation order max_iterations values every_min file column unit date_order unit_id
     history thermostat uncertainty log accuracy warnings indoor outdoor power heat solar appliances temperature_unit
     stamps register where power_error temperature_k setpoint_c outdoor_k irradiance_share confidence weekly
-    notice_min call_probability baseline_kw gap
+    notice_min call_probability baseline_kw gap price
 """
 
 

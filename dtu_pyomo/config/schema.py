@@ -167,6 +167,8 @@ class Instruction(Span):
 
     power_kw: Positive
     """The power asked for beyond the reference, in the market's direction."""
+    price: Number | None = None
+    """The price at which it was accepted, in `price_unit`, if not the plan's `utilisation_payment`."""
 
 
 class InstructionFile(DatedFile):

@@ -14,6 +14,9 @@ from dtu_pyomo.tables.text import remembered
 
 MAX_FAULTS_SHOWN = 40
 
+_PATHS = (("members",), ("solver", "ipopt"), ("market", "baseline_kw", "bl01"), ("market", "baseline_kw", "event_days"))
+"""The keys besides `file` that name one."""
+
 _read_building = remembered(read_yaml)
 
 
@@ -97,8 +100,10 @@ def _plain(value: Any, folder: Path, key: Key = ()) -> Any:
         value = value.tolist()
     if isinstance(value, Mapping):
         names = {name: str(name).strip().lower() for name in value}
-        if len(set(names.values())) < len(names) or key[-1:] == ("initial_c",):
-            names = {name: name for name in value}  # the schema reports the clash; a user's states keep their case
+        if len(set(names.values())) < len(names) or key[-1:] in (("initial_c",), ("where",)):
+            names = {
+                name: name for name in value
+            }  # the schema reports the clash; a user's states and columns keep their case
         return {names[name]: _plain(item, folder, (*key, names[name])) for name, item in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(item, folder, (*key, i)) for i, item in enumerate(value)]
@@ -108,7 +113,7 @@ def _plain(value: Any, folder: Path, key: Key = ()) -> Any:
 def _anchored(text: str, folder: Path, key: Key) -> str:
     if key == ("solver", "ipopt") and keyword(text) in ("auto", "idaes", "embedded"):
         return keyword(text)
-    if key[-1:] == ("file",) or key in (("members",), ("solver", "ipopt")):
+    if (key[-1] == "file" and "where" not in key[-2:]) or key in _PATHS:
         return str(folder / text.replace("\\", "/"))
     return text
 
@@ -134,7 +139,7 @@ def _merge(base: Any, over: Any) -> Any:
     if (
         not isinstance(base, dict)
         or not isinstance(over, dict)
-        or {"file", "values", "weekly"} & (set(over) - set(base))
+        or {"file", "values", "weekly", "bl01"} & (set(over) - set(base))
     ):
         return over
     return base | {name: _merge(base.get(name), value) for name, value in over.items()}
