@@ -11,6 +11,7 @@ import pytest
 from helpers import MODELS, fault
 
 import dtu_pyomo as dtu
+from dtu_pyomo.core import workers
 
 
 @pytest.fixture
@@ -47,6 +48,17 @@ def test_dask_gives_identical_results_even_if_a_worker_is_killed(config, paper, 
     assert not psutil.pid_exists(victim)
     assert plan.member_schedules.equals(expected.member_schedules)
     assert table.capacity_objective.tolist() == pytest.approx([127.7490, 103.8734], rel=1e-4)
+
+
+def test_losing_the_last_dask_worker_ends_with_a_message(monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr(workers, "WORKERLESS_S", 0.2)
+    with distributed.LocalCluster(
+        n_workers=1, threads_per_worker=1, processes=False, protocol="tcp", host="127.0.0.1", dashboard_address=None
+    ) as cluster:
+        run = workers.Workers(scheduler=cluster.scheduler_address).run
+        message = fault(run, time.sleep, [0.1] * 100, None, lambda *_: cluster.scale(0), error=dtu.SolverError)
+    assert "has had no worker" in message
 
 
 def test_a_scheduler_address_that_is_none(config):
