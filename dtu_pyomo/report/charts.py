@@ -1,9 +1,10 @@
-"""What a plan's charts show. The picture and the web page draw the same ones."""
+"""Charts over time as plain data, which a picture and a page both draw."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
+from itertools import pairwise
 from typing import Literal
-
-import numpy as np
 
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.grid import Grid
@@ -11,6 +12,11 @@ from dtu_pyomo.report.records import Results
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, VERMILION, PURPLE, GREY = ("#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#555555")
+SKY = "#56b4e9"
+
+Style = Literal["solid", "thin", "dashed", "area"]
+
+_TICK_SPACINGS_MIN = (1, 5, 10, 15, 30, 60, 120, 180, 240, 360, 720, 1440, 2880, 10_080, 43_200, 144_000)
 
 
 @dataclass(frozen=True)
@@ -19,7 +25,24 @@ class Trace:
     values: Array
     """One a step; or, for a line through the steps' edges, one more."""
     colour: str
-    style: Literal["solid", "thin", "dashed", "area"] = "solid"
+    style: Style = "solid"
+
+
+@dataclass(frozen=True)
+class Shade:
+    """A stretch of time with a tint behind the traces. Those of one label share a line of the legend."""
+
+    label: str
+    start: float
+    end: float
+    colour: str
+    caption: str = ""
+
+
+@dataclass(frozen=True)
+class Deadline:
+    label: str
+    time: float
 
 
 @dataclass(frozen=True)
@@ -27,52 +50,50 @@ class Chart:
     title: str
     unit: str
     traces: list[Trace]
+    shades: Sequence[Shade] = ()
+    deadline: Deadline | None = None
+    heading: str = ""
+    """Of the section that this chart opens."""
+    minor: bool = False
+    """Drawn lower than the others."""
+    ideal: bool = False
+    """Whether it belongs to the section on Problem 2, which a page puts after the tables."""
 
 
-def charts_of(results: Results) -> list[Chart]:
-    summary = results.summary
-    column = {name: values.to_numpy(float) for name, values in results.schedule.select_dtypes("number").items()}
-    schedules = {"alternative": ("Ideal alternative", ORANGE), "reference": ("Reference", BLUE)}
-    sold = [Trace("Ideal capacity", column["capacity_kw"], ORANGE, "thin")]
-    if summary["bid"] and summary["bid"]["blocks"]:
-        sold.insert(0, Trace("Bid", column["bid_kw"], PURPLE, "area"))
-    if summary["delivery"]:
-        schedules["delivery"] = "Delivery", GREEN
-        sold.append(Trace("Instructed", column["instructed_kw"], VERMILION))
+@dataclass(frozen=True)
+class Axis:
+    """The equal steps along the bottom of some charts."""
 
-    def traces(unit: str, *start: float) -> list[Trace]:
-        return [
-            Trace(label, np.append(start, column[f"{name}_{unit}"]), colour, "thin" if colour == ORANGE else "solid")
-            for name, (label, colour) in schedules.items()
-        ]
+    title: str
+    edges: Array
+    step_names: list[str]
+    ticks: Callable[[int], dict[float, str]]
+    """At most about so many positions, with their labels."""
 
-    side = "Above" if summary["direction"] == "turn_up" else "Below"
-    charts = [Chart("Power", "kW", traces("kw")), Chart(f"{side} the reference", "kW", sold)]
-    if summary["initial_c"] is not None:
-        limits = limit_traces(column["min_c"], column["max_c"])
-        charts.insert(0, Chart("Temperature", "°C", traces("c", summary["initial_c"]) + limits))
-    if np.ptp(column["electricity_price"]) or np.ptp(column["utilisation_payment"]):
-        prices = [
-            Trace("Electricity", column["electricity_price"], GREY),
-            Trace("Payment", column["utilisation_payment"], PURPLE),
-        ]
-        charts.append(Chart("Prices", summary["price_unit"], prices))
-    return charts
+    @classmethod
+    def of(cls, grid: Grid) -> "Axis":
+        title = "Minutes from the start" if grid.start_s is None else f"Time ({grid.zone})"
+        names = [grid.span(*span) for span in pairwise(grid.edges_min.tolist())]
+        return cls(title, grid.edges_min, names, partial(_round_times, grid))
+
+    @property
+    def steps(self) -> int:
+        return len(self.step_names)
 
 
 def limit_traces(min_c: Array, max_c: Array) -> list[Trace]:
     return [Trace("Upper limit", max_c, GREY, "dashed"), Trace("Lower limit", min_c, GREY, "dashed")]
 
 
-def time_ticks(grid: Grid, most: int) -> dict[float, str]:
-    """Round times across the horizon, with their labels."""
-    spacings_min = (1, 5, 10, 15, 30, 60, 120, 180, 240, 360, 720, 1440, 2880, 10_080, 43_200, 144_000)
-    spacing_min = next(spacing for spacing in spacings_min if grid.duration_min / spacing <= most)
+def _round_times(grid: Grid, most: int) -> dict[float, str]:
+    spacing_min = next(spacing for spacing in _TICK_SPACINGS_MIN if grid.duration_min / spacing <= most)
     minutes = [minute for minute in grid.period_edges_min(spacing_min).tolist() if 0 <= minute <= grid.duration_min]
     if grid.start_s is None:
         return {minute: f"{minute:g}" for minute in minutes}
     return {minute: format(grid.moment(minute), "%d %b" if spacing_min >= 1440 else "%H:%M") for minute in minutes}
 
 
-def time_title(grid: Grid) -> str:
-    return "Minutes from the start" if grid.start_s is None else f"Time ({grid.zone})"
+def charts_of(results: "Results") -> list[Chart]:
+    from dtu_pyomo.report import plan_charts
+
+    return plan_charts.charts_of(results)

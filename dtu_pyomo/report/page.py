@@ -1,15 +1,16 @@
-"""report.html: one page that needs no network. Jinja escapes every value."""
+"""Web pages that need no network. Jinja escapes every value."""
 
-from itertools import pairwise
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.ticker import MaxNLocator
 
-from dtu_pyomo.core.grid import Grid
+from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.report import text
-from dtu_pyomo.report.charts import Chart, Trace, charts_of, time_ticks, time_title
+from dtu_pyomo.report.charts import Axis, Chart, Trace
+from dtu_pyomo.report.plan_charts import charts_of
 from dtu_pyomo.report.records import Results, grid_of
 from dtu_pyomo.version import __version__
 
@@ -18,60 +19,74 @@ WARNINGS_SHOWN = 20
 
 
 def as_html(results: Results, assumptions: list[tuple[str, str]]) -> str:
+    """A plan's report.html."""
     summary, grid = results.summary, grid_of(results.summary)
+    members = results.members
+    if members is not None:
+        order = "bid_profit" if summary["bid"] and summary["bid"]["blocks"] else "max_power_kw"
+        members = members.nlargest(MEMBERS_SHOWN, order).to_dict("records")
+    return render(
+        "plan.html",
+        Axis.of(grid),
+        charts_of(results),
+        summary["currency"],
+        summary=summary,
+        subtitle=text.subtitle(summary),
+        sections=dict(text.sections(summary)),
+        grid=grid,
+        members=members,
+        assumptions=assumptions,
+    )
+
+
+def render(template: str, axis: Axis, charts: Sequence[Chart], currency: str, **values: object) -> str:
+    """One of the templates that extend layout.html, which needs `summary` and `subtitle` among the values."""
     environment = Environment(
-        loader=PackageLoader("dtu_pyomo.report", "."),
+        loader=PackageLoader("dtu_pyomo.report"),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
     )
     environment.filters |= {
-        "money": lambda amount: text.money(amount, summary["currency"]),
+        "money": lambda amount: text.money(amount, currency),
         "figure": text.figure,
+        "offered": text.offered,
         "price": text.price,
+        "across": lambda time: round(100 * float(time / axis.edges[-1]), 2),
     }
-    members = results.members
-    if members is not None:
-        order = "bid_profit" if summary["bid"] and summary["bid"]["blocks"] else "max_power_kw"
-        members = members.nlargest(MEMBERS_SHOWN, order).to_dict("records")
-    return environment.get_template("page.html").render(
-        summary=summary,
-        subtitle=text.subtitle(summary),
-        sections=dict(text.sections(summary)),
-        grid=grid,
-        charts=[_laid_out(chart, grid) for chart in charts_of(results)],
-        ticks={100 * minute / grid.duration_min: label for minute, label in time_ticks(grid, 6).items()},
-        time_title=time_title(grid),
-        spans=[grid.span(*span) for span in pairwise(grid.edges_min.tolist())],
-        members=members,
-        assumptions=assumptions,
+    return environment.get_template(template).render(
+        axis=axis,
+        charts=[_laid_out(chart, axis.steps) for chart in charts],
         warnings_shown=WARNINGS_SHOWN,
         version=__version__,
+        **values,
     )
 
 
-def _laid_out(chart: Chart, grid: Grid) -> dict[str, Any]:
+def _laid_out(chart: Chart, steps: int) -> dict[str, Any]:
     """Heights in percent from the top. The drawing stretches to any width; its labels are HTML, and do not."""
-    values = np.concatenate([trace.values for trace in chart.traces])
-    margin = 0.04 * np.ptp(values) or 0.5
-    low, high = values.min() - margin, values.max() + margin
+    values = np.concatenate([np.append(t.values, 0) if t.style == "area" else t.values for t in chart.traces])
+    margin = 0.04 * np.ptp(values) if np.ptp(values) > 1e-6 else 0.5
+    low, high = values.min() - margin, values.max() + (4 * margin if chart.shades else margin)  # room for captions
 
-    def height(value: Any) -> Any:
+    def height(value: Array | float) -> Array:
         return np.round(100 * (high - value) / (high - low), 2)
 
     def path(trace: Trace) -> str:
         heights = height(trace.values).tolist()
-        if len(heights) > grid.steps:
+        if len(heights) > steps:
             return "M" + "L".join(f"{k} {y:g}" for k, y in enumerate(heights))
         stairs = "".join(f"V{y:g}h1" for y in heights)
         return f"M0 {height(0):g}{stairs}V{height(0):g}" if trace.style == "area" else f"M0 {heights[0]:g}{stairs}"
 
-    levels = [level for level in np.asarray(MaxNLocator(5).tick_values(low, high)).tolist() if low <= level <= high]
-    return {
-        "title": chart.title,
-        "unit": chart.unit,
-        "levels": {float(height(level)): f"{round(level, 9) + 0.0:,g}" for level in levels},
-        "traces": [{"label": t.label, "colour": t.colour, "style": t.style, "path": path(t)} for t in chart.traces],
-        "readings": [[trace.label, np.round(trace.values[-grid.steps :], 2).tolist()] for trace in chart.traces],
+    rounded = text.price if "/" in chart.unit else text.figure
+    levels = np.asarray(MaxNLocator(4 if chart.minor else 6, steps=[1, 2, 5, 10]).tick_values(low, high)).tolist()
+    return vars(chart) | {
+        "levels": {float(height(level)): f"{round(level, 9) + 0.0:,g}" for level in levels if low <= level <= high},
+        "traces": [vars(trace) | {"path": path(trace)} for trace in chart.traces],
+        "readings": [
+            [trace.label, [rounded(round(value, 4) + 0.0) for value in trace.values[-steps:].tolist()]]
+            for trace in chart.traces
+        ],
     }

@@ -7,11 +7,23 @@ from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 
 from dtu_pyomo.core.grid import Grid
 from dtu_pyomo.core.units import price_unit
-from dtu_pyomo.report.charts import BLUE, GREY, ORANGE, VERMILION, Chart, Trace, time_ticks, time_title
+from dtu_pyomo.report import text
+from dtu_pyomo.report.charts import BLUE, GREY, ORANGE, VERMILION, Axis, Chart, Trace
+from dtu_pyomo.report.lettering import drawable, fitted_title
+from dtu_pyomo.report.plan_charts import charts_of
+from dtu_pyomo.report.records import Results, grid_of
+
+_PANEL_INCHES = 2.2
+_MINOR_HEIGHT = 0.55
+_TITLE_PT = 12
+_USABLE_PT_PER_INCH = 68
+_GROUPS_IN_A_LEGEND = 6
 
 _LOOKS: dict[str, dict[str, Any]] = {
     "solid": {"linewidth": 1.9},
@@ -34,10 +46,15 @@ class Picture(Figure):
         return self.png(dpi=75)
 
 
-def panels(title: str, rows: int, columns: int = 1, height: float = 2.2) -> tuple[Picture, Any]:
-    picture = Picture(figsize=(9.5 if columns == 1 else 4.6 * columns, 0.7 + height * rows), layout="constrained")
-    picture.suptitle(textwrap.shorten(title, 110, placeholder="...") or " ", parse_math=False)
-    axes = picture.subplots(rows, columns, sharex=True, squeeze=False)
+def panels(
+    title: str, rows: int, columns: int = 1, height: float = _PANEL_INCHES, shares: Sequence[float] | None = None
+) -> tuple[Picture, NDArray[Any]]:
+    """A titled grid of axes that share their x. A row is `height` inches high, times its entry in `shares`."""
+    width, shares = 9.5 if columns == 1 else 4.6 * columns, shares or [1] * rows
+    picture = Picture(figsize=(width, 0.7 + height * sum(shares)), layout="constrained")
+    shown, font = fitted_title(title, _TITLE_PT, width * _USABLE_PT_PER_INCH)
+    picture.suptitle(shown, fontproperties=font, parse_math=False)
+    axes = picture.subplots(rows, columns, sharex=True, squeeze=False, height_ratios=shares)
     for panel in axes.flat:
         panel.grid(color="0.92")
         panel.set_axisbelow(True)
@@ -45,37 +62,66 @@ def panels(title: str, rows: int, columns: int = 1, height: float = 2.2) -> tupl
     return picture, axes
 
 
-def legend(panel: Any, **placement: Any) -> None:
-    placement = placement or {"loc": "upper left", "bbox_to_anchor": (1, 1)}
-    for text in panel.legend(frameon=False, fontsize="small", **placement).get_texts():
-        text.set_parse_math(False)
+def legend(panel: Axes, **placement: Any) -> None:
+    placement = placement or {"loc": "upper left", "bbox_to_anchor": (1, 1), "borderaxespad": 0.2}
+    for entry in panel.legend(frameon=False, fontsize="small", **placement).get_texts():
+        entry.set_parse_math(False)
 
 
-def draw(title: str, grid: Grid, columns: Sequence[Sequence[Chart]], headings: Sequence[str] = ()) -> Picture:
+def draw_plan(results: Results) -> Picture:
+    summary = results.summary
+    return draw(f"{summary['name']}: {text.subtitle(summary)}", Axis.of(grid_of(summary)), [charts_of(results)])
+
+
+def draw(title: str, axis: Axis | Grid, columns: Sequence[Sequence[Chart]]) -> Picture:
     """Charts over time: each column is a stack that shares the time axis."""
-    picture, axes = panels(title, len(columns[0]), len(columns))
-    ticks = time_ticks(grid, 12 if len(columns) == 1 else 6)
+    axis = Axis.of(axis) if isinstance(axis, Grid) else axis
+    shares = [_MINOR_HEIGHT if chart.minor else 1 for chart in columns[0]]
+    picture, axes = panels(title, len(columns[0]), len(columns), shares=shares)
+    ticks = axis.ticks(12 if len(columns) == 1 else 6)
     for stack, charts in zip(axes.T, columns, strict=True):
-        for panel, chart in zip(stack, charts, strict=True):
-            for trace in chart.traces:
-                _trace(panel, trace, grid)
-            panel.set_ylabel(f"{chart.title}\n({chart.unit})", parse_math=False)
-            panel.use_sticky_edges = False
-        stack[-1].set(xlim=(0, grid.duration_min), xlabel=time_title(grid))
+        for row, (panel, chart) in enumerate(zip(stack, charts, strict=True)):
+            _chart(panel, chart, axis)
+            if row and chart.heading:  # the section above gets its own times
+                stack[row - 1].tick_params(labelbottom=True)
+        stack[-1].set(xlim=(axis.edges[0], axis.edges[-1]), xlabel=axis.title)
         stack[-1].set_xticks(list(ticks), list(ticks.values()))
     for panel in axes[:, -1]:
         legend(panel)
-    for panel, heading in zip(axes[0], headings, strict=False):
-        panel.set_title(heading, fontsize="medium")
+    picture.align_ylabels()
     return picture
 
 
-def _trace(panel: Any, trace: Trace, grid: Grid) -> None:
+def _chart(panel: Axes, chart: Chart, axis: Axis) -> None:
+    panel.use_sticky_edges = False
+    for trace in chart.traces:
+        _trace(panel, trace, axis)
+    in_legend: set[str] = set()
+    for shade in chart.shades:
+        label = None if shade.label in in_legend else shade.label
+        in_legend.add(shade.label)
+        panel.axvspan(shade.start, shade.end, facecolor=shade.colour, edgecolor="white", alpha=0.18, label=label)
+        if shade.caption:
+            middle, across = (shade.start + shade.end) / 2, panel.get_xaxis_transform()
+            panel.text(middle, 0.98, shade.caption, transform=across, ha="center", va="top", fontsize="small")
+    if chart.shades:  # room for the captions
+        low, high = panel.get_ylim()
+        panel.set_ylim(low, high + 0.1 * (high - low))
+    if chart.deadline:
+        look: dict[str, Any] = {"color": VERMILION, "linestyle": ":", "linewidth": 1.8, "clip_on": False, "zorder": 3}
+        panel.axvline(chart.deadline.time, label=chart.deadline.label, **look)
+    if chart.heading:
+        panel.set_title(chart.heading, loc="left", fontsize="medium", fontweight="bold")
+    label = textwrap.fill(f"{chart.title} ({chart.unit})", 14) if chart.minor else f"{chart.title}\n({chart.unit})"
+    panel.set_ylabel(label, parse_math=False, fontsize="small" if chart.minor else "medium")
+
+
+def _trace(panel: Axes, trace: Trace, axis: Axis) -> None:
     look = {"label": trace.label, "color": trace.colour, **_LOOKS[trace.style]}
-    if len(trace.values) > grid.steps:
-        panel.plot(grid.edges_min, trace.values, **look)
+    if len(trace.values) > axis.steps:
+        panel.plot(axis.edges, trace.values, **look)
     else:
-        panel.stairs(trace.values, grid.edges_min, baseline=0 if trace.style == "area" else None, **look)
+        panel.stairs(trace.values, axis.edges, baseline=0 if trace.style == "area" else None, **look)
 
 
 def draw_sweep(title: str, table: pd.DataFrame, keys: list[str], unit: str) -> Picture:
@@ -95,7 +141,7 @@ def draw_sweep(title: str, table: pd.DataFrame, keys: list[str], unit: str) -> P
                         line,
                         color=f"C{number}",
                         markersize=4,
-                        label=label + suffix if number < 6 else None,
+                        label=drawable(label + suffix)[0] if number < _GROUPS_IN_A_LEGEND else None,
                     )
         if len(failed := table[table.status != "ok"]):
             panel.plot(failed[keys[0]], [0] * len(failed), "kx", label="No solution")
@@ -108,7 +154,7 @@ def draw_sweep(title: str, table: pd.DataFrame, keys: list[str], unit: str) -> P
 
 def _inert(value: object) -> str:
     """Tick labels are made afresh on drawing, so their dollar signs are escaped instead."""
-    return str(value)[-30:].replace("$", r"\$")
+    return drawable(str(value)[-30:])[0].replace("$", r"\$")
 
 
 def draw_fit(title: str, table: pd.DataFrame, held_out_from_h: float | None) -> Picture:

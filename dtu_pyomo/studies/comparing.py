@@ -17,7 +17,7 @@ from dtu_pyomo.problems import capacity
 from dtu_pyomo.problems.asset import Schedule, asset_for
 from dtu_pyomo.problems.data import ProblemData
 from dtu_pyomo.problems.solving import solve_delivery, solve_reference
-from dtu_pyomo.report.charts import BLUE, ORANGE, VERMILION, Chart, Trace, limit_traces
+from dtu_pyomo.report.charts import BLUE, ORANGE, VERMILION, Axis, Chart, Style, Trace, limit_traces
 from dtu_pyomo.results import accounts
 from dtu_pyomo.scenario.scenario import Scenario, inputs_of
 from dtu_pyomo.search.patterns import solve_capacity
@@ -27,7 +27,7 @@ from dtu_pyomo.studies.study import Study
 if TYPE_CHECKING:
     from dtu_pyomo.report.plots import Picture
 
-_LOOKS: dict[str, Any] = {
+_LOOKS: dict[str, tuple[str, str, Style]] = {
     "ipopt": ("IPOPT", BLUE, "solid"),
     "slsqp": ("SLSQP, one start", ORANGE, "thin"),
     "slsqp_best": ("SLSQP, best start", VERMILION, "thin"),
@@ -148,13 +148,14 @@ def _draw(data: ProblemData, runs: list[_Run]) -> "Picture":
             if run.problem == problem
         ]
 
+    def temperature_c(u: Array) -> Array:
+        return np.r_[start_c, data.replay(u).end_c]
+
     columns = [
         [
-            Chart("Temperature", "°C", traces(problem, lambda u: np.r_[start_c, data.replay(u).end_c]) + limits),
+            Chart("Temperature", "°C", traces(problem, temperature_c) + limits, heading=problem.capitalize()),
             Chart("Power", "kW", traces(problem, partial(accounts.power_kw, data.terms))),
         ]
         for problem in problems
     ]
-    return draw(
-        f"{data.config.name}: IPOPT and SLSQP", data.grid, columns, [problem.capitalize() for problem in problems]
-    )
+    return draw(f"{data.config.name}: IPOPT and SLSQP", Axis.of(data.grid), columns)
