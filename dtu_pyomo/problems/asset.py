@@ -1,7 +1,7 @@
 """Where problems are posed and solved. No schedule leaves here without having been replayed."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -86,6 +86,9 @@ class Asset(ABC):
     """
 
     terms: TradingTerms
+    buildings: Sequence[ProblemData]
+    copies: Array
+    """How many buildings each of `buildings` stands for."""
     least_bill: float
     """No schedule costs less, whatever the temperature."""
     customise: Mapping[str, Customiser]
@@ -98,6 +101,14 @@ class Asset(ABC):
     @abstractmethod
     def cost(self, model: PyomoModel) -> PyomoExpression:
         """What a delivery minimises."""
+
+    @abstractmethod
+    def pooled(self, members: Sequence[Schedule]) -> Schedule:
+        """The asset's schedule, from one for each of its buildings."""
+
+    def with_buildings(self, buildings: Sequence[ProblemData]) -> "Asset":
+        """The same kind of asset, with other data for each building."""
+        raise NotImplementedError
 
     @abstractmethod
     def loosened(self) -> "Asset":
@@ -137,18 +148,21 @@ class BuildingAsset(Asset):
     """One building: its transcription, on the finest mesh that any replay has needed so far."""
 
     def __init__(self, data: ProblemData, customise: Mapping[str, Customiser] | None = None) -> None:
-        self.data, self.terms = data, data.terms
+        self._hold(data)
+        self.copies = np.ones(1)
         self.least_bill = float(np.minimum(data.full_power_cost, 0).sum())
         self.ipopt = find_ipopt(data.config.solver.ipopt, data.config.solver.max_iterations)
         self.customise = customise or {}
         self._mesh = first_mesh(data)
         self._loaded: dict[bool, LoadedModel] = {}
 
+    def _hold(self, data: ProblemData) -> None:
+        self.data, self.terms, self.buildings = data, data.terms, [data]
+
     def take(self, config: Config) -> ProblemData:
         """Keep the models for a config that differs in nothing that they or the reference depend on."""
         if config is not self.data.config:
-            self.data = self.data.with_market_of(config)
-            self.terms = self.data.terms
+            self._hold(self.data.with_market_of(config))
         return self.data
 
     def load(self, problem: str, *, linear: bool = False) -> LoadedModel:
@@ -177,6 +191,12 @@ class BuildingAsset(Asset):
     def cost(self, model: PyomoModel) -> PyomoExpression:
         return self.data.objective(model.u, self.data.config.regularisation.delivery)
 
+    def pooled(self, members: Sequence[Schedule]) -> Schedule:
+        return members[0]
+
+    def with_buildings(self, buildings: Sequence[ProblemData]) -> Asset:
+        return BuildingAsset(buildings[0], self.customise)
+
     def loosened(self) -> Asset:
         return BuildingAsset(self.data.loosened(), self.customise)
 
@@ -184,7 +204,8 @@ class BuildingAsset(Asset):
         return BuildingAsset(self.data.without_inset(), self.customise) if self.data.inset_k else None
 
     def drop_inset(self) -> None:
-        self.data, self._loaded = self.data.without_inset(), {}
+        self._hold(self.data.without_inset())
+        self._loaded = {}
 
     def _replayed(self, loaded: LoadedModel, u: Array) -> Schedule | None:
         if schedule := replayed(self.data, u):

@@ -65,6 +65,11 @@ class Highs:
             self.tie_prices = solution.row_duals[len(structure.rows.lower) :][: len(self._extension.tied)]
         return Outcome(solution.objective + gap_from, solution.bound + gap_from if solution.cut_short else None)
 
+    def programme(self) -> tuple[Programme, Structure]:
+        """The active model as arrays, and the structure that says which column is which variable."""
+        structure = self._translator.structure()
+        return self._programme(structure), structure
+
     @contextmanager
     def relaxation(self, variables: list[PyomoVariable]) -> Iterator[Callable[[Array], float]]:
         """The linear relaxation's optimum as a function of some variables' values; infinite where infeasible.

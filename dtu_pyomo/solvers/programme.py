@@ -61,6 +61,8 @@ class LoadedProgramme:
     def __init__(self, programme: Programme, *, central: bool = False, **options: Any) -> None:
         self._integer = programme.integer is not None and bool(programme.integer.any())
         self._central = central and not self._integer
+        self.pivots = 0
+        """Simplex iterations in all its solves: a measure of work that is the same on any machine."""
         self._highs = highspy.Highs()
         self._set({"output_flag": False, "mip_rel_gap": RELATIVE_GAP})
         self._method = (_INTERIOR_POINT if self._central else _SIMPLEX) | options
@@ -68,6 +70,10 @@ class LoadedProgramme:
 
     def set_bounds(self, columns: Array, lower: Array, upper: Array) -> None:
         self._highs.changeColsBounds(len(columns), np.asarray(columns, dtype=np.int32), lower, upper)
+
+    def set_row_bounds(self, rows: Array, lower: Array, upper: Array) -> None:
+        for row, low, high in zip(np.asarray(rows).tolist(), lower, upper, strict=True):
+            self._highs.changeRowBounds(row, low, high)
 
     def set_cost(self, columns: Array, cost: Array) -> None:
         self._highs.changeColsCost(len(columns), np.asarray(columns, dtype=np.int32), cost)
@@ -123,6 +129,7 @@ class LoadedProgramme:
                 _run_interruptibly(self._highs)
         else:
             self._highs.run()
+        self.pivots += max(self._highs.getInfoValue("simplex_iteration_count")[1], 0)
         return self._highs.getModelStatus()
 
     def _set(self, options: dict[str, Any]) -> None:
