@@ -10,12 +10,17 @@ from dtu_pyomo.core.grid import TINY_MIN, Grid
 from dtu_pyomo.core.stairs import Stairs
 
 _FAR_MIN = 1e6
+"""Beyond either end of any horizon."""
 
 
 class Call(NamedTuple):
     start_min: float
     end_min: float
     power_kw: float
+
+    @property
+    def energy_kwh(self) -> float:
+        return self.power_kw * (self.end_min - self.start_min) / 60
 
 
 def asked_kw(calls: Sequence[Call], grid: Grid) -> Array:

@@ -8,10 +8,10 @@ from dtu_pyomo.solvers.components import PyomoBlock, PyomoExpression, PyomoModel
 
 
 def declare(
-    problem: PyomoBlock, m: PyomoModel, cost: PyomoExpression, sign: int, reference: Array, asked: Array
+    problem: PyomoBlock, m: PyomoModel, cost: PyomoExpression, sign: int, origin: Array, asked: Array
 ) -> None:
     problem.objective = Objective(expr=cost)
 
     @problem.Constraint(np.flatnonzero(asked).tolist())
     def instructed(_: PyomoBlock, k: int) -> PyomoExpression:  # (iv)
-        return sign * (m.u[k] - float(reference[k])) >= float(asked[k])
+        return sign * (m.u[k] - float(origin[k])) >= float(asked[k])

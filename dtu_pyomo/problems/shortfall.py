@@ -17,7 +17,7 @@ from dtu_pyomo.solvers.components import PyomoBlock, PyomoExpression, PyomoModel
 
 
 def least_short(
-    asset: Asset, loaded: LoadedModel, cost: PyomoExpression, reference: Array, calls: Sequence[Call]
+    asset: Asset, loaded: LoadedModel, cost: PyomoExpression, origin: Array, calls: Sequence[Call]
 ) -> float:
     """Minimise the energy short on the calls' own times, then the cost. Returns the worst shortfall in power."""
     terms, grid = asset.terms, asset.terms.grid
@@ -28,7 +28,7 @@ def least_short(
         problem.instructed = ConstraintList()
         energy_short = 0
         for i, (call, k) in enumerate(pieces):
-            moved = terms.sign * (m.u[k] - float(reference[k]))
+            moved = terms.sign * (m.u[k] - float(origin[k]))
             problem.instructed.add(moved + short[i] >= call.power_kw / terms.max_power_kw)
             share = min(call.end_min / grid.step_min, k + 1) - max(call.start_min / grid.step_min, k)
             energy_short += share * short[i]
@@ -37,18 +37,19 @@ def least_short(
     problem = loaded.pose("best_effort", declare)
     least = loaded.solve()
     if least is None:
-        raise (isinstance(asset, BuildingAsset) and why_limits_fail(asset)) or asset.no_schedule("delivery")
+        diagnosis = why_limits_fail(asset) if isinstance(asset, BuildingAsset) else None
+        raise diagnosis or asset.no_schedule("delivery")
     if pieces:
         problem.no_shorter = Constraint(expr=problem.objective.expr <= least.objective + POWER_TOLERANCE / 4)
     problem.objective.deactivate()
     problem.cost = Objective(expr=cost)
     if not loaded.solve():
         raise asset.no_schedule("delivery")
-    moved = terms.sign * (loaded.u - reference)
+    moved = terms.sign * (loaded.u - origin)
     return max((call.power_kw / terms.max_power_kw - moved[k] for call, k in pieces), default=0)
 
 
-def why_not_met(asset: Asset, loaded: LoadedModel, reference: Array, calls: Sequence[Call]) -> DtuError:
+def why_not_met(asset: Asset, loaded: LoadedModel, origin: Array, calls: Sequence[Call]) -> DtuError:
     """Name the first call that fails, with the most that could be delivered in its place."""
     terms = asset.terms
     most_kw: dict[int, float] = {}
@@ -56,7 +57,7 @@ def why_not_met(asset: Asset, loaded: LoadedModel, reference: Array, calls: Sequ
     def fails(i: int) -> bool:
         if calls[i].end_min <= 0:  # over before a re-plan
             return False
-        most_kw[i] = _most(asset, loaded, reference, calls[:i], calls[i]) * terms.max_power_kw
+        most_kw[i] = _most(asset, loaded, origin, calls[:i], calls[i]) * terms.max_power_kw
         return most_kw[i] < calls[i].power_kw - POWER_TOLERANCE * terms.max_power_kw / 2
 
     i = bisect_left(range(len(calls)), True, key=fails)
@@ -65,11 +66,12 @@ def why_not_met(asset: Asset, loaded: LoadedModel, reference: Array, calls: Sequ
     call, digits = calls[i], 2 if terms.max_power_kw < 1000 else 1
     # Rounded down, so that the figure can be asked for as it stands.
     shown_kw = math.floor(max(most_kw[i] + POWER_TOLERANCE * terms.max_power_kw / 2, 0) * 10**digits) / 10**digits
-    grid, room = terms.grid, terms.room(reference)
+    grid, room = terms.grid, terms.room(origin)
     full = [k for k in grid.steps_in(call.start_min, call.end_min) if room[k] < POWER_TOLERANCE]
     cause = ", with earlier instructions met" if i else ""
     if full:
-        cause = f", as the reference leaves no room at {grid.label(full[0] * grid.step_min)}"
+        name = "reference" if terms.baseline_kw is None else "baseline"
+        cause = f", as the {name} leaves no room at {grid.label(full[0] * grid.step_min)}"
     return InfeasibleError(
         f"Instruction {i + 1} ({call.power_kw:g} kW, {grid.span(call.start_min, call.end_min)}) cannot be met: "
         f"the most that could be delivered then is {shown_kw:.{digits}f} kW{cause}. "
@@ -77,13 +79,13 @@ def why_not_met(asset: Asset, loaded: LoadedModel, reference: Array, calls: Sequ
     )
 
 
-def _most(asset: Asset, loaded: LoadedModel, reference: Array, earlier: Sequence[Call], call: Call) -> float:
+def _most(asset: Asset, loaded: LoadedModel, origin: Array, earlier: Sequence[Call], call: Call) -> float:
     terms = asset.terms
     asked = asked_kw(earlier, terms.grid) / terms.max_power_kw - POWER_TOLERANCE / 2
     steps = terms.grid.steps_in(call.start_min, call.end_min)
 
     def declare(problem: PyomoBlock, m: PyomoModel) -> None:
-        moved = [terms.sign * (m.u[k] - level) for k, level in enumerate(reference.tolist())]
+        moved = [terms.sign * (m.u[k] - level) for k, level in enumerate(origin.tolist())]
         problem.power = Var(initialize=0)
         problem.earlier = Constraint(np.flatnonzero(asked > 0).tolist(), rule=lambda _, k: moved[k] >= float(asked[k]))
         problem.held = Constraint(steps, rule=lambda p, k: moved[k] >= p.power)

@@ -43,36 +43,48 @@ def _cheapest(asset: BuildingAsset) -> Schedule:
 
 
 def solve_delivery(
-    asset: Asset, reference_u: Array, calls: Sequence[Call], *, best_effort: bool = False, bill_only: bool = False
+    asset: Asset, origin: Array, calls: Sequence[Call], *, best_effort: bool = False, bill_only: bool = False
 ) -> Schedule:
-    """`bill_only` leaves out the regulariser and a user's additions, which makes it a linear programme."""
-    schedule, short = _nearest_delivery(asset, reference_u, calls, bill_only)
+    """Calls are measured from `origin`.
+
+    `bill_only` leaves out the regulariser and a user's additions, which makes it a linear programme.
+    """
+    try:
+        schedule, short = _nearest_delivery(asset, origin, calls, bill_only)
+    except (InfeasibleError, SolverError):
+        if relaxed := asset.without_inset():
+            return solve_delivery(relaxed, origin, calls, best_effort=best_effort, bill_only=bill_only)
+        if not asset.terms.grid.skipped_min:
+            raise
+        # A plan that meets a limit only just in time leaves the rest of it no room for another mesh's rounding.
+        asset = asset.loosened()
+        schedule, short = _nearest_delivery(asset, origin, calls, bill_only)
     if short > POWER_TOLERANCE and (relaxed := asset.without_inset()):
-        return solve_delivery(relaxed, reference_u, calls, best_effort=best_effort, bill_only=bill_only)
+        return solve_delivery(relaxed, origin, calls, best_effort=best_effort, bill_only=bill_only)
     if POWER_TOLERANCE < short < _NEARLY_MET:
         # A bid that takes the building right to a limit on one mesh may just fail to fit on another.
-        retried, still_short = _nearest_delivery(asset.loosened(), reference_u, calls, bill_only)
+        retried, still_short = _nearest_delivery(asset.loosened(), origin, calls, bill_only)
         if still_short <= POWER_TOLERANCE:
             return retried
     if short > POWER_TOLERANCE and not best_effort:
-        raise why_not_met(asset, asset.load(_problem_name(bill_only), linear=bill_only), reference_u, calls)
+        raise why_not_met(asset, asset.load(_problem_name(bill_only), linear=bill_only), origin, calls)
     return schedule
 
 
 def _nearest_delivery(
-    asset: Asset, reference_u: Array, calls: Sequence[Call], bill_only: bool
+    asset: Asset, origin: Array, calls: Sequence[Call], bill_only: bool
 ) -> tuple[Schedule, float]:
     """The schedule that comes nearest to the calls, and its worst shortfall in normalised power."""
     terms, problem = asset.terms, _problem_name(bill_only)
-    asked, room = asked_kw(calls, terms.grid) / terms.max_power_kw, terms.room(reference_u)
+    asked, room = asked_kw(calls, terms.grid) / terms.max_power_kw, terms.room(origin)
     # Rounding in the reference must not make a call for all the spare power infeasible.
     asked = np.where(asked - room < POWER_TOLERANCE, np.minimum(asked, room), asked)
     schedule = None
     while schedule is None:
         loaded = asset.load(problem, linear=bill_only)
         cost = loaded.model.bill if bill_only else asset.cost(loaded.model)
-        loaded.pose("delivery", delivery.declare, cost, terms.sign, reference_u, asked)
-        short = 0.0 if _solves(loaded) else least_short(asset, loaded, cost, reference_u, calls)
+        loaded.pose("delivery", delivery.declare, cost, terms.sign, origin, asked)
+        short = 0.0 if _solves(loaded) else least_short(asset, loaded, cost, origin, calls)
         schedule = asset.checked(problem, loaded, loaded.u)
     return schedule, short
 

@@ -1,13 +1,16 @@
 """What an asset can draw, and what it is paid."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dtu_pyomo.config.schema import Config
 from dtu_pyomo.config.varying import per_step
 from dtu_pyomo.core.arrays import Array
-from dtu_pyomo.core.grid import Grid
+from dtu_pyomo.core.calls import Call
+from dtu_pyomo.core.grid import TINY_MIN, Grid
 from dtu_pyomo.core.units import price_unit
 
 POWER_TOLERANCE = 2e-6
@@ -28,6 +31,9 @@ class TradingTerms:
     """The highest normalised power in each step."""
     payment: Array
     availability: Array
+    baseline_kw: Array | None = None
+    notice_min: float | None = None
+    call_probability: float = 1
 
     @classmethod
     def of(cls, config: Config, max_power_kw: float, cap: Array) -> "TradingTerms":
@@ -35,15 +41,56 @@ class TradingTerms:
         payment, availability = (
             money_per_kwh(config, p) for p in (market.utilisation_payment, market.availability_payment)
         )
-        return cls(grid, market.sign, max_power_kw, cap, payment, availability)
+        return cls(
+            grid=grid,
+            sign=market.sign,
+            max_power_kw=max_power_kw,
+            cap=cap,
+            payment=payment,
+            availability=availability,
+            baseline_kw=None if market.baseline_kw is None else per_step(market.baseline_kw, grid),
+            notice_min=market.notice_min,
+            call_probability=market.call_probability,
+        )
 
     def from_step(self, step: int) -> "TradingTerms":
-        rest = {"cap": self.cap[step:], "payment": self.payment[step:], "availability": self.availability[step:]}
-        return TradingTerms(self.grid.from_step(step), self.sign, self.max_power_kw, **rest)
+        return replace(
+            self,
+            grid=self.grid.from_step(step),
+            cap=self.cap[step:],
+            payment=self.payment[step:],
+            availability=self.availability[step:],
+            baseline_kw=None if self.baseline_kw is None else self.baseline_kw[step:],
+        )
 
-    def room(self, reference: Array) -> Array:
-        """How far normalised power can move from the reference in the market's direction."""
-        return np.maximum(self.cap - reference, 0) if self.sign > 0 else reference
+    @property
+    def pay(self) -> Array:
+        """What a kWh on offer is expected to be paid."""
+        return self.availability + self.call_probability * self.payment
+
+    def origin(self, reference_u: Array) -> Array:
+        """The normalised power that bids and calls are measured from: the market's baseline, or else the reference."""
+        return reference_u if self.baseline_kw is None else self.baseline_kw / self.max_power_kw
+
+    def room(self, origin: Array) -> Array:
+        """How far normalised power can move in the market's direction."""
+        return np.maximum(self.cap - origin if self.sign > 0 else origin, 0)
+
+    def notice_step(self, start_min: float) -> int:
+        """The first step in which the plant can act on a call that starts then."""
+        if self.notice_min is None:
+            return 0
+        return min(self.step_after(start_min - self.notice_min), self.grid.touched(start_min, start_min).start)
+
+    def called_step(self, calls: Sequence[Call], called_min: float | None = None) -> int:
+        """The same for several calls, which came with the first one's notice unless `called_min` says when."""
+        if called_min is not None:
+            return self.step_after(called_min)
+        return min((self.notice_step(call.start_min) for call in calls), default=0)
+
+    def step_after(self, minute: float) -> int:
+        """The first step that starts at this minute or later."""
+        return max(math.ceil(minute / self.grid.step_min - TINY_MIN), 0)
 
 
 def money_per_kwh(config: Config, price: object) -> Array:
