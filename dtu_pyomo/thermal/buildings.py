@@ -1,6 +1,6 @@
 """The two built-in buildings, and any building's equations and conditions from its config."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from copy import copy
 from typing import Any
@@ -98,24 +98,27 @@ def with_errors(
         series[f"{building.controlled}.gains_kw"] += gains_kw
         if isinstance(building.cop, Carnot):
             series["cop"] = carnot_cop(building.cop, building.mode, series["outdoor_c"])
-    return _by_step(series)
+    return by_step(series)
 
 
 def conditions_of(config: Config, grid: Grid) -> list[dict[str, float]]:
     """What `derivative` is told of each step."""
-    building = config.building
-    series = {"time_min": grid.edges_min[:-1]}
-    series |= {name: per_step(value, grid) for name, value in config.weather if value is not None}
+    known = {"time_min": grid.edges_min[:-1]}
+    known |= {name: per_step(value, grid) for name, value in config.weather if value is not None}
+    return by_step(series_of(config.building, known, lambda value: per_step(value, grid)))
+
+
+def series_of(building: Building, known: dict[str, Array], sampled: Callable[[object], Array]) -> dict[str, Array]:
+    """The time and the weather, with the building's own values that vary, `sampled` on the same intervals."""
+    series = dict(known)
     if isinstance(building, OneNode):
-        series["off_temperature_c"] = per_step(building.off_temperature_c, grid)
+        series["off_temperature_c"] = sampled(building.off_temperature_c)
     if isinstance(building, RcNetwork):
         cop = building.cop
-        series["cop"] = (
-            carnot_cop(cop, building.mode, series["outdoor_c"]) if isinstance(cop, Carnot) else per_step(cop, grid)
-        )
-        series |= {f"{name}.gains_kw": per_step(node.gains_kw, grid) for name, node in building.nodes.items()}
-    return _by_step(series)
+        series["cop"] = carnot_cop(cop, building.mode, series["outdoor_c"]) if isinstance(cop, Carnot) else sampled(cop)
+        series |= {f"{name}.gains_kw": sampled(node.gains_kw) for name, node in building.nodes.items()}
+    return series
 
 
-def _by_step(series: dict[str, Array]) -> list[dict[str, float]]:
+def by_step(series: dict[str, Array]) -> list[dict[str, float]]:
     return [dict(zip(series, step, strict=True)) for step in np.column_stack(list(series.values())).tolist()]

@@ -1,0 +1,66 @@
+"""What a linear building's measured temperature shows of the rest of it.
+
+Between two readings, one steady power takes the controlled node from the first to the second. Under those powers
+the other nodes follow the measurements and not the model's errors, which appear instead as the distance between
+that power and the metered one.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy.linalg import expm
+
+from dtu_pyomo.config.buildings import Building, OneNode, RcNetwork
+from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.thermal.buildings import NetworkModel, OneNodeModel, by_step
+from dtu_pyomo.thermal.linear import Affine, rates_of
+from dtu_pyomo.thermal.model import ThermalModel
+from dtu_pyomo.thermal.tracking import Tracked, track
+
+_SETTLING_MIN = 1440
+_MOST_DUTY = 0.8
+"""A one-node building's off temperature has no effect at full power, so it cannot stand for an error there."""
+
+
+def observe(step: Affine, start_c: Array, measured_c: Array) -> Tracked:
+    """The power that each measurement at a step's end implies, and every state then."""
+    return track(step, start_c, measured_c, np.inf, -np.inf)
+
+
+def steps_over(model: ThermalModel, series: Mapping[str, Array], lengths_min: Array) -> Affine:
+    """The exact step over each interval of a log, which need not be alike."""
+    if not isinstance(model, OneNodeModel | NetworkModel):
+        square = np.pad(rates_of(model, by_step(dict(series))).matrix, ((0, 0), (0, 2), (0, 0)))
+        return Affine(expm(square * lengths_min[:, None, None])[:, :-2])
+    # The built-in buildings' equations take whole arrays, and their state matrix never changes.
+    names, nodes = list(model.initial_c), len(model.initial_c)
+    state = rates_of(model, [{name: values[0] for name, values in series.items()}]).state[0]
+    idle, full = (
+        np.column_stack([np.broadcast_to(rates[name], lengths_min.shape) for name in names])
+        for rates in (model.derivative(dict.fromkeys(names, 0.0), kw, series) for kw in (0, model.max_power_kw))  # type: ignore[arg-type]
+    )
+    distinct_min, which = np.unique(np.round(lengths_min, 3), return_inverse=True)
+    with_inputs = np.block([[state, np.eye(nodes)], [np.zeros((nodes, 2 * nodes))]])
+    decay, gain = np.split(expm(with_inputs * distinct_min[:, None, None])[which, :nodes], 2, axis=2)
+    return Affine(np.concatenate([decay, gain @ np.stack([full - idle, idle], axis=2)], axis=2))
+
+
+def settled_c(step: Affine, time_min: Array, indoor_c: Array) -> Array:
+    """A start for a log's first row: the room as measured, and the rest in balance with its first day."""
+    day = slice(0, max(int(np.searchsorted(time_min, time_min[0] + _SETTLING_MIN)), 1))
+    state, power, constant = (part[day].mean(axis=0) for part in (step.state, step.power, step.constant))
+    room_c, change = indoor_c[day].mean(), state - np.eye(len(state))
+    # The unknowns are the power that holds the room there, and the other nodes' distance from the room.
+    unknowns = np.linalg.lstsq(np.column_stack([power, change[:, 1:]]), -constant - room_c * change.sum(axis=1))[0]
+    return np.r_[indoor_c[0], room_c + unknowns[1:]]
+
+
+def as_error(building: Building, series: Mapping[str, Array], free_u: Array, usual_u: float) -> dict[str, Array]:
+    """The error, as `with_errors` takes it, that does as much as this normalised power would."""
+    if isinstance(building, RcNetwork):
+        side = 1 if building.mode == "heating" else -1
+        return {"gains_kw": side * series["cop"] * building.max_power_kw * free_u}
+    if isinstance(building, OneNode):
+        span_k = building.on_temperature_c - series["off_temperature_c"]
+        return {"outdoor_k": span_k * np.minimum(free_u / (1 - min(usual_u, _MOST_DUTY)), _MOST_DUTY)}
+    return {}
