@@ -22,7 +22,8 @@ FUNCTIONS = {
     "settle": f"plan meter rule baseline other_load event_days in_day column unit {READING}",
     "sweep": "scenario vary workers scheduler progress",
     "compare": "scenario starts seed theta epsilon terminal_weight",
-    "fit": f"log indoor outdoor heat power cop mode solar gain nodes holdout unit {READING}",
+    "fit": f"log indoor outdoor heat power cop mode solar gain nodes holdout unit {READING} appliances max_power_kw "
+    "temperature_unit where stamps register",
 }
 FLAGS = {
     "init": "example",
@@ -32,7 +33,8 @@ FLAGS = {
     "settle": "out json rule baseline other-load event-days in-day column unit timezone date-order",
     "sweep": "out json set vary workers scheduler",
     "compare": "out json set starts seed theta epsilon lambda",
-    "fit": "out json indoor outdoor heat power cop mode solar gain nodes holdout unit timezone date-order",
+    "fit": "out json indoor outdoor heat power cop mode solar gain nodes holdout unit timezone date-order "
+    "appliances max-power-kw temperature-unit where stamps register",
 }
 KEYS = """
     name horizon building limits weather market regularisation instructions bid members solver

@@ -10,8 +10,13 @@ from dtu_pyomo.cli.options import (
     DateOrder,
     Debug,
     Json,
+    Register,
+    Stamps,
+    TemperatureUnit,
     Timezone,
     Unit,
+    Where,
+    conditions,
 )
 from dtu_pyomo.cli.output import finish, reporting
 
@@ -25,16 +30,22 @@ def fit(
     cop: Annotated[float | None, Option(help="Heat moved for each unit of electricity.")] = None,
     mode: Annotated[str, Option(metavar="heating|cooling", help="What the plant does.")] = "heating",
     solar: Annotated[str | None, Option(metavar="COL", help="The column of irradiance.")] = None,
-    gain: Annotated[bool, Option("--gain", help="Also fit a constant internal gain.")] = False,
-    nodes: Annotated[str, Option(metavar="1|2|auto", help="How many nodes to fit.")] = "auto",
+    appliances: Annotated[str | None, Option(metavar="COL", help="The column of metered lights and plugs.")] = None,
+    max_power_kw: Annotated[float | None, Option(help="The plant's rating.  [default: the highest reading]")] = None,
+    gain: Annotated[bool, Option("--gain", help="Fit a constant gain even where no weekly ones are needed.")] = False,
+    nodes: Annotated[str, Option(metavar="1|2|3|auto", help="How many nodes to fit.")] = "auto",
     holdout: Annotated[float, Option(help="The share of the log, at its end, to test on.")] = 0.2,
     out: Annotated[Path, Option(metavar="FILE", help="The building file; its picture goes beside it.")] = Path(
         "building.yaml"
     ),
     as_json: Json = False,
     unit: Unit = None,
+    temperature_unit: TemperatureUnit = None,
     timezone: Timezone = None,
     date_order: DateOrder = None,
+    where: Where = None,
+    stamps: Stamps = None,
+    register: Register = None,
     debug: Debug = False,
 ) -> None:
     """Make a building file from the building's log."""
@@ -54,5 +65,11 @@ def fit(
             unit=unit,
             timezone=timezone,
             date_order=date_order,
+            appliances=appliances,
+            max_power_kw=max_power_kw,
+            temperature_unit=temperature_unit,
+            where=conditions(where),
+            stamps=stamps,
+            register=register,
         )
         finish(fitted, out, as_json)

@@ -1,11 +1,13 @@
 """What `fit` returns: its figures, its picture, and its building file."""
 
+import json
 import os
+import re
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
-import numpy as np
 import pandas as pd
 
 from dtu_pyomo.config.buildings import RcNetwork
@@ -20,22 +22,25 @@ _MARK = "# Fitted by dtu-pyomo"
 
 @dataclass(frozen=True, eq=False)
 class Fit:
+    """A building fitted to its log, with the evidence for it."""
+
     summary: dict[str, Any]
     table: pd.DataFrame
-    """Measured and simulated temperatures, a row a reading."""
+    """A row a reading: the temperature measured and simulated, and the heat metered and predicted."""
     building: RcNetwork
     """To use as a scenario's `building`."""
     _log_name: str
     _cop_assumed: bool
+    _rating_assumed: bool
 
     def plot(self) -> "Picture":
-        from dtu_pyomo.report.plots import draw_fit
+        from dtu_pyomo.fitting.picture import draw_fit
 
-        table = self.table.copy()
-        table.loc[table.stretch.diff() > 0, "measured_c":] = np.nan  # no line across a gap
-        held_out_h = table.elapsed_h[table.held_out_c.notna()]
-        title = f"{self._log_name}: {self._nodes}, error {self.summary['rmse_k']:.2f} K"
-        return draw_fit(title, table, held_out_h.min() if len(held_out_h) else None)
+        power_error = self.summary["power_error"]
+        error = (
+            f"error {self.summary['rmse_k']:.2f} K" if power_error is None else f"held-out power {power_error:.0%} off"
+        )
+        return draw_fit(f"{self._log_name}: {self._nodes}, {error}", self.table, cast(float, self.building.cop))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the building file, and the picture beside it. Only an earlier fit's files are replaced."""
@@ -49,61 +54,71 @@ class Fit:
                     f"{existing}: was not written by a fit, so it is kept; move it, or choose another name."
                 )
         write_file(picture, self.plot().png(comment=_MARK))
-        write_file(path, self._as_yaml().encode())
+        write_file(path, self._as_yaml().encode(errors="replace"))
 
     def __repr__(self) -> str:
         summary = self.summary
         rows = {name: _with_error(**fitted) for name, fitted in summary["parameters"].items()}
-        rows["Time constants"] = " and ".join(f"{hours:.3g}" for hours in summary["time_constants_h"]) + " hours"
+        rows["Time constants"] = ", ".join(f"{hours:.3g}" for hours in summary["time_constants_h"]) + " hours"
         rows["Error over the whole log"] = f"{summary['rmse_k']:.3f} K (RMSE of a free run)"
         if (held_out_k := summary["holdout_rmse_k"]) is not None:
             rows["With the end held out"] = f"{summary['training_rmse_k']:.3f} K fitted, {held_out_k:.3f} K held out"
-        if (margin_k := summary["margin_k"]) is not None:
-            rows["Six hours ahead"] = f"{summary['six_hour_rmse_k']:.3f} K; plan {margin_k:g} K inside the limits"
+        if summary["six_hour_rmse_k"] is not None:
+            rows["Six hours ahead"] = f"{summary['six_hour_rmse_k']:.3f} K; 95% within {summary['margin_k']:g} K"
+        if summary["power_error"] is not None:
+            rows["Power, held out"] = f"{summary['power_error']:.1%} off, by the half hour"
         loss = _with_error(summary["heat_loss_kw_per_k"], summary["heat_loss_error_kw_per_k"])
-        table = [f"{title:<36}{words}" for title, words in rows.items()]
+        table = [f"{title:<40}{words}" for title, words in rows.items()]
         return "\n".join([f"{self._log_name}: {self._nodes}, losing {loss} kW/K", "", *table, "", *summary["notes"]])
 
     @property
     def _nodes(self) -> str:
-        return "one node" if self.summary["nodes"] == 1 else "two nodes"
+        return ("one node", "two nodes", "three nodes")[self.summary["nodes"] - 1]
 
     def _as_yaml(self) -> str:
         building = self.building
+        assert building.log is not None and building.accuracy is not None
+        rating = ", from the highest reading; the plant may have more" if self._rating_assumed else ""
+        cop = "  # assumed to be 1, as the log has heat alone; set the real one" if self._cop_assumed else ""
         lines = [
-            f"{_MARK} to {quoted(self._log_name)}, with an error of {self.summary['rmse_k']:.2f} K.",
+            f"{_MARK} to {quoted(self._log_name)}.",
             "# Use it as `building: {file: ...}`, in a config that gives weather.outdoor_c.",
-            *(f"# Warning: {ascii(warning)[1:-1]}" for warning in self.summary["warnings"]),
             "model: rc_network",
             f"mode: {building.mode}",
-            (
-                f"max_power_kw: {building.max_power_kw:.6g}  # electrical, from the highest reading; "
-                "the plant may have more"
-            ),
-            f"cop: {building.cop:g}"
-            + ("  # assumed to be 1, as the log has heat alone; set the real one" * self._cop_assumed),
+            f"max_power_kw: {building.max_power_kw:.6g}  # electrical{rating}",
+            f"cop: {building.cop:g}{cop}",
             "controlled: air",
-            "nodes:",
+            "nodes:  # their temperatures are those at the end of the log; a config's `history` brings them up to date",
         ]
         for name, node in building.nodes.items():
-            lines += [
-                f"  {name}:",
-                f"    capacity_kwh_per_k: {node.capacity_kwh_per_k:.6g}",
-                (
-                    f"    initial_temperature_c: {node.initial_temperature_c:.2f}  # at the end of the log; "
-                    "update it for the night"
-                ),
-                *(
-                    f"    {key}: {value:.6g}"
-                    for key in ("gains_kw", "solar_aperture_m2")
-                    if (value := getattr(node, key))
-                ),
-            ]
-        links = [
+            keys = node.model_dump(exclude_defaults=True) | {
+                "initial_temperature_c": round(node.initial_temperature_c, 2)
+            }
+            lines += _block({name: keys}, "  ")
+        lines.append("links:" if building.links else "links: []")
+        lines += [
             f"  - {{between: [{', '.join(link.between)}], conductance_kw_per_k: {link.conductance_kw_per_k:.6g}}}"
             for link in building.links
         ]
-        return "\n".join([*lines, "links:", *links, ""])
+        records = building.model_dump(mode="json", include={"log", "accuracy", "warnings"}, exclude_none=True)
+        return "\n".join([*lines, *_block(records, ""), ""])
+
+
+def _block(keys: Mapping[str, Any], indent: str) -> list[str]:
+    """As YAML. Text, lists and anything keyed by a user's words or by the clock are JSON, which YAML also reads."""
+    lines = []
+    for key, value in keys.items():
+        if isinstance(value, Mapping) and key != "where" and "00:00" not in value:
+            lines += [f"{indent}{key}:", *_block(value, f"{indent}  ")]
+        else:
+            lines.append(f"{indent}{key}: {f'{value:.6g}' if isinstance(value, float) else _flow(value)}")
+    return lines
+
+
+def _flow(value: Any) -> str:
+    return re.sub(
+        r"[\x7f-\x9f\xa0\u2028\u2029]", lambda mark: f"\\u{ord(mark[0]):04x}", json.dumps(value, ensure_ascii=False)
+    )
 
 
 def _with_error(value: float, error: float) -> str:

@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy.linalg.lapack import dtbtrs
 
-from dtu_pyomo.config.buildings import OUTDOOR, Link, Node, RcNetwork
+from dtu_pyomo.config.buildings import OUTDOOR, RcNetwork
 from dtu_pyomo.core.arrays import Array
-from dtu_pyomo.readers.log import Log
+from dtu_pyomo.fitting.log import Log
+from dtu_pyomo.fitting.model import network_of
 from dtu_pyomo.thermal.buildings import NetworkModel
 from dtu_pyomo.thermal.linear import rates_of
 
@@ -35,33 +35,17 @@ class Chain:
         return 1 / sum(1 / conductance for conductance in self.conductances_kw_per_k)
 
     @property
-    def time_constants_h(self) -> list[float]:
-        return sorted((-1 / 60 / np.linalg.eigvals(self.matrices[0]).real).tolist())
+    def links(self) -> list[tuple[str, str, float]]:
+        return list(zip(self.nodes, [*self.nodes[1:], OUTDOOR], self.conductances_kw_per_k, strict=True))
 
-    def as_building(self, max_power_kw: float, cop: float, start_c: list[float]) -> RcNetwork:
-        gains: dict[str, Any] = {
-            "air": {"gains_kw": self.gains_kw, "solar_aperture_m2": self.solar_aperture_m2},
-            "mass": {},
-        }
+    @property
+    def network(self) -> RcNetwork:
         nodes = {
-            name: Node.model_construct(capacity_kwh_per_k=capacity, initial_temperature_c=start, **gains[name])
-            for name, capacity, start in zip(self.nodes, self.capacities_kwh_per_k, start_c, strict=True)
+            name: {"capacity_kwh_per_k": capacity}
+            for name, capacity in zip(self.nodes, self.capacities_kwh_per_k, strict=True)
         }
-        links = tuple(
-            Link.model_construct(between=(inner, outer), conductance_kw_per_k=conductance)
-            for inner, outer, conductance in zip(
-                self.nodes, [*self.nodes[1:], OUTDOOR], self.conductances_kw_per_k, strict=True
-            )
-        )
-        return RcNetwork.model_construct(
-            model="rc_network",
-            mode=self.mode,
-            max_power_kw=max_power_kw,
-            cop=cop,
-            controlled="air",
-            nodes=nodes,
-            links=links,
-        )
+        nodes["air"] |= {"gains_kw": self.gains_kw, "solar_aperture_m2": self.solar_aperture_m2}
+        return network_of(self.mode, nodes, self.links)
 
     @cached_property
     def matrices(self) -> tuple[Array, Array]:
@@ -70,7 +54,7 @@ class Chain:
         probes = [
             still | change for change in ({"outdoor_c": 1}, {"irradiance_w_per_m2": 1}, {"air.gains_kw": self.gains_kw})
         ]
-        rates = rates_of(NetworkModel(self.as_building(1, 1, [0] * len(self.nodes))), probes)
+        rates = rates_of(NetworkModel(self.network), probes)
         return rates.state[0], np.column_stack([rates.power[0], *rates.constant])
 
 
@@ -87,7 +71,9 @@ def free_run(chain: Chain, log: Log, fitted: Array) -> Array:
     air_c, outdoor_c = log.indoor_c[starts], log.outdoor_c[starts]
     start_c = np.array([air_c, outdoor_c + inner * (air_c - outdoor_c)])[: len(rates)]
     forcing = to_modes @ inputs @ [log.plant_kw, log.outdoor_c, log.irradiance_w_per_m2, np.ones(len(starts))]
-    run_c = shapes @ [first_order(log, *mode) for mode in zip(rates, forcing, to_modes @ start_c, strict=True)]
+    run_c = shapes @ [
+        first_order(log.time_min, starts, *mode) for mode in zip(rates, forcing, to_modes @ start_c, strict=True)
+    ]
     if len(rates) == 1:
         return run_c
     since_min = log.time_min - log.time_min[starts][log.stretch]
@@ -97,9 +83,9 @@ def free_run(chain: Chain, log: Log, fitted: Array) -> Array:
     return run_c + response * warmer_k[log.stretch]
 
 
-def first_order(log: Log, rate: float, forcing: Array, start: Array) -> Array:
-    """z' = rate z + forcing, from `start` in each stretch. The recurrence is one triangular banded solve."""
-    starts, change = log.starts, np.expm1(rate * np.diff(log.time_min))
+def first_order(time_min: Array, starts: Array, rate: float, forcing: Array, start: Array | float) -> Array:
+    """z' = rate z + forcing, from `start` at each row of `starts`. It is one triangular banded solve."""
+    change = np.expm1(rate * np.diff(time_min))
     right = np.r_[0, change / rate * forcing[:-1]]
     right[starts] = start
     band = np.array([np.ones(len(right)), np.r_[np.where(starts[1:], 0, -1 - change), 0]])
