@@ -87,7 +87,8 @@ class Examiner:
             )
         if winner.by_balance and winner.power_error > _ROUGH_POWER_ERROR:
             found.append(
-                f"held-out power is {winner.power_error:.0%} off, so a reference will be too; {self._more_inputs(winner)}."
+                f"held-out power is {winner.power_error:.0%} off, so a reference will be too; "
+                f"{self._more_inputs(winner)}."
             )
         if not winner.by_balance and final.rmse_k(log.measured) > max(0.8 * np.nanstd(log.indoor_c), 0.3):
             found.append(f"the model explains little of the temperature's movement; {self._more_inputs(winner)}.")

@@ -40,7 +40,7 @@ def fingerprint(config: Config, ignoring: Collection[str]) -> str:
 
 
 def _portable(config: Config) -> dict[str, Any]:
-    data = config.model_dump(mode="json", exclude_none=True, exclude={"members"})
+    data = config.model_dump(mode="json", exclude_none=True, exclude={"members", "history"})
     if data["solver"]["ipopt"] != "embedded":
         data["solver"]["ipopt"] = "auto"
     return data
@@ -49,7 +49,7 @@ def _portable(config: Config) -> dict[str, Any]:
 def _scenario(base: Any, changes: Any, path: Path) -> Scenario:
     if not isinstance(base, dict) or not isinstance(changes, dict):
         raise InputError(f"{path}: not as it was saved: its config or members are missing; restore it, or solve again.")
-    source = Source.of(base | changes, place=str(path))
+    source = Source.of(base | changes | {"history": None}, place=str(path))
     solver = source.data.get("solver")
     if not (isinstance(solver, dict) and solver.get("ipopt") == "embedded"):
         # Opening someone else's plan must never run a program that it names.

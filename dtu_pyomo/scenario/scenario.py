@@ -11,9 +11,11 @@ from typing import Annotated, Any
 from pydantic import TypeAdapter, ValidationError
 
 from dtu_pyomo.config.schema import Config
-from dtu_pyomo.config.section import faults_of
+from dtu_pyomo.config.section import Fault, faults_of
 from dtu_pyomo.core.errors import InputError
 from dtu_pyomo.core.notes import Notes
+from dtu_pyomo.readers.log import Readings
+from dtu_pyomo.scenario.history import read_history
 from dtu_pyomo.scenario.members import read_members
 from dtu_pyomo.scenario.resolve import resolve
 from dtu_pyomo.scenario.sources import Source
@@ -25,10 +27,12 @@ class Inputs:
 
     config: Config
     notes: Notes
+    history: Readings | None = None
+    """The log that the plan is still to be started from."""
 
 
 class Scenario:
-    """A building, a night and a market: frozen, and checked when it is made.
+    """A building, a horizon and a market: frozen, and checked when it is made.
 
     Its arguments and attributes are the config's top-level keys: `Scenario(horizon={...}, ...)` and
     `scenario.limits.max_c`. The building may also be a `ThermalModel` of your own.
@@ -38,7 +42,8 @@ class Scenario:
     _inputs: Inputs
 
     def __init__(self, **config: Any) -> None:
-        self.__dict__.update(scenario_from(Source.of(config)).__dict__)
+        source = Source.of(config)
+        _hold(self, source, _check_fleet_or_site(source))
 
     def replace(self, overrides: Mapping[str, Any]) -> "Scenario":
         """A checked copy with dotted keys set: `{"market.utilisation_payment": 12.5}`. None removes a key."""
@@ -59,7 +64,7 @@ class Scenario:
         return isinstance(other, Scenario) and dict(self._inputs.config) == dict(other._inputs.config)
 
     def __hash__(self) -> int:
-        return hash((self.name, self.horizon, self.limits, self.market))
+        return hash((self.name, self.horizon, self.market.direction))
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name!r}: {self.horizon.duration_min:g} minutes, {self.market.direction}>"
@@ -81,14 +86,23 @@ def source_of(scenario: Scenario) -> Source:
 
 
 def scenario_from(source: Source) -> Scenario:
-    scenario = object.__new__(Scenario)
-    scenario.__dict__.update(_source=source, _inputs=_check_fleet_or_site(source))
+    return _hold(object.__new__(Scenario), source, _check_fleet_or_site(source))
+
+
+def with_inputs(scenario: Scenario, inputs: Inputs) -> Scenario:
+    """`replace` on the result still starts from what was written."""
+    return _hold(object.__new__(Scenario), source_of(scenario), inputs)
+
+
+def _hold(scenario: Scenario, source: Source, inputs: Inputs) -> Scenario:
+    object.__setattr__(scenario, "_source", source)
+    object.__setattr__(scenario, "_inputs", inputs)
     return scenario
 
 
 def scenario_of(config: Config, **changes: Any) -> Scenario:
     """A scenario from a resolved config, which reads no file again."""
-    return Scenario(**dict(config) | {"members": None} | changes)
+    return Scenario(**dict(config) | {"members": None, "history": None} | changes)
 
 
 def check(source: Source) -> Inputs:
@@ -100,7 +114,14 @@ def check(source: Source) -> Inputs:
     resolution = resolve(sections)
     if source.faults or faults or resolution.faults:
         raise source.error(faults + resolution.faults)
-    return Inputs(Config.model_construct(**resolution.sections), resolution.notes)
+    config = Config.model_construct(**resolution.sections)
+    if config.history is None or config.members:  # a fleet's is read for each member
+        return Inputs(config, resolution.notes)
+    try:
+        history = read_history(config, Path(config.history.file), resolution.notes.about("history"))
+    except InputError as error:
+        raise source.error([Fault(("history",), str(error))]) from error
+    return Inputs(config, resolution.notes, history)
 
 
 def _check_fleet_or_site(source: Source) -> Inputs:

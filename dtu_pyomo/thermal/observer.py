@@ -11,6 +11,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from dtu_pyomo.config.buildings import Building, OneNode, RcNetwork
+from dtu_pyomo.config.site import LogReading
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.thermal.buildings import NetworkModel, OneNodeModel, by_step
 from dtu_pyomo.thermal.linear import Affine, rates_of
@@ -18,6 +19,8 @@ from dtu_pyomo.thermal.model import ThermalModel
 from dtu_pyomo.thermal.tracking import Tracked, track
 
 _SETTLING_MIN = 1440
+_LATEST_MIN, _LASTING_SHARE, _FADING_MIN = 120, 0.7, 360
+"""Of the mean error over the latest minutes, this share goes on, and fades with this time constant."""
 _MOST_DUTY = 0.8
 """A one-node building's off temperature has no effect at full power, so it cannot stand for an error there."""
 
@@ -53,6 +56,19 @@ def settled_c(step: Affine, time_min: Array, indoor_c: Array) -> Array:
     # The unknowns are the power that holds the room there, and the other nodes' distance from the room.
     unknowns = np.linalg.lstsq(np.column_stack([power, change[:, 1:]]), -constant - room_c * change.sum(axis=1))[0]
     return np.r_[indoor_c[0], room_c + unknowns[1:]]
+
+
+def metered_u(building: Building, reading: LogReading, plant_kw: Array, series: Mapping[str, Array]) -> Array:
+    """A log's power or heat, as normalised power. Without a COP, heat says nothing."""
+    return plant_kw / building.max_power_kw / (series.get("cop", np.nan) if reading.heat else 1)
+
+
+def lasting(middles_min: Array, lengths_min: Array, errors: Array, now_min: float, ahead_min: Array) -> Array:
+    """What is expected to remain, at some later times, of the latest errors."""
+    latest = (middles_min > now_min - _LATEST_MIN) & ~np.isnan(errors)
+    # A short spell is mostly a thermometer's noise, so it counts as part of a whole one.
+    mean = errors[latest] @ lengths_min[latest] / max(lengths_min[latest].sum(), _LATEST_MIN / 2)
+    return _LASTING_SHARE * mean * np.exp(-(ahead_min - now_min) / _FADING_MIN)
 
 
 def as_error(building: Building, series: Mapping[str, Array], free_u: Array, usual_u: float) -> dict[str, Array]:

@@ -1,0 +1,189 @@
+"""From the latest log to a plan's start: every node's temperature, and gains corrected by recent errors."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.ndimage import convolve1d
+
+from dtu_pyomo.config.buildings import Building, OneNode, RcNetwork
+from dtu_pyomo.config.repeating import at_any_time
+from dtu_pyomo.config.schema import Config
+from dtu_pyomo.config.varying import Values, per_step
+from dtu_pyomo.config.weekly import DAY_MIN
+from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.core.notes import Notes
+from dtu_pyomo.readers.log import Readings
+from dtu_pyomo.scenario.history import read_history
+from dtu_pyomo.scenario.scenario import Inputs, Scenario, inputs_of, with_inputs
+from dtu_pyomo.thermal.buildings import equations_of, series_of
+from dtu_pyomo.thermal.linear import Affine
+from dtu_pyomo.thermal.observer import as_error, lasting, metered_u, observe, settled_c, steps_over
+from dtu_pyomo.thermal.tracking import track
+
+_DAILY_SHARE, _DAILY_DAYS, _DAILY_WINDOW_MIN = 0.7, 5, 60
+"""This share of the mean error at a time of day, over these days and this near it, is expected again."""
+_WARM_UP_MIN = 720
+"""Until then, errors show how the unmeasured nodes were started."""
+_LONG_GAP_MIN = 180
+_CARRY_STEP_MIN = 15
+_LATE_MIN = 60
+"""A log that ends longer than this before the horizon gets a warning."""
+
+
+def started(scenario: Scenario, log: pd.DataFrame | None = None) -> Scenario:
+    """The scenario with its history, or this log, written into its building."""
+    inputs = inputs_of(scenario)
+    config, readings = inputs.config, inputs.history
+    if readings is None and log is None:
+        return scenario
+    notes = Notes(list(inputs.notes.files), list(inputs.notes.warnings))
+    if log is not None:
+        readings = read_history(config, log, notes.about("history"))
+    assert readings is not None
+    past = _Past(config, readings)
+    state_c, extra_u = past.observed()
+    carried = ""
+    if past.time_min[-1] < -1e-3:
+        state_c = past.carried_forward(state_c)
+        how = "under the thermostat" if config.thermostat else "at its last temperature"
+        carried = f"the log ends at {past.grid.label(past.time_min[-1])}, and is carried forward from then {how}"
+    building = _with_start(config.building, dict(zip(past.model.initial_c, np.round(state_c, 6).tolist(), strict=True)))
+    if past.unlogged:
+        correction = f"without {' and '.join(past.unlogged)} in the log, the gains are not corrected"
+    else:
+        building, correction = _corrected(config, building, past, extra_u)
+    starts = ", ".join(f"{name} {value:.1f} °C" for name, value in zip(past.model.initial_c, state_c, strict=True))
+    notes.files.append(f"history: {'; '.join(filter(None, [f'starts with {starts}', carried, correction]))}")
+    if past.time_min[-1] < -_LATE_MIN:
+        notes.warnings.append(f"history: {carried}; a newer log would give a surer start.")
+    building = building.model_copy(update={"log": readings.reading})
+    return with_inputs(scenario, Inputs(config.model_copy(update={"building": building, "history": None}), notes))
+
+
+class _Past:
+    """The building over its log, in minutes before the horizon, with the forecast in place of unlogged weather."""
+
+    def __init__(self, config: Config, readings: Readings) -> None:
+        self.config, self.readings, self.grid = config, readings, config.horizon.grid
+        self.model, self.time_min = equations_of(config.building), self.grid.minutes(readings.time_s)
+        self.indoor_c = _filled(self.time_min, readings.indoor_c)
+        logged = {"outdoor_c": readings.outdoor_c, "irradiance_w_per_m2": readings.irradiance_w_per_m2}
+        self._logged = {name: values for name, values in logged.items() if not np.isnan(values).all()}
+        self._weather = {name: _filled(self.time_min, values) for name, values in self._logged.items()}
+
+    @property
+    def unlogged(self) -> list[str]:
+        """What the model's errors cannot be found without."""
+        building, missing = self.config.building, []
+        if np.isnan(self.readings.plant_kw).all() or (self.readings.reading.heat and isinstance(building, OneNode)):
+            missing.append("power")
+        if isinstance(building, RcNetwork):
+            if self.config.weather.outdoor_c is not None and "outdoor_c" not in self._logged:
+                missing.append("the outdoor temperature")
+            sunlit = any(node.solar_aperture_m2 for node in building.nodes.values())
+            if sunlit and self.config.weather.irradiance_w_per_m2 and "irradiance_w_per_m2" not in self._logged:
+                missing.append("irradiance")
+        return missing
+
+    def observed(self) -> tuple[Array, Array]:
+        """The states at the last row; and in each interval the normalised power needed beyond the metered."""
+        time_min = self.time_min
+        if len(time_min) == 1:
+            step, _ = self._steps(np.r_[time_min - 1, time_min], self._weather)
+            return settled_c(step, time_min, self.indoor_c), np.empty(0)
+        step, series = self._steps(time_min, {name: values[:-1] for name, values in self._weather.items()})
+        needed_u, states_c = observe(step, settled_c(step, time_min, self.indoor_c), self.indoor_c[1:])
+        extra_u = needed_u - metered_u(self.config.building, self.readings.reading, self.readings.plant_kw[:-1], series)
+        measured = ~np.isnan(self.readings.indoor_c)
+        unmeasured = np.diff(time_min[measured])[np.cumsum(measured)[:-1] - 1] > _LONG_GAP_MIN
+        blank = np.isnan(sum(self._logged.values(), np.zeros(len(time_min))))[:-1]
+        return states_c[-1], np.where(unmeasured | blank, np.nan, extra_u)
+
+    def carried_forward(self, state_c: Array) -> Array:
+        """Outdoors goes straight from the log's end to the forecast's start, and the sun is as on the last day."""
+        end_min, forecast = self.time_min[-1], self.config.weather.outdoor_c
+        edges_min = np.linspace(end_min, 0, int(np.ceil(-end_min / _CARRY_STEP_MIN)) + 1)
+        day_before_min = end_min - (end_min - edges_min[:-1]) % DAY_MIN
+        weather = {name: np.interp(day_before_min, self.time_min, values) for name, values in self._weather.items()}
+        if "outdoor_c" in weather and forecast is not None:
+            ends_c = [self._weather["outdoor_c"][-1], per_step(forecast, self.grid)[0]]
+            weather["outdoor_c"] = np.interp(edges_min[:-1], [end_min, 0], ends_c)
+        step, _ = self._steps(edges_min, weather)
+        if thermostat := self.config.thermostat:
+            return track(step, state_c, at_any_time(thermostat.setpoint_c, self.grid, edges_min), 1).states_c[-1]
+        return observe(step, state_c, np.full(len(edges_min) - 1, state_c[0])).states_c[-1]
+
+    def _steps(self, edges_min: Array, weather: dict[str, Array]) -> tuple[Affine, dict[str, Array]]:
+        series = series_at(self.config, edges_min, weather)
+        return steps_over(self.model, series, np.diff(edges_min)), series
+
+
+def series_at(config: Config, edges_min: Array, weather: dict[str, Array]) -> dict[str, Array]:
+    """The building's conditions in any intervals, with the forecast for any weather that is not given."""
+
+    def sampled(value: object) -> Array:
+        return at_any_time(value, config.horizon.grid, edges_min)
+
+    forecast = {name: sampled(value) for name, value in config.weather if value is not None}
+    return series_of(config.building, {"time_min": edges_min[:-1]} | forecast | weather, sampled)
+
+
+def _filled(time_min: Array, values: Array) -> Array:
+    known = ~np.isnan(values)
+    return np.interp(time_min, time_min[known], values[known])
+
+
+def _with_start(building: Building, start_c: dict[str, float]) -> Building:
+    if isinstance(building, OneNode):
+        return building.model_copy(update={"initial_temperature_c": start_c["room"]})
+    if isinstance(building, RcNetwork):
+        nodes = {
+            name: node.model_copy(update={"initial_temperature_c": start_c[name]})
+            for name, node in building.nodes.items()
+        }
+        return building.model_copy(update={"nodes": nodes})
+    return building.model_copy(update={"initial_c": start_c})
+
+
+def _corrected(config: Config, building: Building, past: _Past, extra_u: Array) -> tuple[Building, str]:
+    """With the errors that are expected to go on, and in words what they come to."""
+    grid, known = past.grid, ~np.isnan(extra_u)
+    if not known.any() or not isinstance(building, OneNode | RcNetwork):
+        return building, ""
+    lengths_min = np.diff(past.time_min)[known]
+    logged_min, extra_u = past.time_min[:-1][known] + lengths_min / 2, extra_u[known]
+    ahead_min = grid.edges_min[:-1] + grid.step_min / 2
+    recent = logged_min > max(past.time_min[0] + _WARM_UP_MIN, past.time_min[-1] - _DAILY_DAYS * DAY_MIN)
+    daily = _DAILY_SHARE * _by_time_of_day(logged_min[recent], lengths_min[recent], extra_u[recent])
+    daily_past, daily_ahead = (daily[(minutes % DAY_MIN).astype(int)] for minutes in (logged_min, ahead_min))
+    expected_u = daily_ahead + lasting(logged_min, lengths_min, extra_u - daily_past, past.time_min[-1], ahead_min)
+
+    series = series_at(config, grid.edges_min, {})
+    usual_u = float(np.nanmean(past.readings.plant_kw)) / building.max_power_kw
+    (change,) = as_error(building, series, -expected_u, usual_u).values()
+
+    def changed(value: object) -> Values:
+        return Values(values=tuple(np.round(per_step(value, grid) + change, 6).tolist()), every_min=grid.step_min)
+
+    update: dict[str, Any]
+    if isinstance(building, OneNode):
+        update, words = {"off_temperature_c": changed(building.off_temperature_c)}, "off_temperature_c by {:+.2f} K"
+    else:
+        room = building.nodes[str(building.controlled)]
+        update = {
+            "nodes": building.nodes
+            | {building.controlled: room.model_copy(update={"gains_kw": changed(room.gains_kw)})}
+        }
+        words = "the gains by {:+.2f} kW"
+    return building.model_copy(update=update), f"recent errors correct {words.format(change.mean())} on average"
+
+
+def _by_time_of_day(minutes: Array, lengths_min: Array, errors: Array) -> Array:
+    """The mean error near each minute of the day; where the log has none, its mean at all times."""
+    if not minutes.size:
+        return np.zeros(DAY_MIN)
+    minute = (minutes % DAY_MIN).astype(int)
+    totals = [np.bincount(minute, weights, DAY_MIN) for weights in (errors * lengths_min, lengths_min)]
+    sums, weights = convolve1d(totals, np.bartlett(2 * _DAILY_WINDOW_MIN + 1), mode="wrap")
+    return np.where(weights > 1e-9, sums / np.maximum(weights, 1e-9), np.average(errors, weights=lengths_min))
