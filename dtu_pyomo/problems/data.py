@@ -98,7 +98,14 @@ class ProblemData:
         """The limits in force, without the inset."""
         if self.gives_way:
             return self.limits.within_reach(0, self._reach, self.grid)
-        return self.limits.lifted(next(iter(self.start_c.values())), self._flat_out, self.grid)
+        limits = self.limits
+        if self.config.building.accuracy and self.is_linear:
+            # A real building's people and sun will at times take it past the limit that its plant cannot act on.
+            far_c = np.full(self.grid.steps + 1, np.inf)
+            heats = self.building.mode == "heating"
+            idle = self._reach._replace(warmest_c=far_c) if heats else self._reach._replace(coldest_c=-far_c)
+            limits = limits.within_reach(0, idle, self.grid)
+        return limits.lifted(next(iter(self.start_c.values())), self._flat_out, self.grid)
 
     @cached_property
     def band(self) -> Band:

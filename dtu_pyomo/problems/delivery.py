@@ -7,9 +7,7 @@ from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.solvers.components import PyomoBlock, PyomoExpression, PyomoModel
 
 
-def declare(
-    problem: PyomoBlock, m: PyomoModel, cost: PyomoExpression, sign: int, origin: Array, asked: Array
-) -> None:
+def declare(problem: PyomoBlock, m: PyomoModel, cost: PyomoExpression, sign: int, origin: Array, asked: Array) -> None:
     problem.objective = Objective(expr=cost)
 
     @problem.Constraint(np.flatnonzero(asked).tolist())

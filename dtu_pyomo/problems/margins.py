@@ -39,17 +39,19 @@ def with_inset(data: ProblemData) -> ProblemData:
     return replace(data, inset_k=min(max(drift_k, _thermostat_k(data)), MOST_INSET_K))
 
 
-def adverse(buildings: Sequence[ProblemData]) -> list[ProblemData]:
+def adverse(buildings: Sequence[ProblemData], copies: Array | None = None) -> list[ProblemData]:
     """One linear building, or a pool's members, in the world that is hardest on a bid.
 
-    Members share the weather's errors, and their errors in gains are independent.
+    Members share the weather's errors, and their errors in gains are independent. `copies` lets a member stand
+    for several.
     """
     confidences = [confidence for data in buildings if (confidence := confidence_of(data.config))]
     if not confidences:
         return list(buildings)
     displaced_kw = np.array([_displaced_kw(data) for data in buildings])  # by member, error and step
-    displaced_kw[:, :2] = displaced_kw[:, :2].sum(axis=0)
-    spread_kw = np.sqrt((displaced_kw[0, :2] ** 2).sum(axis=0) + (displaced_kw[:, 2] ** 2).sum(axis=0))
+    copies = np.ones(len(buildings)) if copies is None else copies
+    displaced_kw[:, :2] = np.tensordot(copies, displaced_kw[:, :2], 1)
+    spread_kw = np.sqrt((displaced_kw[0, :2] ** 2).sum(axis=0) + copies @ displaced_kw[:, 2] ** 2)
     # Turning up is hardest where the errors do the plant's work, and turning down where they undo it.
     side = buildings[0].terms.sign * NormalDist().inv_cdf(max(confidences))
     deviations = side * displaced_kw / np.maximum(spread_kw, 1e-12)

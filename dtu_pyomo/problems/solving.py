@@ -71,9 +71,7 @@ def solve_delivery(
     return schedule
 
 
-def _nearest_delivery(
-    asset: Asset, origin: Array, calls: Sequence[Call], bill_only: bool
-) -> tuple[Schedule, float]:
+def _nearest_delivery(asset: Asset, origin: Array, calls: Sequence[Call], bill_only: bool) -> tuple[Schedule, float]:
     """The schedule that comes nearest to the calls, and its worst shortfall in normalised power."""
     terms, problem = asset.terms, _problem_name(bill_only)
     asked, room = asked_kw(calls, terms.grid) / terms.max_power_kw, terms.room(origin)
