@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from dtu_pyomo.driver import solve
     from dtu_pyomo.fitting.fit import fit
     from dtu_pyomo.fleet.solving import solve_fleet
+    from dtu_pyomo.operation.control import control
     from dtu_pyomo.operation.deliver import deliver
     from dtu_pyomo.results.plan import Plan, load_plan
     from dtu_pyomo.scenario.examples import init
@@ -27,6 +28,7 @@ __all__ = [
     "SolverError",
     "ThermalModel",
     "compare",
+    "control",
     "deliver",
     "fit",
     "init",
@@ -44,6 +46,7 @@ _HOMES = {
     "Scenario": "scenario.scenario",
     "ThermalModel": "thermal.model",
     "compare": "studies.comparing",
+    "control": "operation.control",
     "deliver": "operation.deliver",
     "fit": "fitting.fit",
     "init": "scenario.examples",

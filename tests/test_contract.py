@@ -20,6 +20,7 @@ FUNCTIONS = {
     "solve_fleet": "scenario skip_failed alone cache workers scheduler progress",
     "deliver": f"plan instructions best_effort from_time temperature_c unit_id {READING} building customise",
     "settle": f"plan meter rule baseline other_load event_days in_day column unit {READING}",
+    "control": "plan log at member",
     "sweep": "scenario vary workers scheduler progress",
     "compare": "scenario starts seed theta epsilon terminal_weight",
     "fit": f"log indoor outdoor heat power cop mode solar gain nodes holdout unit {READING} appliances max_power_kw "
@@ -31,6 +32,7 @@ FLAGS = {
     "fleet": "out json set skip-failed alone workers scheduler",
     "deliver": "out json from temperature-c best-effort unit-id timezone date-order",
     "settle": "out json rule baseline other-load event-days in-day column unit timezone date-order",
+    "control": "json at member",
     "sweep": "out json set vary workers scheduler",
     "compare": "out json set starts seed theta epsilon lambda",
     "fit": "out json indoor outdoor heat power cop mode solar gain nodes holdout unit timezone date-order "

@@ -41,6 +41,7 @@ for command in (
     calls.deliver,
     calls.settle,
     site.fit,
+    site.control,
     studies.sweep,
     studies.compare,
 ):

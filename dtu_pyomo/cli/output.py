@@ -18,8 +18,9 @@ def say(text: str, *, err: bool = False) -> None:
     typer.echo(re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text), err=err)  # users' text must not drive the terminal
 
 
-def show(result: object, data: object, as_json: bool, saved: Path, warnings: Sequence[str] = ()) -> None:
-    say(json.dumps(data, indent=2) if as_json else f"{result!r}\n\nSaved in {saved}")
+def show(result: object, data: object, as_json: bool, saved: Path | None, warnings: Sequence[str] = ()) -> None:
+    where = f"\n\nSaved in {saved}" if saved else ""
+    say(json.dumps(data, indent=2) if as_json else f"{result!r}{where}")
     for warning in warnings[:_WARNINGS_SHOWN]:
         say(f"Warning: {warning}", err=True)
     if len(warnings) > _WARNINGS_SHOWN:

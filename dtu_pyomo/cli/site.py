@@ -11,6 +11,7 @@ from dtu_pyomo.cli.options import (
     Debug,
     Json,
     Register,
+    SavedPlan,
     Stamps,
     TemperatureUnit,
     Timezone,
@@ -18,7 +19,7 @@ from dtu_pyomo.cli.options import (
     Where,
     conditions,
 )
-from dtu_pyomo.cli.output import finish, reporting
+from dtu_pyomo.cli.output import finish, reporting, show
 
 
 def fit(
@@ -73,3 +74,19 @@ def fit(
             register=register,
         )
         finish(fitted, out, as_json)
+
+
+def control(
+    plan: SavedPlan,
+    log: Annotated[Path, Argument(metavar="LOG", help="The site's log so far.")],
+    at: Annotated[
+        str | None, Option(metavar="TIME", help="The time, or now.  [default: the log's last indoor reading]")
+    ] = None,
+    member: Annotated[str | None, Option(metavar="NAME", help="In a fleet's plan, whose plant to run.")] = None,
+    as_json: Json = False,
+    debug: Debug = False,
+) -> None:
+    """Give the set-point and the bounds on power for this step."""
+    with reporting(debug):
+        order = dtu.control(dtu.load_plan(plan), log, at=at, member=member)
+        show(order, order.summary, as_json, None, order.warnings)

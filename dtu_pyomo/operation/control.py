@@ -1,0 +1,215 @@
+"""`control`: from a plan and the log so far, the order for this step. It keeps no state, and changes no file."""
+
+import math
+import os
+import time
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from dtu_pyomo.config.repeating import at_any_time
+from dtu_pyomo.config.schema import Config
+from dtu_pyomo.config.varying import per_step
+from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.core.errors import DtuError, InputError, closest, quoted
+from dtu_pyomo.core.grid import TINY_MIN, Grid
+from dtu_pyomo.core.notes import Notes
+from dtu_pyomo.operation.control_step import Duty, Measurements, Setting, replanned
+from dtu_pyomo.operation.order import Order
+from dtu_pyomo.problems.band import Band
+from dtu_pyomo.readers.log import Readings, read_readings
+from dtu_pyomo.results.plan import Plan
+from dtu_pyomo.scenario.history import is_plausible, reading_of
+from dtu_pyomo.scenario.scenario import inputs_of
+from dtu_pyomo.tables.hints import Hints
+
+STALE_STEPS = 2
+_LEAP_K = 8
+"""No room moves this far between two fresh readings."""
+_SAFE_INSET_K = 0.5
+
+
+def control(
+    plan: Plan,
+    log: str | os.PathLike[str] | pd.DataFrame,
+    *,
+    at: str | float | datetime | None = None,
+    member: str | None = None,
+) -> Order:
+    """The set-point and the bounds on power for this step.
+
+    Args:
+        log: The site's log so far, read as the building's was fitted.
+        at: The time now, or "now". By default, that of the log's last indoor reading.
+        member: In a fleet's plan, whose plant to run.
+    """
+    site, notes = _Site.of(plan, member), Notes().about("log")
+    grid = site.grid
+    now_min = None if at is None else _minute_of(at, grid)
+    measurements, doubt = _measurements(site.config, log, now_min, notes)
+    now_min = measurements.time_min[-1] if now_min is None else now_min
+    step = math.floor(now_min / grid.step_min + TINY_MIN)
+    if not 0 <= step < grid.steps:
+        return _order(_by_thermostat(site, step, now_min), grid, step, [])
+    doubt = doubt or _doubt(measurements, now_min, site.config)
+    if doubt is None and (site.duty is None or step < site.duty.first_step):
+        return _order(site.unbounded(step, site.reference_c[step]), grid, step, notes.warnings)
+    if doubt is None and site.duty is not None:
+        try:
+            setting = replanned(site.config, site.duty, measurements, step)
+        except DtuError as error:
+            doubt = f"The rest of the horizon could not be planned ({str(error).rstrip('.')})"
+        else:
+            return _order(setting, grid, step, notes.warnings)
+    warning = f"{doubt}, so this is a safe set-point, with no bounds on power."
+    return _order(site.unbounded(step, site.safe_c(step)), grid, step, [*notes.warnings, warning])
+
+
+@dataclass(frozen=True)
+class _Site:
+    """One plant's part in a plan, whether a building's or a fleet's."""
+
+    config: Config
+    grid: Grid
+    reference_c: Array
+    duty: Duty | None
+    """None until the plan is called."""
+
+    @classmethod
+    def of(cls, plan: Plan, member: str | None) -> "_Site":
+        if not isinstance(plan, Plan):
+            raise InputError(f"Expected a Plan, not a {type(plan).__name__}; call load_plan(folder) first.")
+        config, own = _own_part(plan, member)
+        delivery, duty, grid = plan.summary["delivery"], None, config.horizon.grid
+        if delivery:
+            asked_kw = plan.schedule.instructed_kw.to_numpy()
+            if member is None:
+                origin_kw = plan.schedule.get("baseline_kw", own.reference_kw).to_numpy()
+                bound_kw = origin_kw + config.market.sign * asked_kw
+            else:  # whatever the pool's delivery gave it to do
+                bound_kw = own.delivery_kw.to_numpy()
+            first_step = round((delivery.get("called_min") or 0) / grid.step_min)
+            duty = Duty(np.where(asked_kw > 0, bound_kw, np.nan), own.delivery_c.to_numpy(), first_step)
+        return cls(config, grid, own.reference_c.to_numpy(), duty)
+
+    def unbounded(self, step: int, setpoint_c: float) -> Setting:
+        most_kw, cap_kw = self.config.building.max_power_kw, self.config.limits.power_kw
+        if cap_kw is not None and 0 <= step < self.grid.steps:
+            cap_kw = per_step(cap_kw, self.grid, np.minimum)[step]
+        elif cap_kw is not None:
+            cap_kw = at_any_time(cap_kw, self.grid, self.grid.step_min * np.array([step, step + 1]))[0]
+        return Setting(setpoint_c, 0, most_kw if cap_kw is None else min(most_kw, cap_kw))
+
+    def safe_c(self, step: int) -> float:
+        """The reference's temperature, kept well inside the limits."""
+        low_c, high_c = (ends_c[step] for ends_c in Band.of(self.config).ends_c())
+        inset_k = min(_SAFE_INSET_K, (high_c - low_c) / 2)
+        return float(np.clip(self.reference_c[step], low_c + inset_k, high_c - inset_k))
+
+
+def _own_part(plan: Plan, member: str | None) -> tuple[Config, pd.DataFrame]:
+    if plan.member_schedules is None:
+        if member is not None:
+            raise InputError("--member: this plan is of one building; leave it out.")
+        return inputs_of(plan.scenario).config, plan.schedule
+    names = [config.name for config in plan._member_configs]
+    alike = [name for name in names if name.lower() == str(member).strip().lower()]
+    if member is None or (member not in names and len(alike) != 1):
+        meant = closest(member, names) if member else None
+        problem = "missing, and this plan is a fleet's" if member is None else f"{quoted(member)} is not in this fleet"
+        raise InputError(
+            f"--member: {problem}; give a name from member_results.csv, such as {quoted(meant or names[0])}."
+        )
+    position, steps = names.index(member if member in names else alike[0]), len(plan.schedule)
+    return plan._member_configs[position], plan.member_schedules.iloc[position * steps : (position + 1) * steps]
+
+
+def _minute_of(at: str | float | datetime, grid: Grid) -> float:
+    try:
+        if isinstance(at, datetime):
+            return grid.minutes((at if at.tzinfo else at.replace(tzinfo=grid.zone)).timestamp())
+        if isinstance(at, str):
+            return grid.minutes(time.time()) if at.strip().lower() == "now" else grid.parse_minute(at)
+        if not abs(at) < 1e8:
+            raise ValueError(f"{at} is not a minute of the horizon; give a time, or now")
+    except ValueError as error:
+        raise InputError(f"--at: {error}.") from error
+    return float(at)
+
+
+def _measurements(
+    config: Config, log: str | os.PathLike[str] | pd.DataFrame, now_min: float | None, notes: Notes
+) -> tuple[Measurements, str | None]:
+    """The log up to its last indoor reading by now; or, given the time, why it has nothing to go by."""
+    grid, source = config.horizon.grid, log if isinstance(log, pd.DataFrame) else Path(log)
+    try:
+        readings = read_readings(source, reading_of(config), Hints(grid=grid), notes, live=True)
+        return _until(readings, grid, now_min, "The log" if isinstance(source, pd.DataFrame) else str(source)), None
+    except InputError as error:
+        if now_min is None:
+            raise
+        nothing = np.empty(0)
+        return Measurements(
+            nothing, nothing, nothing, reading_of(config)
+        ), f"There is no reading ({str(error).rstrip('.')})"
+
+
+def _until(readings: Readings, grid: Grid, now_min: float | None, name: str) -> Measurements:
+    if readings.dated and grid.start_s is None:
+        raise InputError(f"{name}: has dates, but the plan has none; count its times in minutes, headed time_min.")
+    time_min = grid.minutes(readings.time_s) if readings.dated else readings.time_s / 60
+    # A logger's clock may run a little ahead of the caller's.
+    latest_min = np.inf if now_min is None else now_min + min(1, grid.step_min / 2)
+    measured = np.flatnonzero(~np.isnan(readings.indoor_c) & (time_min <= latest_min))
+    if not measured.size:
+        raise InputError(
+            f"{name}: has no indoor reading{'' if now_min is None else ' yet'}; check its sensor and column."
+        )
+    rows = slice(measured[-1] + 1)
+    return Measurements(time_min[rows], readings.indoor_c[rows], readings.plant_kw[rows], readings.reading)
+
+
+def _doubt(measurements: Measurements, now_min: float, config: Config) -> str | None:
+    """Why the last reading cannot be acted on."""
+    grid, read = config.horizon.grid, ~np.isnan(measurements.indoor_c)
+    time_min, indoor_c = measurements.time_min[read], measurements.indoor_c[read]
+    reading, fresh_min = (
+        f"The last indoor reading, {indoor_c[-1]:g} °C at {grid.label(time_min[-1])},",
+        STALE_STEPS * grid.step_min,
+    )
+    if now_min - time_min[-1] > fresh_min + TINY_MIN:
+        return f"{reading} is stale"
+    sound = is_plausible(indoor_c[-2:], config)
+    leapt = sound.all() and np.ptp(time_min[-2:]) <= min(fresh_min, 30) and np.ptp(indoor_c[-2:]) > _LEAP_K
+    return f"{reading} is implausible" if leapt or not sound[-1] else None
+
+
+def _by_thermostat(site: _Site, step: int, now_min: float) -> Setting:
+    grid, thermostat = site.grid, site.config.thermostat
+    if thermostat is None:
+        raise InputError(
+            f"{grid.label(now_min)} is outside the plan's horizon ({grid.label(0)} to {grid.label(grid.duration_min)}); "
+            "give a newer plan, or add `thermostat` to the config for the time between plans."
+        )
+    return site.unbounded(step, at_any_time(thermostat.setpoint_c, grid, np.array([now_min, now_min + 0.01]))[0])
+
+
+def _order(setting: Setting, grid: Grid, step: int, warnings: list[str]) -> Order:
+    until_min = round((step + 1) * grid.step_min, 9)
+    if setting.shortfall_kwh:
+        warnings = [
+            *warnings,
+            f"The limits come first: the call is expected to be {setting.shortfall_kwh:.3g} kWh short.",
+        ]
+    return Order(
+        setpoint_c=float(setting.setpoint_c),
+        min_kw=float(setting.min_kw),
+        max_kw=float(setting.max_kw),
+        until_min=until_min,
+        until=None if grid.start_s is None else grid.moment(until_min).isoformat(),
+        shortfall_kwh=float(setting.shortfall_kwh),
+        warnings=warnings,
+    )

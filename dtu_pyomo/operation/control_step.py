@@ -1,0 +1,119 @@
+"""One step of a called plan: estimate the nodes, plan the rest again, and turn its first step into a setting."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from pyomo.common.gc_manager import PauseGC
+
+from dtu_pyomo.config.schema import Config
+from dtu_pyomo.config.site import LogReading
+from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.core.calls import Call
+from dtu_pyomo.core.stairs import Stairs
+from dtu_pyomo.problems.asset import BuildingAsset, Schedule
+from dtu_pyomo.problems.data import ProblemData
+from dtu_pyomo.problems.margins import adverse, with_inset
+from dtu_pyomo.problems.solving import solve_delivery
+from dtu_pyomo.scenario.history import is_plausible
+from dtu_pyomo.thermal.buildings import with_errors
+from dtu_pyomo.thermal.observer import as_error, lasting, metered_u, observe
+
+_SAME_U = 1e-4
+"""Normalised powers closer than this are the same to a plant."""
+
+
+class Duty(NamedTuple):
+    """What a call asks of one plant."""
+
+    bound_kw: Array
+    """The least power in each step for turning up, or the most for turning down; NaN where there is no call."""
+    planned_c: Array
+    first_step: int
+    """Until this step, the call has not come."""
+
+
+class Measurements(NamedTuple):
+    """A log's rows, in minutes from the horizon's start."""
+
+    time_min: Array
+    indoor_c: Array
+    plant_kw: Array
+    reading: LogReading
+
+
+class Setting(NamedTuple):
+    setpoint_c: float
+    min_kw: float
+    max_kw: float
+    shortfall_kwh: float = 0
+
+
+def replanned(config: Config, duty: Duty, measurements: Measurements, step: int) -> Setting:
+    with PauseGC():
+        expected = _from_now(with_inset(ProblemData.of(config)), duty, measurements, step)
+        bound_u = duty.bound_kw[step:] / expected.terms.max_power_kw
+        # The bid was sized for the adverse world, so that is the one to prepare for, while it can be met.
+        data = adverse([expected])[0] if expected.is_linear and not np.isnan(bound_u).all() else expected
+        if not EXP.get("adverse", 1):
+            data = expected
+        schedule, short_u = _nearest(data, bound_u)
+        if short_u.any() and data is not expected:
+            schedule, short_u = (
+                _nearest(expected, bound_u) if short_u[0] else (schedule, _nearest(expected, bound_u)[1])
+            )
+        return _setting(expected, schedule, bound_u[0], short_u)
+
+
+def _from_now(data: ProblemData, duty: Duty, measurements: Measurements, step: int) -> ProblemData:
+    """The rest of the horizon, from the state and the errors that the log shows.
+
+    The building is taken to have had the forecast's weather, so that the forecast's error shows with the model's.
+    """
+    grid, start_c = data.grid, np.array(list(data.start_c.values()))
+    edges_min, read = grid.edges_min[: step + 1], is_plausible(measurements.indoor_c, data.config)
+    time_min, indoor_c = measurements.time_min[read], measurements.indoor_c[read]
+    room_c = np.interp(edges_min, time_min, indoor_c)
+    logged = edges_min >= time_min[0]
+    room_c = np.where(logged, room_c, np.r_[start_c[0], duty.planned_c[:step]])
+    room_c[-1], start_c[0] = indoor_c[-1], room_c[0]
+    needed_u, states_c = observe(data.exact_step, start_c, room_c[1:])
+    state_c = np.r_[room_c[-1], (states_c[-1] if step else start_c)[1:]]
+    rest = replace(
+        data.from_step(step, dict(zip(data.start_c, state_c.tolist(), strict=True))), gives_way=data.is_linear
+    )
+    if not step or len(measurements.time_min) < 2 or not data.is_linear:
+        return rest
+
+    series = {name: np.array([each[name] for each in data.conditions]) for name in data.conditions[0]}
+    plant_kw = Stairs(measurements.time_min, measurements.plant_kw[:-1]).integral(edges_min[:-1], edges_min[1:])
+    past, ahead = ({name: values[part] for name, values in series.items()} for part in (np.s_[:step], np.s_[step:]))
+    used_u = metered_u(data.config.building, measurements.reading, plant_kw / grid.step_min, past)
+    middles_min = grid.edges_min[:-1] + grid.step_min / 2
+    extra_u = np.where(logged[:-1], needed_u - used_u, np.nan)
+    expected_u = lasting(middles_min[:step], np.diff(edges_min), extra_u, edges_min[-1], middles_min[step:])
+    error = as_error(data.config.building, ahead, -expected_u, float(np.nan_to_num(used_u[-1])))
+    return replace(rest, conditions=with_errors(data.config.building, rest.conditions, **error))
+
+
+def _nearest(data: ProblemData, bound_u: Array) -> tuple[Schedule, Array]:
+    """The cheapest schedule that comes nearest to the bounds, and how far it is from each."""
+    grid, sign, called = data.grid, data.terms.sign, ~np.isnan(bound_u)
+    # A bound is a call for full power, measured from that far short of it.
+    calls = [Call(k * grid.step_min, (k + 1) * grid.step_min, data.terms.max_power_kw) for k in np.flatnonzero(called)]
+    schedule = solve_delivery(BuildingAsset(data), np.nan_to_num(bound_u) - sign, calls, best_effort=True)
+    short_u = np.where(called, sign * (bound_u - schedule.u), 0)
+    return schedule, np.where(short_u > _SAME_U, short_u, 0)
+
+
+def _setting(data: ProblemData, schedule: Schedule, bound_u: float, short_u: Array) -> Setting:
+    assert schedule.temperature_c is not None
+    terms, u = data.terms, float(schedule.u[0])
+    setpoint_c, cap_kw = schedule.temperature_c[0], terms.cap[0] * terms.max_power_kw
+    shortfall_kwh = short_u.sum() * terms.max_power_kw * data.grid.step_h
+    if np.isnan(bound_u):
+        return Setting(setpoint_c, 0, cap_kw, shortfall_kwh)
+    bound_kw = float(np.clip((u if short_u[0] else bound_u) * terms.max_power_kw, 0, cap_kw))
+    if terms.sign < 0:
+        return Setting(setpoint_c, 0, bound_kw, shortfall_kwh)
+    return Setting(setpoint_c, bound_kw, cap_kw, shortfall_kwh)
