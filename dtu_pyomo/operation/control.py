@@ -91,7 +91,7 @@ class _Site:
                 bound_kw = origin_kw + config.market.sign * asked_kw
             else:  # whatever the pool's delivery gave it to do
                 bound_kw = own.delivery_kw.to_numpy()
-            first_step = round((delivery.get("called_min") or 0) / grid.step_min)
+            first_step = round(delivery.get("called_min", 0) / grid.step_min)
             duty = Duty(np.where(asked_kw > 0, bound_kw, np.nan), own.delivery_c.to_numpy(), first_step)
         return cls(config, grid, own.reference_c.to_numpy(), duty)
 
@@ -191,7 +191,8 @@ def _by_thermostat(site: _Site, step: int, now_min: float) -> Setting:
     grid, thermostat = site.grid, site.config.thermostat
     if thermostat is None:
         raise InputError(
-            f"{grid.label(now_min)} is outside the plan's horizon ({grid.label(0)} to {grid.label(grid.duration_min)}); "
+            f"{grid.label(now_min)} is outside the plan, which runs from {grid.label(0)} to "
+            f"{grid.label(grid.duration_min)}; "
             "give a newer plan, or add `thermostat` to the config for the time between plans."
         )
     return site.unbounded(step, at_any_time(thermostat.setpoint_c, grid, np.array([now_min, now_min + 0.01]))[0])

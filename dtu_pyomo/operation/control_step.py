@@ -55,8 +55,6 @@ def replanned(config: Config, duty: Duty, measurements: Measurements, step: int)
         bound_u = duty.bound_kw[step:] / expected.terms.max_power_kw
         # The bid was sized for the adverse world, so that is the one to prepare for, while it can be met.
         data = adverse([expected])[0] if expected.is_linear and not np.isnan(bound_u).all() else expected
-        if not EXP.get("adverse", 1):
-            data = expected
         schedule, short_u = _nearest(data, bound_u)
         if short_u.any() and data is not expected:
             schedule, short_u = (
@@ -109,11 +107,14 @@ def _nearest(data: ProblemData, bound_u: Array) -> tuple[Schedule, Array]:
 def _setting(data: ProblemData, schedule: Schedule, bound_u: float, short_u: Array) -> Setting:
     assert schedule.temperature_c is not None
     terms, u = data.terms, float(schedule.u[0])
-    setpoint_c, cap_kw = schedule.temperature_c[0], terms.cap[0] * terms.max_power_kw
+    least_u, most_u = 0.0, float(terms.cap[0])
+    if not np.isnan(bound_u):
+        held_u = float(np.clip(u if short_u[0] else bound_u, least_u, most_u))
+        least_u, most_u = (held_u, most_u) if terms.sign > 0 else (least_u, held_u)
+    setpoint_c = schedule.temperature_c[0]
+    if u < least_u + _SAME_U:
+        # The plan wants no more power than it must take, so the thermostat should add some only to keep a limit.
+        low_c, high_c = data.band.ends_c()
+        setpoint_c = low_c[0] if data.building.mode == "heating" else high_c[0]
     shortfall_kwh = short_u.sum() * terms.max_power_kw * data.grid.step_h
-    if np.isnan(bound_u):
-        return Setting(setpoint_c, 0, cap_kw, shortfall_kwh)
-    bound_kw = float(np.clip((u if short_u[0] else bound_u) * terms.max_power_kw, 0, cap_kw))
-    if terms.sign < 0:
-        return Setting(setpoint_c, 0, bound_kw, shortfall_kwh)
-    return Setting(setpoint_c, bound_kw, cap_kw, shortfall_kwh)
+    return Setting(setpoint_c, least_u * terms.max_power_kw, most_u * terms.max_power_kw, shortfall_kwh)

@@ -1,6 +1,6 @@
 """A config's `history`: the part of the site's log that a plan may start from."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
