@@ -1,6 +1,7 @@
 """Dates and clock times as people spell them, and time zones."""
 
 import calendar
+import math
 import re
 from collections.abc import Collection
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
@@ -13,12 +14,19 @@ from dtu_pyomo.core.errors import quoted
 DateOrder = Literal["dmy", "mdy"]
 
 DAY_S = 86_400
+LONDON = ZoneInfo("Europe/London")
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_OFFSETS_H = {"z": 0, "utc": 0, "gmt": 0, "bst": 1, "cet": 1, "cest": 2}
+_OFFSETS_H = {
+    "z": 0, "utc": 0, "gmt": 0, "bst": 1, "wet": 0, "west": 1, "cet": 1, "cest": 2, "mez": 1, "mesz": 2, "eet": 2,
+    "eest": 3, "est": -5, "edt": -4, "cdt": -5, "mst": -7, "mdt": -6, "pst": -8, "pdt": -7, "aest": 10, "aedt": 11,
+    "nzst": 12, "nzdt": 13, "jst": 9,
+}  # fmt: skip
+"""CST and IST are not here, as each names several zones."""
+_LONGEST_OFFSET_S = 14 * 3600
 _CLOCK = re.compile(
     r"(?<![\d:+])(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?\s*"
-    r"(z|utc|gmt|bst|cest|cet)?\s*([+-]\d\d?(?::?\d\d)?)?$"
+    r"\(?(z|utc|mes?z|[a-z]{2,4}t)?\s*([+-]\d\d?(?::?\d\d)?)?\)?(?:\s?\[[a-z_/]+\]|\s[a-z]{2,3}[tc])?$"
 )
 _COMPACT = re.compile(r"(\d{8})t?(\d\d)(\d\d)(\d\d)?(z|[+-]\d{4})?")
 _WEEKDAY = re.compile(r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*\b|(?<=\d)(st|nd|rd|th)\b")
@@ -30,6 +38,7 @@ class Stamp(NamedTuple):
     day: str
     seconds: float | None
     offset_s: float | None
+    """NaN after a zone's abbreviation that does not show it."""
 
 
 def split_stamp(cell: str) -> Stamp:
@@ -64,8 +73,8 @@ def _clock(text: str) -> tuple[float, float | None] | None:
     if minute > 59 or second >= 60 or seconds > DAY_S:
         return None
     if match[6]:
-        return seconds, offset_s_of(match[6])
-    return seconds, _OFFSETS_H[match[5]] * 3600 if match[5] else None
+        return (seconds, offset_s) if abs(offset_s := offset_s_of(match[6])) <= _LONGEST_OFFSET_S else None
+    return seconds, _OFFSETS_H.get(match[5], math.nan) * 3600 if match[5] else None
 
 
 def offset_s_of(text: str) -> float:
@@ -167,17 +176,24 @@ def _zone_names() -> dict[str, str]:
 
 def parse_instant_s(text: str, zone: tzinfo) -> float:
     """One date and time, as typed in a config or on the command line."""
-    stamp = split_stamp(text)
-    orders = possible_orders([stamp.day])
-    day = parse_day(stamp.day, orders[0])
-    if day is None:
-        raise ValueError(f"{quoted(text)} is not a date and time; write it like 2026-06-15 23:00")
-    if len(orders) > 1:
-        raise ValueError(f"{quoted(text)} could have the day or the month first; write it like 2026-06-15 23:00")
+    stamp, day = split_stamp(text), parse_date(text, "date and time", "2026-06-15 23:00")
     return only_instant_s(wall_s(day) + (stamp.seconds or 0), stamp.offset_s, zone)
 
 
+def parse_date(text: str, what: str = "date", example: str = "2026-06-15") -> date:
+    spelling = split_stamp(text).day
+    orders = possible_orders([spelling])
+    day = parse_day(spelling, orders[0])
+    if day is None:
+        raise ValueError(f"{quoted(text)} is not a {what}; write it like {example}")
+    if len(orders) > 1:
+        raise ValueError(f"{quoted(text)} could have the day or the month first; write it like {example}")
+    return day
+
+
 def only_instant_s(wall: float, offset_s: float | None, zone: tzinfo) -> float:
+    if offset_s is not None and math.isnan(offset_s):
+        raise ValueError("its zone's abbreviation has several meanings; leave it out, or write an offset like -06:00")
     found = instants_s(wall, zone) if offset_s is None else [wall - offset_s]
     shown = f"{moment(wall, UTC):%Y-%m-%d %H:%M}"
     if not found:

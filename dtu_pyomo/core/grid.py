@@ -12,11 +12,13 @@ from typing import Any
 import numpy as np
 
 from dtu_pyomo.core.arrays import Array
-from dtu_pyomo.core.dates import instants_s, moment, only_instant_s, parse_instant_s, split_stamp, wall_s
+from dtu_pyomo.core.dates import DAY_S, instants_s, moment, only_instant_s, parse_instant_s, split_stamp, wall_s
 from dtu_pyomo.core.errors import quoted
 
 TINY_MIN = 1e-6
 """Times closer than this are the same time."""
+
+DAY_MIN = 1440
 
 PERIOD_MIN = 30
 """The British settlement period."""
@@ -29,13 +31,15 @@ def divides(part: float, whole: float) -> bool:
 
 @dataclass(frozen=True)
 class Grid:
+    """Equal steps, and the clock that they fall on. Every schedule and series has one value for each."""
+
     step_min: float
     steps: int
     zone: tzinfo
     start_s: float | None = None
-    """Seconds since 1970 in UTC, or None for an undated night."""
+    """Seconds since 1970 in UTC, or None for an undated horizon."""
     skipped_min: float = 0
-    """For the rest of a night, how much of it is over. Messages count from the whole night's start."""
+    """For the rest of a horizon, how much of it is over. Messages count from the whole one's start."""
 
     @property
     def duration_min(self) -> float:
@@ -85,7 +89,7 @@ class Grid:
         wall = wall_s(after.date()) + stamp.seconds
         today = instants_s(wall, self.zone) if stamp.offset_s is None else [wall - stamp.offset_s]
         over = self.minutes(today[-1]) <= after_min if today else stamp.seconds < 3600 * after.hour
-        return self.minutes(only_instant_s(wall + 86_400 * over, stamp.offset_s, self.zone))
+        return self.minutes(only_instant_s(wall + (DAY_S if over else 0), stamp.offset_s, self.zone))
 
     def period_edges_min(self, period_min: float) -> Array:
         """The edges of every market period that touches the horizon. Dated periods follow the clock."""

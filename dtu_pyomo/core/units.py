@@ -1,5 +1,6 @@
 """Units as people write them. Units convert; currencies never do."""
 
+import math
 import re
 from typing import Literal, NamedTuple
 
@@ -11,13 +12,20 @@ _MONEY = {
     "pence": ("GBP", 0.01),
     "£": ("GBP", 1.0),
     "ct": ("EUR", 0.01),
+    "cent": ("EUR", 0.01),
+    "euro": ("EUR", 1.0),
     "€": ("EUR", 1.0),
+    "¢": ("USD", 0.01),
     "$": ("USD", 1.0),
 }
 _CURRENCIES = "gbp|eur|usd|chf|dkk|nok|sek|pln|czk|aud|cad|nzd"
 _IN_A_NAME = re.compile(
     rf"(?:^|[\s_])((?:{_CURRENCIES}|p|pence|ct|[£€$])(?:[\s_]per[\s_]|\s?/\s?|_)[km]wh"
-    r"|k?w(?:_per_|/|_)m[2²]|[km]?wh?|(?:°|deg_?)?[cf]|(?<=_)k|celsius|fahrenheit|kelvin)(?=$|[\s_])",
+    r"|k?wh?(?:_per_|/|_)m[2²]|[km]?wh?|(?:°|deg_?)?[cf]|(?<=_)k|celsius|fahrenheit|kelvin)(?=$|[\s_])",
+    re.IGNORECASE,
+)
+_ANOTHER_UNIT = re.compile(
+    r"/|%|^[kmg]?(va|j|btu)|^(s|secs?|seconds?|mins?|minutes?|hrs?|hours?|amps?|volts?|hz|rpm|therms?|tons?|m[3³])$",
     re.IGNORECASE,
 )
 
@@ -53,6 +61,24 @@ def parse_unit(text: str) -> Unit | None:
     return Unit("ratio") if word in ("1", "-") else None
 
 
+def is_money(text: str) -> bool:
+    """A currency or its minor unit, alone: `£`, `p`, `EUR`."""
+    return text.lower() in _MONEY or bool(re.fullmatch(_CURRENCIES, text.lower()))
+
+
+def conversion(source: str, target: str) -> float:
+    """The factor from one unit to another, or NaN if there is none. Money alone takes the target's energy."""
+    if source.lower() == target.lower():
+        return 1.0
+    if is_money(source):
+        per = "/MWh" if target.lower().endswith("mwh") else "/kWh"
+        source, target = source + per, target + per if is_money(target) else target
+    old, new = parse_unit(source), parse_unit(target)
+    if old is None or new is None or old._replace(scale=new.scale) != new:
+        return math.nan
+    return old.scale / new.scale
+
+
 def price_unit(text: str) -> Unit:
     unit = parse_unit(text)
     if unit is None or unit.quantity != "price":
@@ -69,9 +95,12 @@ def unit_in(column: str) -> str | None:
     for text in bracketed:
         if parse_unit(text):
             return text.strip()
+    column = re.sub(rf"(?<=[a-z])(?=({_CURRENCIES.upper()}|{_CURRENCIES.title()})(?![a-z]))", " ", column)  # PriceDKK
     words = re.sub(r"(?<=[a-z]{2})([kMK]?Wh?)\b", r" \1", re.sub(r"[()\[\],]", " ", column))  # PowerMW
     if found := _IN_A_NAME.findall(words):
         return max(reversed(found), key=len).replace("kw", "kW")
     if money := re.search(rf"[£€$]|(?<![a-z])({_CURRENCIES})(?![a-z])", column, re.IGNORECASE):
         return money[0]  # for a kWh or a MWh?
-    return next((text for text in bracketed if re.search(r"/|%|^[kmg]?(va|j|btu)", text, re.IGNORECASE)), None)
+    if reactive := re.search(r"(?<![a-z])[km]va(rh?|h)?(?![a-z])", words, re.IGNORECASE):
+        return reactive[0]
+    return next((text for text in bracketed if _ANOTHER_UNIT.search(text)), None)
