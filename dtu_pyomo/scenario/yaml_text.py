@@ -53,10 +53,24 @@ def parse_yaml(text: str, origin: str) -> Document:
         mark = getattr(error, "problem_mark", None)
         line = f", line {mark.line + 1}" if mark else ""
         problem = getattr(error, "problem", None) or str(error).partition("\n")[0]
-        raise InputError(
-            f"{origin}{line}: not valid YAML ({problem}); indent with spaces, not tabs, and close every "
-            "bracket and quote."
-        ) from error
+        remedy = _quoting(text.split("\n"), mark.line) if mark else None
+        remedy = remedy or "indent with spaces, not tabs, and close every bracket and quote"
+        raise InputError(f"{origin}{line}: not valid YAML ({problem}); {remedy}.") from error
+
+
+def _quoting(lines: list[str], number: int) -> str | None:
+    """The remedy, if the line's value is text that YAML takes for its own marks."""
+    match = re.fullmatch(r"[\s-]*([\w.]+):\s+(\S.*?)\s*", lines[number]) if number < len(lines) else None
+    if not match:
+        return None
+    key, value = match.groups()
+    if re.match(r'".*\\.*"$', value):  # in double quotes, a Windows path's backslashes are escapes
+        value = value[1:-1]
+    elif not re.match(
+        r"""[@`%*&!|>,]|\[[^\[\]]*\]\s*[^\s#]|\{[^{}]*\}\s*\w|(["']).*\1\s*[^\s#]|[^\[{"'].*:(\s|$)""", value
+    ):
+        return None
+    return "put the value in quotes, as in {}: '{}'".format(key, value[:80].replace("'", "''"))
 
 
 def parse_value(text: str, origin: str) -> Any:
@@ -67,6 +81,11 @@ def parse_value(text: str, origin: str) -> Any:
 
 def folded(key: Key) -> Key:
     return tuple(part.lower() if isinstance(part, str) else part for part in key)
+
+
+def _is_text(key: Key) -> bool:
+    """A name, or a cell's value such as meter 007, stays as it is typed."""
+    return key[-1:] == ("name",) or key[-2:-1] == ("where",)
 
 
 def _plain(text: str) -> Any:
@@ -102,16 +121,21 @@ class _Builder:
         self._document.places.setdefault(folded(key), self._place(event))
         if isinstance(event, events.AliasEvent):
             if event.anchor not in self._anchors:
-                raise self._error(event, f"the alias *{event.anchor} has no finished anchor before it; define it")
+                raise self._error(
+                    event,
+                    f"the alias *{event.anchor} has no finished anchor before it; define it, or put text in quotes",
+                )
             value, size, height = self._anchors[event.anchor]
             self._count(event, size, len(key) + height)
             return value
         if event.tag is not None:
-            raise self._error(event, f"the tag {quoted(str(event.tag))} is not allowed; write a plain value")
+            raise self._error(
+                event, f"the tag {quoted(str(event.tag))} is not allowed; write a plain value, or put text in quotes"
+            )
         before = self._values
         self._count(event, 1, len(key))
         if isinstance(event, events.ScalarEvent):
-            value = event.value if event.style or key[-1:] == ("name",) else _plain(event.value)
+            value = event.value if event.style or _is_text(key) else _plain(event.value)
         elif isinstance(event, events.SequenceStartEvent):
             value = [self._value(item, (*key, i)) for i, item in enumerate(self._items())]
         else:
