@@ -4,7 +4,7 @@ import inspect
 from pathlib import Path
 from typing import Literal, get_args, get_origin
 
-from dtu_pyomo.config import buildings, schema, site, varying, weekly
+from dtu_pyomo.config import baseline, buildings, schema, site, varying, weekly
 from dtu_pyomo.config.section import Section
 
 PAGE = Path(__file__).with_name("config.md")
@@ -38,6 +38,7 @@ SECTIONS = {
     "`limits`": schema.Limits,
     "`weather`": schema.Weather,
     "`market`": schema.Market,
+    "`market.baseline_kw`, as BL01": baseline.Bl01Meter,
     "`regularisation`": schema.Regularisation,
     "`instructions`, each": schema.Instruction,
     "`instructions`, as a file": schema.InstructionFile,
@@ -47,6 +48,10 @@ SECTIONS = {
     "A list of values": varying.Values,
     "A weekly pattern": weekly.Weekly,
     "A file of values": varying.SeriesFile,
+}
+DESCRIBED_ELSEWHERE = {
+    site.History: site.LogReading.model_fields,
+    baseline.Bl01Meter: varying.ColumnOptions.model_fields,
 }
 
 
@@ -68,7 +73,7 @@ def page():
     lines = [INTRODUCTION]
     for title, section in SECTIONS.items():
         about = [] if section is schema.Config else [inspect.getdoc(section), ""]
-        inherited = site.LogReading.model_fields if section is site.History else ()
+        inherited = DESCRIBED_ELSEWHERE.get(section, ())
         rows = [
             key_row(field.alias or name, field) for name, field in section.model_fields.items() if name not in inherited
         ]

@@ -24,22 +24,44 @@ class Values(Section):
     """The length of an interval."""
 
 
-class DatedFile(Section):
-    file: Text
-    """The file, relative to the config."""
+class RowOptions(Section):
     timezone: ZoneName | None = None
     """The zone of the file's times, where it does not show one."""
     date_order: Annotated[Literal["dmy", "mdy"], Keyword] | None = None
     """Whether 01/02 has the day or the month first, where the file does not show it."""
+    where: dict[Text, Text] | None = None
+    """Columns, and the value that a row must have in each, or else start with."""
 
 
-class SeriesFile(DatedFile):
-    """A series read from a file."""
-
+class ColumnOptions(RowOptions):
     column: Text | None = None
-    """The column of values, where several could be meant."""
+    """The column of values, or the Home Assistant entity, where several could be meant."""
     unit: Text | None = None
     """The values' unit, where the header does not show it."""
+    stamps: Annotated[Literal["start", "end"], Keyword] | None = None
+    """Which end of its interval a row's only time is."""
+    running_total: bool | None = Field(default=None, alias="register")
+    """Whether the values are a running total of energy."""
+
+
+class FileName(Section):
+    file: Text
+    """The file, relative to the config."""
+
+
+class DatedFile(RowOptions, FileName):
+    """A file whose rows have times."""
+
+
+class SeriesFile(ColumnOptions, FileName):
+    """A series read from a file. It is then `(value + add) * scale`."""
+
+    fill: Number | None = None
+    """The value where the file has none, in the config's unit."""
+    add: "Varying" = 0.0
+    """Added to each value, in the config's unit, as fees are. *Varies.*"""
+    scale: Number = 1.0
+    """A factor on the sum, such as 1.2 for VAT."""
 
 
 @dataclass(frozen=True)
@@ -78,6 +100,7 @@ Shapes = (
     | Annotated[SeriesFile, Tag("<file>")]
 )
 Varying = Annotated[Shapes, Discriminator(lambda value: shape_of(value).replace("<carnot>", "<file>"))]
+SeriesFile.model_rebuild()
 
 TEMPERATURE = Role("temperature", -273, 1000)
 PRICE = Role("price")

@@ -1,85 +1,138 @@
-"""Calls from the grid: their checks, and their files, plain or in NESO's layout."""
+"""Calls from the grid: their files, plain or in NESO's layout, and the prices at which they were accepted."""
 
+import math
 import re
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from dtu_pyomo.config.schema import MAX_INSTRUCTIONS, Direction
+from dtu_pyomo.config.schema import MAX_INSTRUCTIONS, Direction, Instruction, Market
+from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import Call, call_faults
-from dtu_pyomo.core.dates import DAY_S, split_stamp
 from dtu_pyomo.core.errors import InputError, listed, quoted
 from dtu_pyomo.core.notes import Notes
-from dtu_pyomo.core.units import parse_unit
-from dtu_pyomo.readers.series import value_column
+from dtu_pyomo.core.units import conversion, parse_unit
+from dtu_pyomo.readers.columns import table_with, value_column
+from dtu_pyomo.tables.header import plain
 from dtu_pyomo.tables.hints import Hints
-from dtu_pyomo.tables.table import Table, plain, read_table
-from dtu_pyomo.tables.timeline import Timeline, from_stamps, read_timeline
+from dtu_pyomo.tables.selection import ways_to_choose
+from dtu_pyomo.tables.table import Table
+from dtu_pyomo.tables.times.layouts import read_timeline
 
+_MOST_FAULTS_SHOWN = 20
 _WORDS = {"turn_up": r"(^|_|turn)up(wards?)?($|_)|increase", "turn_down": "down|decrease|reduc"}
 _OTHER = {"turn_up": "turn_down", "turn_down": "turn_up"}
 
 
 def read_instructions(path: Path, direction: Direction, unit_id: str | None, hints: Hints, notes: Notes) -> list[Call]:
-    table, grid = read_table(path), hints.grid
+    market = Market(direction=direction, electricity_price=0, utilisation_payment=0)
+    given: Any = read_calls(path, market, unit_id, hints, notes)
+    return [Call(item.start_min, item.end_min, item.power_kw) for item in given]
+
+
+def read_calls(
+    path: Path, market: Market, unit_id: str | None, hints: Hints, notes: Notes, *, season: bool = False
+) -> tuple[Instruction, ...]:
+    """In order of time. Over a `season`, calls at other times or in the other direction are passed over."""
+    table, grid = table_with(path, None, "power", hints), hints.grid
     assert grid is not None
     is_report = table.find("dfs_unit_id") is not None
-    timeline = _neso_timeline(table, hints) if is_report else read_timeline(table, hints)
+    timeline = read_timeline(table, hints)
     column = table.find("dfs_(procured|volume)_mw") if is_report else None
-    column = value_column(table, timeline, None, "power", hints) if column is None else column
+    column = value_column(table, None, "power", hints) if column is None else column
     start_min, end_min = timeline.minutes(table, grid)
     if start_min is None or end_min is None:
         raise InputError(f"{path}: a call needs a start and an end; use the columns start_min, end_min, power_kw.")
     rows = _units_rows(table, unit_id, hints)
-    tonight = [row for row in rows if not (start_min[row] >= grid.duration_min or end_min[row] <= 0)]
-    _check_direction(table, tonight or rows, direction)
-    if is_report:  # it spans many nights
-        rows = tonight
-    if re.search(_WORDS[_OTHER[direction]], plain(table.names[column])):
-        raise InputError(
-            f"{path}: {quoted(table.names[column])} goes against market.direction, {direction}; "
-            "use a plan made for that direction."
+    within = [row for row in rows if not (start_min[row] >= grid.duration_min or end_min[row] <= 0)]
+    against = _against(table, within or rows, market.direction)
+    if against and not season:
+        row, cell = next(iter(against.items()))
+        raise table.error(
+            row,
+            f"the call is {quoted(cell)}, but market.direction is {market.direction}; use a plan made for the call's "
+            "direction",
         )
-    power_kw = table.numbers(column) * _kw_per_unit(table, column)
+    if is_report or season:  # it spans many days
+        rows = [row for row in within if row not in against]
+    power_kw = _power_kw(table, column, market.direction)
     for row in rows:
         if np.isnan(start_min[row] + end_min[row]):
             raise table.error(row, timeline.problems.get(row, "its end is not a time; write it as the start is"))
         if not 0 <= power_kw[row] <= 1e9:
             negative = f"{power_kw[row]:g} kW is out of range; give positive power, in the market's direction"
             raise table.error(row, table.no_number(column, row) if np.isnan(power_kw[row]) else negative)
-    rows = [row for row in rows if power_kw[row] > 0]
+    calls = {
+        row: Call(float(start_min[row]), float(end_min[row]), float(power_kw[row])) for row in rows if power_kw[row]
+    }
+    _check_calls(table, calls, column, hints, season)
+    prices = _accepted_prices(table, list(calls), market.price_unit, notes)
+    unit = table.unit_of(column, "power") or "kW (assumed)"
+    priced = "with their accepted prices, which `settle` pays" if prices else ""
+    table.note(notes, f"{len(calls)} of {len(table.lines)} rows, in {unit}", priced, timeline.how)
+    if timeline.warning:
+        notes.warn(path, timeline.warning)
+    return tuple(
+        Instruction.model_construct(**calls[row]._asdict(), price=prices.get(row))
+        for row in sorted(calls, key=calls.__getitem__)
+    )
+
+
+def with_prices(calls: Sequence[Call], given: Sequence[Instruction]) -> list[dict[str, float | None]]:
+    """Calls as a config's instructions, each part at the price of the last of those `given` that covers it."""
+    if all(item.price is None for item in given):
+        return [dict(call._asdict()) for call in calls]
+    spans = np.array([(item.start_min, item.end_min) for item in given], dtype=float)
+    parts: list[dict[str, float | None]] = []
+    for call in calls:
+        inside = spans[(spans > call.start_min) & (spans < call.end_min)]
+        for start_min, end_min in pairwise(np.union1d(inside, call[:2]).tolist()):
+            covering = np.flatnonzero((spans[:, 0] <= start_min) & (end_min <= spans[:, 1]))
+            price = given[covering[-1]].price if covering.size else None
+            if start_min > call.start_min and price == parts[-1]["price"]:
+                parts[-1]["end_min"] = end_min
+            else:
+                parts.append({"start_min": start_min, "end_min": end_min, "power_kw": call.power_kw, "price": price})
+    return parts
+
+
+def _check_calls(table: Table, calls: dict[int, Call], column: int, hints: Hints, season: bool) -> None:
+    rows, grid = list(calls), hints.grid
+    assert grid is not None
     if not 0 < len(rows) <= MAX_INSTRUCTIONS:
         raise InputError(
-            f"{path}: has {len(rows)} accepted calls from {grid.label(0)} to {grid.label(grid.duration_min)}; give "
-            f"from 1 to {MAX_INSTRUCTIONS:,}, and check the dates."
+            f"{table.path}: has {len(rows)} accepted calls from {grid.label(0)} to {grid.label(grid.duration_min)}; "
+            f"give from 1 to {MAX_INSTRUCTIONS:,}, and check the dates."
         )
-    calls = [Call(float(start_min[row]), float(end_min[row]), float(power_kw[row])) for row in rows]
-    faults = call_faults(calls, [f"line {table.lines[row]}" for row in rows], grid)
-    if lines := [str(table.error(rows[i], message)) for i, message in faults]:
-        raise InputError("\n".join(lines[:20]))
-    unit = table.unit_of(column, "power") or "kW (assumed)"
-    notes.read(path, table.sheet.how, f"{len(calls)} of {len(table.lines)} rows, in {unit}", timeline.how)
-    return sorted(calls)
+    names = [f"line {table.lines[row]}" for row in rows]
+    faults = list(call_faults(list(calls.values()), names, None if season else grid))[:_MOST_FAULTS_SHOWN]
+    if not faults:
+        return
+    lines = [str(table.error(rows[i], message)) for i, message in faults]
+    twins = [row for row in rows if calls[row].start_min == calls[rows[faults[0][0]]].start_min]
+    if remedy := ways_to_choose(table, twins, {column}, hints):
+        lines.append(f"{table.path}: {remedy}.")
+    raise InputError("\n".join(lines))
 
 
-def _neso_timeline(table: Table, hints: Hints) -> Timeline:
-    """The date is the local one, so local times lead, and the UTC columns settle their offset."""
-    day, start, end = (table.find(name) for name in ("delivery_date", "from(_local)?", "to(_local)?"))
-    if day is None or start is None or end is None:
-        raise InputError(f"{table.path}: NESO's layout needs Delivery Date, From_Local and To_Local; add them.")
-
-    def with_offsets(local: int, utc: int | None) -> Iterator[str]:
-        for row, cell in enumerate(table.columns[local]):
-            shown = split_stamp(cell).seconds
-            true = None if utc is None else split_stamp(table.columns[utc][row]).seconds
-            yield (cell if shown is None or true is None else f"{cell}+{round((shown - true) % DAY_S / 3600):02}")
-
-    days = (split_stamp(cell).day for cell in table.columns[day])
-    starts = [f"{date} {time}" for date, time in zip(days, with_offsets(start, table.find("from_utc")), strict=True)]
-    ends = list(with_offsets(end, table.find("to_utc")))
-    return from_stamps(table, starts, ends, replace(hints, timezone=hints.timezone or "Europe/London"))
+def _accepted_prices(table: Table, rows: list[int], market_unit: str, notes: Notes) -> dict[int, float]:
+    """In the market's unit, for the rows that have one."""
+    column = table.find(r"(utili[sz]ation|accepted)_price.*")
+    if column is None:
+        return {}
+    unit = table.unit_of(column, "price") or ("GBP/MWh" if table.find("dfs_unit_id") is not None else market_unit)
+    factor = conversion(unit, market_unit) if parse_unit(unit) else math.nan
+    if math.isnan(factor):
+        notes.warn(table.path, f"its prices in {unit} cannot be put in {market_unit}, so `settle` pays the plan's.")
+        return {}
+    prices = np.round(table.numbers(column) * factor, 10)
+    for row in rows:
+        if np.isnan(prices[row]) and not table.is_blank(column, row):
+            raise table.error(row, table.no_number(column, row))
+    return {row: float(prices[row]) for row in rows if not np.isnan(prices[row])}
 
 
 def _units_rows(table: Table, unit_id: str | None, hints: Hints) -> list[int]:
@@ -108,29 +161,30 @@ def _units_rows(table: Table, unit_id: str | None, hints: Hints) -> list[int]:
     return [row for row in rows if statuses[row] == "accepted"]
 
 
-def _check_direction(table: Table, rows: list[int], direction: Direction) -> None:
+def _against(table: Table, rows: list[int], direction: Direction) -> dict[int, str]:
+    """The rows that are not in the market's direction, with what they say."""
     column = table.find("event_type|direction")
     if column is None:
-        return
+        return {}
     # An event's type need not be a direction, but a direction must be one.
     strict = plain(table.names[column]) == "direction"
-    for row in rows:
-        cell = table.columns[column][row]
-        if re.search(_WORDS[_OTHER[direction]], plain(cell)) or (
-            strict and not re.search(_WORDS[direction], plain(cell))
-        ):
-            raise table.error(
-                row,
-                (
-                    f"the call is {quoted(cell)}, but market.direction is {direction}; "
-                    "use a plan made for the call's direction"
-                ),
-            )
+    cells = {row: table.columns[column][row] for row in rows}
+    return {
+        row: cell
+        for row, cell in cells.items()
+        if re.search(_WORDS[_OTHER[direction]], plain(cell))
+        or (strict and not re.search(_WORDS[direction], plain(cell)))
+    }
 
 
-def _kw_per_unit(table: Table, column: int) -> float:
+def _power_kw(table: Table, column: int, direction: Direction) -> Array:
     name = table.names[column]
+    if re.search(_WORDS[_OTHER[direction]], plain(name)):
+        raise InputError(
+            f"{table.path}: {quoted(name)} goes against market.direction, {direction}; use a plan made for that "
+            "direction."
+        )
     unit = parse_unit(table.unit_of(column, "power") or "kW")
     if unit is None or unit.quantity != "power":
         raise InputError(f"{table.path}: {quoted(name)} is not in a unit of power; give kW, headed power_kw.")
-    return unit.scale
+    return table.numbers(column) * unit.scale

@@ -11,6 +11,7 @@ from dtu_pyomo.core.units import Unit, parse_unit
 from dtu_pyomo.tables.hints import Hints
 
 _LEAST_RISES = 8
+_LEAST_RISING_SHARE = 0.05
 _RISES_FOR_EACH_RESET = 3
 _RISES_FOR_EACH_OTHER_FALL = 20
 _RESET_SHARE = 0.5
@@ -51,7 +52,7 @@ def looks_like_register(readings: Array) -> bool:
     rises, falls = np.count_nonzero(changes > 0), np.count_nonzero(changes < 0)
     resets = np.count_nonzero((changes < 0) & (known[1:] < _RESET_SHARE * known[:-1]))
     needed = _RISES_FOR_EACH_RESET * resets + _RISES_FOR_EACH_OTHER_FALL * (falls - resets)
-    return bool(rises >= _LEAST_RISES and rises >= needed)
+    return bool(rises >= _LEAST_RISES and rises >= needed and rises > _LEAST_RISING_SHARE * changes.size)
 
 
 def register_fault(name: str, hints: Hints) -> str:

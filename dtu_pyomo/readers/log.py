@@ -12,23 +12,22 @@ from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.dates import parse_zone, zone_name
 from dtu_pyomo.core.errors import InputError, quoted
 from dtu_pyomo.core.notes import Notes
-from dtu_pyomo.core.stairs import Stairs
 from dtu_pyomo.readers.log_columns import Channel, find_channels
 from dtu_pyomo.readers.log_values import Converter
-from dtu_pyomo.readers.stretches_old import LONG_GAP_MIN, LONG_GAP_ROWS, Log, read_log
+from dtu_pyomo.tables.formats.sheet import MAX_ROWS
 from dtu_pyomo.tables.frames import table_of, zone_in
 from dtu_pyomo.tables.hints import Hints
 from dtu_pyomo.tables.selection import entity_column, selected, ways_to_choose
 from dtu_pyomo.tables.table import Table, read_table
-from dtu_pyomo.tables.timeline import Timeline, read_timeline
-
-__all__ = ["LONG_GAP_MIN", "LONG_GAP_ROWS", "Log", "Readings", "read_log", "read_readings"]
+from dtu_pyomo.tables.times.layouts import read_timeline
+from dtu_pyomo.tables.times.timeline import Timeline, warn_of
 
 _STEPS_S = (300, 600, 900)
 """A history of changes is laid on rows this far apart: the longest that its thermometer keeps up with."""
 _LATE_S = 20
 """A change that is recorded this soon after a row's time belongs to that row."""
-_MOST_LAID_ROWS = 1_100_000
+_KNOWN_SHARE = 0.8
+"""A row needs an entity to have been available for this much of its time."""
 
 
 @dataclass(frozen=True)
@@ -77,9 +76,9 @@ def read_readings(
         time_s, values = _from_columns(table, timeline, channels, converter)
     else:
         time_s, values = _from_changes(table, timeline, channels, converter)
-    notes.read(table.path, table.sheet.how, f"{len(time_s):,} rows", *converter.how, timeline.how)
-    if timeline.warning:
-        notes.warn(table.path, timeline.warning)
+    table.note(notes, f"{len(time_s):,} rows", *converter.how, timeline.how)
+    if entity_column(table) is None:
+        warn_of(timeline, table, table.numbers(channels["indoor"].column), hints, notes)
 
     zone = parse_zone(hints.timezone) if hints.timezone else timeline.zone
     if isinstance(source, pd.DataFrame) and not hints.timezone:
@@ -160,7 +159,7 @@ def _from_changes(
     _check_times(table, timeline, np.ones(len(table.lines), bool), converter.live)
     changes = {}
     for role, channel in channels.items():
-        own_s = timeline.times_s[channel.rows]
+        own_s = np.round(timeline.times_s[channel.rows])
         rows = np.argsort(own_s, kind="stable")[: np.count_nonzero(~np.isnan(own_s))]
         rows = rows[np.diff(own_s[rows], append=np.inf) > 0]
         values = channel.numbers(lenient=converter.live)[rows]
@@ -178,15 +177,19 @@ def _means(changed_s: Array, values: Array, time_s: Array) -> Array:
     """From each row to the next, of values that hold until they change. The last row has the last value."""
     if not values.size:
         return np.full(time_s.size, np.nan)
-    edges_min = (np.concatenate([[changed_s[0] - _LATE_S], changed_s[1:], [time_s[-1] + _LATE_S]]) - time_s[0]) / 60
-    rows_min = (time_s - time_s[0]) / 60
-    return np.append(Stairs(edges_min, values).integral(rows_min[:-1], rows_min[1:]) / np.diff(rows_min), values[-1])
+    edges_s, known = np.append(changed_s, time_s[-1] + _LATE_S) - time_s[0], ~np.isnan(values)
+    rows_s = time_s - time_s[0]
+    total, known_s = (
+        np.diff(np.interp(rows_s, edges_s, np.append(0, np.cumsum(each * np.diff(edges_s)))))
+        for each in (np.where(known, values, 0), known)
+    )
+    return np.append(total / np.where(known_s > _KNOWN_SHARE * np.diff(rows_s), known_s, np.nan), values[-1])
 
 
 def _regular_s(table: Table, indoor_s: Array, last_s: float) -> Array:
     usual_s = np.median(np.diff(indoor_s)) if indoor_s.size > 1 else 0
     step_s = max((step for step in _STEPS_S if step <= usual_s + _LATE_S), default=_STEPS_S[0])
     first_s = np.ceil((indoor_s[0] - _LATE_S) / step_s) * step_s
-    if (last_s - first_s) / step_s > _MOST_LAID_ROWS:
-        raise InputError(f"{table.path}: spans over {_MOST_LAID_ROWS:,} steps; check its dates, or use a shorter file.")
+    if (last_s - first_s) / step_s > MAX_ROWS:
+        raise InputError(f"{table.path}: spans over {MAX_ROWS:,} steps; check its dates, or use a shorter file.")
     return np.append(np.arange(first_s, last_s - 2 * _LATE_S, step_s), round(last_s))

@@ -11,12 +11,11 @@ from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.core.units import parse_unit
 from dtu_pyomo.readers.energy import chosen_unit, looks_like_register, power_unit, register_fault, register_kw, to_kw
 from dtu_pyomo.readers.log_columns import Channel
+from dtu_pyomo.readers.series_units import DIMMEST_DAY_W_PER_M2, HOTTEST_AIR_C
 from dtu_pyomo.tables.hints import Hints
 
 _POSSIBLE_C = (-90, 150)
 _POSSIBLE_W_PER_M2 = (-50, 2000)
-_HOTTEST_ROOM_C = 45
-_DIMMEST_DAY_W_PER_M2 = 2
 _GAP_ROWS, _GAP_MIN = 4, 60
 """An interval longer than both is a gap in the log."""
 _REGULAR_SHARE = 0.8
@@ -62,11 +61,9 @@ class Converter:
         self.how.append(f"{name} in {text}{'' if stated or given else ' (assumed)'}")
         values = values * unit.scale + unit.offset
         known = values[~np.isnan(values)]
-        if indoor and not (stated or given) and known.size and np.median(known) > _HOTTEST_ROOM_C:
-            doubt = f"{name} shows no unit, and {np.median(known):.0f} °C is implausible; set {option} to F, K or C."
-            if not self.live:
-                raise InputError(f"{path}: {doubt}")
-            self.notes.warn(path, doubt)
+        if indoor and not (stated or given) and known.size and np.median(known) > HOTTEST_AIR_C:
+            doubt = f"a room at {np.median(known):.0f} °C is implausible"
+            self.notes.warn(path, f"{name} shows no unit, and {doubt}; set {option} to F, K or C.")
         return values if indoor and self.live else self._possible(channel, rows, values, _POSSIBLE_C, "°C")
 
     def _irradiance(self, channel: Channel, rows: Array, time_min: Array, values: Array) -> Array:
@@ -77,7 +74,7 @@ class Converter:
         values = values * unit.scale
         if unit.quantity != "irradiance":
             values = values * 60 / _metered_min(time_min)
-        if not stated and not self.live and 0 < np.fmax.reduce(values, initial=0) < _DIMMEST_DAY_W_PER_M2:
+        if not stated and not self.live and 0 < np.fmax.reduce(values, initial=0) < DIMMEST_DAY_W_PER_M2:
             self.notes.warn(
                 path, f"{name} is too dim for W/m2, which is assumed; if it is kW/m2, say so in its header."
             )
@@ -86,10 +83,12 @@ class Converter:
     def _possible(self, channel: Channel, rows: Array, values: Array, span: tuple[int, int], unit: str) -> Array:
         impossible = (values < span[0]) | (values > span[1])
         if impossible.any() and not self.live:
-            first = impossible.argmax()
+            first, remedy = impossible.argmax(), "leave a missing reading blank"
+            if impossible.all():
+                remedy = f"put its unit in its header, or for a temperature set {self.hints.option('temperature_unit')}"
             raise channel.table.error(
                 int(rows[first]),
-                f"{quoted(channel.name)} is {values[first]:g} {unit}, which cannot be; leave a missing reading blank",
+                f"{quoted(channel.name)} is {values[first]:g} {unit}, which cannot be; {remedy}",
             )
         return np.where(impossible, np.nan, values)
 

@@ -10,16 +10,23 @@ import numpy as np
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.dates import is_day, parse_day, possible_orders, split_stamp
 from dtu_pyomo.core.errors import InputError, quoted
-from dtu_pyomo.core.grid import Grid
+from dtu_pyomo.core.grid import DAY_MIN, PERIOD_MIN
 from dtu_pyomo.core.notes import Notes
-from dtu_pyomo.core.units import parse_unit
-from dtu_pyomo.readers.series import value_column
-from dtu_pyomo.tables.formats import read_sheet
+from dtu_pyomo.readers.columns import read_column, table_with
+from dtu_pyomo.readers.day_rows import find_slots, read_day_rows
+from dtu_pyomo.readers.energy import chosen_unit, looks_like_register, power_unit, register_fault, register_kw, to_kw
+from dtu_pyomo.tables.formats import read_sheets
+from dtu_pyomo.tables.header import is_comment, plain
 from dtu_pyomo.tables.hints import Hints
-from dtu_pyomo.tables.intervals import Intervals
-from dtu_pyomo.tables.table import Table, plain, read_table
-from dtu_pyomo.tables.time_columns import kind_of
-from dtu_pyomo.tables.timeline import from_stamps, read_timeline
+from dtu_pyomo.tables.intervals import Intervals, usual_spacing
+from dtu_pyomo.tables.selection import label_columns, ways_to_choose
+from dtu_pyomo.tables.table import normalised
+from dtu_pyomo.tables.times.timeline import warn_of
+
+_WELL_ABOVE_PLANT, _FAR_ABOVE_PLANT = 2.5, 10
+"""Multiples of the plant's power, beyond which readings that keep rising, or that never fall, must be a register's."""
+_SHARED_TIMES = 0.25
+"""With this share of its times repeated, a table holds several series, not a few rows twice."""
 
 
 def read_meter(
@@ -28,90 +35,112 @@ def read_meter(
     notes: Notes,
     column: str | None = None,
     unit: str | None = None,
+    *,
     fallback_unit: str | None = None,
+    plant_kw: float = 0.0,
 ) -> Intervals:
-    """The readings in kW. A missing one is NaN."""
-    table, grid = read_table(path), hints.grid
-    assert grid is not None
-    if slots := _slots(table):
-        readings = _day_rows(table, slots, grid, hints)
-        layout, stated = "one day a row", table.unit_of(slots[0], "power", "energy")
-    else:
-        timeline = read_timeline(table, hints)
-        chosen = value_column(table, timeline, column, "power", hints)
-        readings = Intervals.of(table, timeline, grid, chosen)
-        if timeline.warning:
-            notes.warn(path, timeline.warning)
-        if "export" in plain(table.names[chosen]):
-            notes.warn(path, f"{quoted(table.names[chosen])} is settled as consumption; check that it is the import.")
-        layout, stated = f"column {quoted(table.names[chosen])}", table.unit_of(chosen, "power", "energy")
-    if unit and stated and parse_unit(stated) and parse_unit(stated) != parse_unit(unit):
-        notes.warn(path, f"its header says {stated}, but it is read in {unit}, as you asked.")
-    unit = unit or (None if stated else fallback_unit)
-    text = unit or stated or ("kWh" if slots else None)
+    """The readings in kW. A missing one is NaN. `plant_kw` helps to tell a running register by its size."""
+    table = table_with(path, column, "power", hints)
+    slots = find_slots(table, column, hints)
+    readings = read_day_rows(table, slots, hints) if slots else read_column(table, column, "power", hints)
+    table, name = readings.table, readings.table.names[readings.columns[0]]
+    _check_one_series(readings)
+    warn_of(readings.timeline, table, readings.values, hints, notes)
+    layout = "one day a row" if slots else f"column {quoted(name)}"
+    known = chosen_unit(path, name, table.unit_of(readings.columns[0], "power", "energy"), unit, notes)
+    usual = "kWh" if slots or hints.running_total else None
+    text = known or fallback_unit or usual
     if text is None:
         raise InputError(
             f"{path}: {layout} does not show whether it is kW or kWh; head it power_kw or energy_kwh, or set "
             f"{hints.option('unit')}."
         )
-    notes.read(
-        path, table.sheet.how, f"{layout}, in {text}{'' if unit or stated else ' (assumed)'}", readings.timeline.how
-    )
-    if not (unit or stated):
+    how = f"{layout}, in {text}{'' if known else ' (assumed)'}{', a running total' if hints.running_total else ''}"
+    table.note(notes, how, readings.timeline.how)
+    if not (known or fallback_unit):
         notes.warn(
-            path,
-            f"it states no unit, so kWh is assumed, as is usual with one day a row; else set {hints.option('unit')}.",
+            path, f"it states no unit, so kWh is assumed, as is usual in its layout; else set {hints.option('unit')}."
         )
-    return replace(readings, values=to_kw(readings.values, readings.end_min - readings.start_min, text, path))
+    for label in (name, *(table.columns[i][0] for i in label_columns(table) if len(set(table.columns[i])) == 1)):
+        if "export" in plain(label) and "import" not in plain(label):
+            notes.warn(path, f"{quoted(label)} is read as consumption; check that it is the import.")
+    if hints.running_total:
+        return _from_register(readings, text, notes)
+    power = replace(readings, values=to_kw(readings.values, readings.end_min - readings.start_min, text, path))
+    if hints.running_total is None:
+        _check_not_a_register(readings, power.values, name, text, plant_kw, notes)
+    return power
 
 
-def to_kw(values: Array, lengths_min: Array, text: str, path: Path) -> Array:
-    unit = parse_unit(text)
-    if unit is None or unit.quantity not in ("power", "energy"):
-        raise InputError(f"{path}: {quoted(text)} is not a unit of power or energy; use W, kW, MW, Wh, kWh or MWh.")
-    return (
-        values * unit.scale * (60 / np.where(lengths_min > 0, lengths_min, np.nan) if unit.quantity == "energy" else 1)
+def _check_one_series(readings: Intervals) -> None:
+    """Import beside export, or two meters, would show as a conflict only where both have a reading."""
+    order = np.argsort(readings.start_min, kind="stable")
+    twins = np.flatnonzero(np.diff(readings.start_min[order]) == 0)
+    values = np.nan_to_num(readings.values[order], nan=np.inf)
+    differing = twins[values[twins] != values[twins + 1]]
+    if twins.size > _SHARED_TIMES * order.size and differing.size:
+        rows = readings.rows[readings.start_min == readings.start_min[order[differing[0]]]].tolist()
+        if remedy := ways_to_choose(readings.table, rows, set(readings.columns.tolist()), readings.hints):
+            raise readings.table.error(rows[1], f"has the time of line {readings.table.lines[rows[0]]}; {remedy}")
+
+
+def _in_order(readings: Intervals) -> Array:
+    """The readings that have a time, earliest first, each once."""
+    times, first = np.unique(readings.start_min, return_index=True)
+    return first[~np.isnan(times)]
+
+
+def _check_not_a_register(
+    written: Intervals, power_kw: Array, name: str, unit: str, plant_kw: float, notes: Notes
+) -> None:
+    path, order = written.table.path, _in_order(written)
+    order = order[~np.isnan(written.values[order])]
+    values, peak_kw = written.values[order], np.fmax.reduce(power_kw, initial=0)
+    changes, fault = np.diff(values), register_fault(name, written.hints)
+    never_falls = np.count_nonzero(changes > 0) > 1 and changes.min() >= 0
+    if never_falls and peak_kw > _FAR_ABOVE_PLANT * plant_kw > 0:
+        raise InputError(f"{path}: {fault}")
+    if power_unit(unit, path).quantity != "energy":
+        return
+    if written.by_change:
+        raise InputError(f"{path}: {fault}")
+    if not looks_like_register(values):
+        return
+    if peak_kw > _WELL_ABOVE_PLANT * plant_kw:
+        raise InputError(f"{path}: {fault}")
+    today = (written.start_min[order] >= 0) & (written.start_min[order] < written.grid.duration_min + DAY_MIN / 2)
+    if looks_like_register(values[today]) or not today.any():
+        notes.warn(path, fault)
+
+
+def _from_register(written: Intervals, unit: str, notes: Notes) -> Intervals:
+    """A total is read at its row's time; or where rows have two times, at the end."""
+    timeline, order = written.timeline, _in_order(written)
+    at_the_end = timeline.end_s is not None
+    time_min = (written.end_min if at_the_end else written.start_min)[order]
+    totals = written.values[order]
+    power_kw = register_kw(time_min, totals, unit, written.table.path, notes)[:-1]
+    if not written.by_change:  # across a missing reading, only the mean is known
+        read_at = time_min[~np.isnan(totals)]
+        spans_min = np.diff(read_at, prepend=-np.inf, append=np.inf)[np.searchsorted(read_at, time_min[:-1], "right")]
+        power_kw[spans_min > max(1.5 * usual_spacing(time_min), PERIOD_MIN)] = np.nan
+    # An interval lacks its power where either reading is at fault, and the one without a number is to blame.
+    blamed = np.where(np.isnan(totals[:-1]), order[:-1], order[1:])
+    kept = ~np.isnan(power_kw) | np.isnan(written.values[blamed])
+    return replace(
+        written,
+        start_min=time_min[:-1][kept],
+        end_min=time_min[1:][kept],
+        values=power_kw[kept],
+        rows=written.rows[blamed[kept]],
+        columns=written.columns[blamed[kept]],
     )
-
-
-def _slots(table: Table) -> list[int]:
-    """The columns that are times of day or period numbers, if the table has one day a row."""
-    slots = [
-        i
-        for i, name in enumerate(table.names)
-        if re.fullmatch(r"(?!column)[a-z_]{0,7}\d\d?(_?\d\d){0,5}(_?[a-z]{1,3})?", plain(name))
-    ]
-    return slots if len(slots) >= 24 else []
-
-
-def _day_rows(table: Table, slots: list[int], grid: Grid, hints: Hints) -> Intervals:
-    day = next((i for i in range(len(table.names)) if kind_of(table, i) == "date"), None)
-    if day is None or len(slots) not in (24, 48, 96, 288):
-        raise InputError(
-            f"{table.path}: one day a row needs a column of dates and 24, 48, 96 or 288 readings, not {len(slots)}; "
-            "otherwise give one reading a row."
-        )
-    length_min = 1440 // len(slots)
-    # Whether headed by their starts, their ends or their numbers, the columns run from midnight to midnight.
-    first = re.search(r"(\d\d?):(\d\d)", table.names[slots[0]])
-    if first and (int(first[1]) % 12) * 60 + int(first[2]) not in (0, length_min):
-        raise InputError(f"{table.path}: its days start at {first[0]}, not midnight; give one reading a row instead.")
-    rows, positions = np.divmod(np.arange(len(table.lines) * len(slots)), len(slots))
-    days = [split_stamp(cell).day for cell in table.columns[day]]
-    clocks = [f"{minute // 60}:{minute % 60:02}" for minute in range(0, 1440, length_min)]
-    timeline = from_stamps(
-        table, [f"{text} {clock}" for text in days for clock in clocks], None, hints, table.names[day]
-    )
-    timeline = replace(timeline, problems={int(rows[i]): why for i, why in timeline.problems.items()})
-    start_min = timeline.minutes(table, grid)[0]
-    assert start_min is not None
-    values = np.column_stack([table.numbers(column) for column in slots]).ravel()
-    return Intervals(table, timeline, grid, start_min, start_min + length_min, values, rows, np.array(slots)[positions])
 
 
 def read_days(path: Path, hints: Hints) -> set[date]:
     """The first date in each row. Rows of words alone, such as a header, are passed over."""
-    rows = [(line, [split_stamp(cell).day for cell in row]) for line, row in read_sheet(path).rows]
+    written = [(line, normalised(row)) for line, row in read_sheets(path)[0].rows if not is_comment(row)]
+    rows = [(line, [split_stamp(cell).day for cell in row]) for line, row in written]
     texts = {line: next(filter(is_day, row), None) for line, row in rows}
     orders = [hints.date_order] if hints.date_order else possible_orders({text for text in texts.values() if text})
     if len(orders) > 1:
@@ -124,5 +153,6 @@ def read_days(path: Path, hints: Hints) -> set[date]:
         day = parse_day(texts[line] or "", orders[0])
         if day is None and (days or re.match(r"\d", row[0]) or (line == rows[-1][0] and len(rows) > 1)):
             raise InputError(f"{path}, line {line}: {quoted(row[0])} is not a date; write it like 2026-06-15.")
-        days |= {day} if day else set()
+        if day:
+            days.add(day)
     return days

@@ -1,110 +1,88 @@
 """A price, weather or other series from a file, as one value a step."""
 
-import calendar
-import re
 from dataclasses import replace
-from datetime import UTC
 from pathlib import Path
 
 import numpy as np
 
-from dtu_pyomo.config.varying import Role, SeriesFile
+from dtu_pyomo.config.varying import Role, SeriesFile, per_step
 from dtu_pyomo.core.arrays import Array
-from dtu_pyomo.core.dates import DAY_S, moment
-from dtu_pyomo.core.errors import InputError, listed, quoted
+from dtu_pyomo.core.dates import DAY_S
+from dtu_pyomo.core.errors import InputError, quoted
 from dtu_pyomo.core.grid import Grid
 from dtu_pyomo.core.notes import Notes
-from dtu_pyomo.core.units import Quantity, Unit, parse_unit, price_unit
+from dtu_pyomo.core.stairs import Stairs
+from dtu_pyomo.core.units import parse_unit
+from dtu_pyomo.readers.columns import hints_of, read_column, table_with
+from dtu_pyomo.readers.day_rows import find_slots
+from dtu_pyomo.readers.meter import read_meter
+from dtu_pyomo.readers.series_units import challenge, series_unit
 from dtu_pyomo.tables.hints import Hints
 from dtu_pyomo.tables.intervals import Intervals, usual_spacing
-from dtu_pyomo.tables.table import Table, plain, read_table
-from dtu_pyomo.tables.timeline import Timeline, read_timeline
-
-_USUAL_UNIT = {"temperature": "°C", "power": "kW", "irradiance": "W/m2", "ratio": "1"}
-_TELLING_WORDS = {
-    "price": "price|rate|value|tariff|payment",
-    "temperature": "temp|dry_bulb|outdoor|_c$",
-    "power": "power|gain|[km]wh?$|consumption|demand|load|energy",
-    "irradiance": "global|shortwave|irradiance|ghi",
-    "ratio": "cop",
-}
+from dtu_pyomo.tables.selection import entity_column
+from dtu_pyomo.tables.table import Table
+from dtu_pyomo.tables.times.layouts import read_timeline
+from dtu_pyomo.tables.times.timeline import warn_of
 
 
-def read_series(given: SeriesFile, role: Role, grid: Grid, market_unit: str | None, notes: Notes) -> Array:
-    table = read_table(Path(given.file))
-    hints = Hints(given.timezone, given.date_order, grid)
+def read_series(
+    given: SeriesFile,
+    role: Role,
+    grid: Grid,
+    market_unit: str | None,
+    notes: Notes,
+    needed_min: tuple[float, float] | None = None,
+) -> Array:
+    """`given.add` must already be read. Outside `needed_min`, the series is 0 where the file has no value."""
+    values = _read(given, role, hints_of(given, grid), market_unit, notes)
+    fill = None
+    if given.fill is not None:
+        fill = Stairs(grid.edges_min[[0, -1]], np.array([given.fill]))
+    elif needed_min:
+        fill = Stairs(np.array([-np.inf, *needed_min, np.inf]), np.array([0, np.nan, 0]))
+    stairs = values.complete(0, grid.duration_min, fill)
+    own = values.stairs(0, grid.duration_min)
+    if np.isnan(own.values).all():
+        notes.warn(
+            values.table.path, f"it has no value in the horizon, so {notes.subject} is all filled in; check its dates."
+        )
+    steps = (stairs.on_steps(grid.edges_min, role.tightest) + per_step(given.add, grid, role.tightest)) * given.scale
+    if given.fill is None and needed_min:  # no fee is due on a payment that does not exist
+        has_any = Stairs(own.edges_min, ~np.isnan(own.values)).on_steps(grid.edges_min, np.maximum)
+        steps = np.where(has_any, steps, 0)
+    return np.round(steps, 10) + 0.0
+
+
+def _read(given: SeriesFile, role: Role, hints: Hints, market_unit: str | None, notes: Notes) -> Intervals:
+    """In the config's unit."""
+    path = Path(given.file)
+    table = table_with(path, given.column, role.quantity, hints)
+    if role.quantity == "power" and (given.running_total or find_slots(table, given.column, hints)):
+        return read_meter(path, hints, notes, given.column, given.unit)
+    if given.running_total:
+        raise InputError(f"{path}: `register` is for a running total of energy, not a {role.quantity}; leave it out.")
+    if role.quantity in ("temperature", "irradiance") and _is_daily(table, hints):
+        raise InputError(f"{path}: has daily values, which are too coarse; use hourly values or finer.")
+    written = read_column(table, given.column, role.quantity, hints)
+    table, timeline, column = written.table, written.timeline, int(written.columns[0])
+    stated = parse_unit(given.unit or table.unit_of(column, role.quantity) or "")
+    if role.quantity == "power" and stated and stated.quantity == "energy":
+        return read_meter(path, hints, notes, given.column, given.unit)
+    text, unit, assumed = series_unit(table, column, given.unit, role.quantity, market_unit, notes)
+    values = written.values * unit.scale + unit.offset
+    if unit.quantity == "irradiation":
+        values = (
+            values * 60 / np.where(written.end_min > written.start_min, written.end_min - written.start_min, np.nan)
+        )
+    if assumed:
+        challenge(table, column, text, written.values * given.scale, role.quantity, notes)
+    table.note(notes, f"column {quoted(table.names[column])} in {text}{' (assumed)' if assumed else ''}", timeline.how)
+    warn_of(timeline, table, written.values, hints, notes)
+    return replace(written, values=values)
+
+
+def _is_daily(table: Table, hints: Hints) -> bool:
+    if entity_column(table) is not None:
+        return False
     timeline = read_timeline(table, hints)
-    if table.sheet.typical_year:
-        timeline = _in_the_horizons_year(timeline, grid)
-    weather = role.quantity in ("temperature", "irradiance") and timeline.dated
-    if weather and timeline.end_s is None and usual_spacing(timeline.times_s) >= DAY_S - 3600:
-        raise InputError(f"{table.path}: has daily values, too coarse for a night; use hourly values or finer.")
-    column = value_column(table, timeline, given.column, role.quantity, hints)
-    name = table.names[column]
-    if table.find("temperature_2m.*|shortwave_radiation.*") and re.match(r"\w+_radiation(?!_instant)", name):
-        timeline = replace(timeline, start_s=None, end_s=timeline.start_s)  # Open-Meteo's mean of the hour before
-    stated = given.unit or table.unit_of(column, role.quantity)
-    text = stated or market_unit or _USUAL_UNIT[role.quantity]
-    unit = _unit(table, name, text, role.quantity, market_unit)
-    stairs = Intervals.of(table, timeline, grid, column).complete(0, grid.duration_min)
-    assumed = "" if stated else " (assumed)"
-    notes.read(table.path, table.sheet.how, f"column {quoted(name)} in {text}{assumed}", timeline.how)
-    if timeline.warning:
-        notes.warn(table.path, timeline.warning)
-    return np.round(stairs.on_steps(grid.edges_min, role.tightest) * unit.scale + unit.offset, 10)
-
-
-def value_column(table: Table, timeline: Timeline, wanted: str | None, quantity: Quantity, hints: Hints) -> int:
-    """The column named, or the only one that can be meant."""
-    if wanted:
-        return table.named(wanted, hints.option("column"))
-    others = [i for i in range(len(table.names)) if i not in timeline.columns]
-    numeric = [i for i in others if table.holds_numbers(i)]
-    telling = [i for i in others if re.search(_TELLING_WORDS[quantity], plain(table.names[i]))]
-    consumed = [i for i in telling if quantity == "power" and "export" not in plain(table.names[i])]
-    for choices in (telling, [i for i in telling if i in numeric], consumed, numeric, others):
-        if len(choices) == 1:
-            return choices[0]
-    if not others:
-        raise InputError(f"{table.path}: has times but no values; add a column of them.")
-    names = listed([table.names[i] for i in numeric or others])
-    raise InputError(f"{table.path}: several columns could be meant; set {hints.option('column')} to one of {names}.")
-
-
-def _unit(table: Table, name: str, text: str, quantity: Quantity, market_unit: str | None) -> Unit:
-    unit = parse_unit(text)
-    if unit is None or unit.quantity != quantity:
-        raise InputError(
-            f"{table.path}: {quoted(text)}, for column {quoted(name)}, is not a unit of {quantity}; set `column` to "
-            f"the right column, or `unit` to one like {market_unit or _USUAL_UNIT[quantity]}."
-        )
-    if market_unit is None:
-        return unit
-    market = price_unit(market_unit)
-    column = table.find("currency")
-    stated = {cell.upper() for cell in table.sample(column)} if column is not None else set()
-    if foreign := ({unit.currency} | stated) - {market.currency}:
-        raise InputError(
-            f"{table.path}: its prices are in {min(foreign)}, but market.price_unit is {market_unit}, and currencies "
-            "are never converted; use one currency."
-        )
-    return unit._replace(scale=unit.scale / market.scale)
-
-
-def _in_the_horizons_year(timeline: Timeline, grid: Grid) -> Timeline:
-    """Move each hour of a typical year to its first occurrence from two days before the horizon."""
-    if grid.start_s is None or timeline.start_s is None:
-        return timeline
-    first_year = moment(grid.start_s, UTC).year - 1
-    leap_day_s = calendar.timegm((2000, 2, 29, 0, 0, 0))
-    offset_s = (timeline.start_s[0] + DAY_S / 2) % DAY_S - DAY_S / 2  # the first row is the site's midnight
-    since_leap_day_s = timeline.start_s - offset_s - leap_day_s
-    moved = np.full(since_leap_day_s.size, np.nan)
-    for year in range(first_year + 2, first_year - 1, -1):
-        instants = calendar.timegm((year, 2, 28, 0, 0, 0)) + DAY_S + since_leap_day_s + offset_s
-        if not calendar.isleap(year):
-            instants = np.where(
-                since_leap_day_s < 0, instants, np.where(since_leap_day_s < DAY_S, np.nan, instants - DAY_S)
-            )
-        moved = np.where(instants >= grid.start_s - 2 * DAY_S, instants, moved)
-    return replace(timeline, start_s=moved, end_s=moved + 3600)
+    return timeline.dated and timeline.end_s is None and usual_spacing(timeline.times_s) >= DAY_S - 3600

@@ -6,15 +6,19 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from dtu_pyomo.config.buildings import OneNode, RcNetwork
 from dtu_pyomo.config.schema import Limits, Regularisation, Weather
 from dtu_pyomo.config.site import History, Thermostat
 from dtu_pyomo.core.errors import InputError, closest, listed, quoted
 from dtu_pyomo.core.notes import Notes
+from dtu_pyomo.core.units import parse_unit, unit_in
 from dtu_pyomo.scenario.sources import Source
 from dtu_pyomo.scenario.yaml_text import parse_value
+from dtu_pyomo.tables.header import is_comment, is_total, plain
 from dtu_pyomo.tables.numbers import is_number, parse_number
-from dtu_pyomo.tables.table import Table, is_total, plain, read_table
+from dtu_pyomo.tables.table import Table, normalised, read_table_of_text
 
 MAX_MEMBERS = 20_000
 
@@ -50,13 +54,13 @@ class MemberRow:
 
 
 def read_members(path: Path, notes: Notes) -> list[MemberRow]:
-    table = read_table(path, "name")
+    table = _without_remarks(read_table_of_text(path, "name"), notes)
     if len(table.lines) > MAX_MEMBERS:
         raise InputError(f"{path}: over the limit of {MAX_MEMBERS:,} members; split the fleet.")
     named = table.named("name", "the header")
     keys = _keys(table, named)
     columns = {key: _values(table, column) for column, key in keys.items()}
-    notes.read(path, table.sheet.how, f"{len(table.lines):,} members")
+    table.note(notes, f"{len(table.lines):,} members")
     if unused := [name for i, name in enumerate(table.names) if i != named and i not in keys and table.sample(i)]:
         notes.warn(path, f"ignored, as they are not dotted config keys: the columns {listed(unused)}.")
     first_line: dict[str, int] = {}
@@ -76,10 +80,39 @@ def read_members(path: Path, notes: Notes) -> list[MemberRow]:
     return members
 
 
+def _without_remarks(table: Table, notes: Notes) -> Table:
+    """A line that starts with `# ` is a member like any other, unless it stops short of the header's cells."""
+    written = dict(table.sheet.rows)
+    remarks = [line for line in table.lines if is_comment(written[line]) and len(written[line]) < len(table.names)]
+    if not remarks:
+        return table
+    notes.warn(table.path, f"taken as remarks, not members: lines {listed(remarks)}; give a member all its cells.")
+    rows = np.flatnonzero(~np.isin(table.lines, remarks)).tolist()
+    if not rows:
+        raise InputError(f"{table.path}: has remarks but no members; add a row for each.")
+    return table.only(rows)
+
+
+def _key_and_unit(header: str) -> tuple[str, str]:
+    """A row of units is joined to the header, in brackets."""
+    key, _, unit = normalised([header])[0].removesuffix(")").partition(" (")
+    if "." not in key:
+        key, unit = header, ""
+    return re.sub(r"\s+", "_", key.lower()), unit
+
+
+def _is_unit_of(key: str, unit: str) -> bool:
+    last = key.rpartition(".")[2]
+    spelt = plain(unit.replace("/", " per "))
+    if parse_unit(unit) and parse_unit(unit) == parse_unit(unit_in(last) or ""):
+        return True
+    return last.endswith(f"_{spelt}") or (last == "cop" and unit == "1")
+
+
 def _keys(table: Table, named: int) -> dict[int, str]:
     keys: dict[int, str] = {}
     for column, name in enumerate(table.names):
-        key = re.sub(r"\s+", "_", name.lower())
+        key, unit = _key_and_unit(name)
         if key == "history":
             keys[column] = key
             continue
@@ -91,6 +124,10 @@ def _keys(table: Table, named: int) -> dict[int, str]:
             shared = not meant or key.startswith(("horizon", "bid", "market", "solver", "instructions"))
             hint = _SHARED if shared else f"did you mean {meant}?"
             raise InputError(f"{table.path}: the column {quoted(name)} is not a key of one member; {hint}")
+        if unit and not _is_unit_of(key, unit):
+            raise InputError(
+                f"{table.path}: {key} is headed {quoted(unit)}; give it in the config's unit, with none under it."
+            )
         if key in keys.values():
             raise InputError(f"{table.path}: the column {quoted(name)} stands twice; keep one.")
         keys[column] = key
@@ -98,9 +135,10 @@ def _keys(table: Table, named: int) -> dict[int, str]:
 
 
 def _values(table: Table, column: int) -> list[Any]:
-    cells = table.columns[column]
+    typed = table.columns[column]
+    cells = normalised(list(typed))
     if not any(map(is_number, cells)):
-        return list(cells)
+        return list(typed)
     mark = table.decimal_mark(column)
     numbers = [parse_number(cell, mark) for cell in cells]
-    return [cell if math.isnan(number) else number for cell, number in zip(cells, numbers, strict=True)]
+    return [cell if math.isnan(number) else number for cell, number in zip(typed, numbers, strict=True)]

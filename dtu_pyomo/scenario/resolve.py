@@ -1,12 +1,15 @@
 """From a config that names files to one that stands alone, with every check that needs the horizon."""
 
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from dtu_pyomo.baselines.planned import planned_bl01
+from dtu_pyomo.config.baseline import Bl01Meter
 from dtu_pyomo.config.buildings import OUTDOOR, Carnot, OneNode, RcNetwork
 from dtu_pyomo.config.schema import BidRules, Instruction, InstructionFile, Limits
 from dtu_pyomo.config.section import Fault, Key, Section
@@ -16,7 +19,7 @@ from dtu_pyomo.core.calls import Call, call_faults
 from dtu_pyomo.core.errors import InputError
 from dtu_pyomo.core.grid import TINY_MIN, Grid, divides
 from dtu_pyomo.core.notes import Notes
-from dtu_pyomo.readers.calls import read_instructions
+from dtu_pyomo.readers.calls import read_calls
 from dtu_pyomo.readers.series import read_series
 from dtu_pyomo.tables.hints import Hints
 
@@ -28,17 +31,21 @@ class Resolution:
     notes: Notes = field(default_factory=Notes)
 
 
-def resolve(sections: Mapping[str, Any]) -> Resolution:
-    """Read the files into the sections and check them together. A section that is absent is not checked."""
+def resolve(sections: Mapping[str, Any], *, payments_may_lapse: bool = False) -> Resolution:
+    """Read the files into the sections and check them together. A section that is absent is not checked.
+
+    A payment's file need not cover what lies outside the bid's window; with `payments_may_lapse`, nor anything else.
+    """
     if "horizon" not in sections:
         return Resolution(faults=list(_overlaps_without_a_horizon(sections.get("instructions"))))
-    return _Resolver(sections).run()
+    return _Resolver(sections, payments_may_lapse).run()
 
 
 class _Resolver:
-    def __init__(self, sections: Mapping[str, Any]) -> None:
+    def __init__(self, sections: Mapping[str, Any], payments_may_lapse: bool) -> None:
         self.given = sections
         self.grid: Grid = sections["horizon"].grid
+        self.payments_may_lapse = payments_may_lapse
         self.result = Resolution()
 
     def run(self) -> Resolution:
@@ -73,7 +80,9 @@ class _Resolver:
         for name, about in type(value).model_fields.items():
             item = getattr(value, name)
             role = next((note for note in about.metadata if isinstance(note, Role)), None)
-            if role and isinstance(item, float | Values | Weekly | SeriesFile):
+            if isinstance(item, Bl01Meter):
+                changes[name] = self._attempt((*key, name), self._bl01, item, (*key, name))
+            elif role and isinstance(item, float | Values | Weekly | SeriesFile):
                 changes[name] = self._attempt((*key, name), self._series, item, role, (*key, name))
             else:
                 changes[name] = self._inline(item, (*key, name))
@@ -82,7 +91,9 @@ class _Resolver:
     def _series(self, value: float | Values | Weekly | SeriesFile, role: Role, key: Key) -> float | Values | Weekly:
         if isinstance(value, SeriesFile):
             unit = self.given["market"].price_unit if role.quantity == "price" else None
-            steps = read_series(value, role, self.grid, unit, self.result.notes.about(".".join(map(str, key))))
+            added = self._series(value.add, Role(role.quantity, tightest=role.tightest), (*key, "add"))
+            value = value.model_copy(update={"add": added})
+            steps = read_series(value, role, self.grid, unit, self._notes(key), self._needed_min(key))
             value = Values(values=steps.tolist(), every_min=self.grid.step_min)
         if isinstance(value, Weekly) and self.grid.start_s is None and self._was_fitted(key):
             value = value.mean()
@@ -98,6 +109,30 @@ class _Resolver:
             )
         return value
 
+    def _notes(self, key: Key) -> Notes:
+        return self.result.notes.about(".".join(map(str, key)))
+
+    def _needed_min(self, key: Key) -> tuple[float, float] | None:
+        """The part of the horizon that a file must cover, if not all."""
+        if key[-1] not in ("utilisation_payment", "availability_payment"):
+            return None
+        if self.payments_may_lapse:
+            return 0, 0
+        rules: BidRules | None = self.given.get("bid")
+        with suppress(ValueError):  # a window's faults are reported under its own key
+            return rules.window_min(self.grid) if rules and rules.window else None
+        return None
+
+    def _bl01(self, given: Bl01Meter, key: Key) -> Values | None:
+        before = len(self.result.faults)
+        given = self._inline(given, key)
+        if len(self.result.faults) > before:
+            return None
+        site_kw = (
+            getattr(self.given.get("building"), "max_power_kw", 0) + per_step(given.other_load_kw, self.grid).max()
+        )
+        return planned_bl01(given, self.grid, site_kw, self._notes(key))
+
     def _was_fitted(self, key: Key) -> bool:
         return key[0] == "building" and key[-1] == "gains_kw" and self.given["building"].log is not None
 
@@ -105,17 +140,16 @@ class _Resolver:
         if isinstance(given, InstructionFile):
             if "market" not in self.given:
                 return ()
-            direction, notes = self.given["market"].direction, self.result.notes.about("instructions")
-            hints = Hints(given.timezone, given.date_order, self.grid, own_records=True)
-            arguments = Path(given.file), direction, given.unit_id, hints, notes
-            calls = self._attempt(("instructions",), read_instructions, *arguments) or []
-        else:
-            spans = [self._attempt(("instructions", i), item.minutes, self.grid) for i, item in enumerate(given)]
-            if None in spans:
-                return ()
-            calls = [Call(span[0], span[1], item.power_kw) for span, item in zip(spans, given, strict=True)]
-            self.result.faults += _numbered_faults(calls, self.grid)
-        return tuple(Instruction.model_construct(**call._asdict()) for call in sorted(calls))
+            hints = Hints(given.timezone, given.date_order, self.grid, own_records=True, where=given.where)
+            arguments = Path(given.file), self.given["market"], given.unit_id, hints, self._notes(("instructions",))
+            return self._attempt(("instructions",), read_calls, *arguments) or ()
+        spans = [self._attempt(("instructions", i), item.minutes, self.grid) for i, item in enumerate(given)]
+        if None in spans:
+            return ()
+        calls = [Call(span[0], span[1], item.power_kw) for span, item in zip(spans, given, strict=True)]
+        self.result.faults += _numbered_faults(calls, self.grid)
+        in_order = sorted(zip(calls, given, strict=True), key=lambda pair: pair[0])
+        return tuple(Instruction.model_construct(**call._asdict(), price=item.price) for call, item in in_order)
 
     def _attempt(self, key: Key, step: Callable[..., Any], *arguments: Any) -> Any:
         try:
@@ -183,7 +217,8 @@ def _bid_faults(rules: BidRules, grid: Grid) -> Iterator[Fault]:
     changes = grid.start_s is not None and grid.moment(0).utcoffset() != grid.moment(grid.duration_min).utcoffset()
     if changes and not divides(rules.period_min, 60):
         yield Fault(
-            ("bid", "period_min"), "cannot follow the clock through tonight's change; use one that divides an hour"
+            ("bid", "period_min"),
+            "cannot follow the clock through its change in this horizon; use one that divides an hour",
         )
     try:
         start_min, end_min = rules.window_min(grid)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from dtu_pyomo.core.errors import InputError
-from dtu_pyomo.tables.formats import Sheet
+from dtu_pyomo.tables.formats.sheet import Sheet
 from dtu_pyomo.tables.table import Table
 
 _NAME = Path("DataFrame")

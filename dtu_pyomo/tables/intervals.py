@@ -6,12 +6,18 @@ import numpy as np
 
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import InputError, listed, quoted
-from dtu_pyomo.core.grid import TINY_MIN, Grid
+from dtu_pyomo.core.grid import DAY_MIN, TINY_MIN, Grid
 from dtu_pyomo.core.stairs import Stairs
+from dtu_pyomo.tables.hints import Hints
+from dtu_pyomo.tables.selection import label_columns, ways_to_choose
 from dtu_pyomo.tables.table import Table
-from dtu_pyomo.tables.timeline import Timeline
+from dtu_pyomo.tables.times.timeline import Timeline
 
-_NEARBY_MIN = 2 * 1440
+_NEARBY_MIN = 2 * DAY_MIN
+_JITTER = 1.1
+"""A logger's rows may be this much further apart than usual, and leave no gap."""
+_SLIVER_MIN = 100 * TINY_MIN
+_FOR_EVER_MIN = 1e9
 
 
 def usual_spacing(times: Array) -> float:
@@ -31,48 +37,102 @@ def both_ends(table: Table, timeline: Timeline, grid: Grid) -> tuple[Array, Arra
     spacing = usual_spacing(given[nearby] if len(set(given[nearby])) > 2 else given)
     if np.isnan(spacing):
         raise InputError(f"{table.path}: one time does not show how long a value lasts; add a column of ends.")
-    distinct = np.append(np.unique(given[~np.isnan(given)]), np.inf)
-    following = distinct[np.minimum(np.searchsorted(distinct, given, side="right"), len(distinct) - 1)]
-    other = np.where(following - given < spacing * 1.1, following, given + spacing)  # a logger's jitter is no gap
+    following = next_times(given)
+    other = np.where(following - given < spacing * _JITTER, following, given + spacing)
     return (given, other) if start is not None else (-other, -given)
+
+
+def next_times(times: Array) -> Array:
+    """For each time, the next later one; infinity for the last."""
+    distinct = np.append(np.unique(times[~np.isnan(times)]), np.inf)
+    return distinct[np.minimum(np.searchsorted(distinct, times, side="right"), len(distinct) - 1)]
+
+
+def with_open_ends(table: Table, timeline: Timeline, start_min: Array, end_min: Array) -> Array:
+    """In a tariff, whose rates last days or more, one with a blank end holds until its successor, or for ever."""
+    column = max(timeline.columns, key=lambda i: sum(table.is_blank(i, row) for row in range(len(table.lines))))
+    is_open = [
+        row for row in np.flatnonzero(np.isnan(end_min)).tolist() if table.is_blank(column, row % len(table.lines))
+    ]
+    if not is_open or len(start_min) > len(table.lines) or np.any(end_min - start_min < DAY_MIN - 60):
+        return end_min
+    series: dict[tuple[str, ...], list[int]] = {}
+    labels = [table.columns[i] for i in label_columns(table)]
+    for row in range(len(table.lines)):
+        series.setdefault(tuple(cells[row] for cells in labels), []).append(row)
+    following = np.empty(len(start_min))
+    for rows in series.values():
+        following[rows] = np.minimum(next_times(start_min[rows]), _FOR_EVER_MIN)
+    return np.where(np.isin(np.arange(len(end_min)), is_open), following, end_min)
 
 
 @dataclass(frozen=True)
 class Intervals:
+    """Values that each hold from a start to an end, in minutes, with the cells that they came from."""
+
     table: Table
     timeline: Timeline
-    grid: Grid
+    hints: Hints
     start_min: Array
     end_min: Array
     values: Array
     rows: Array
     columns: Array
     """With `rows`, the cell that each value came from."""
+    by_change: bool = False
+    """Whether a row was written at each change, so that a long interval really is steady."""
 
-    @classmethod
-    def of(cls, table: Table, timeline: Timeline, grid: Grid, column: int) -> "Intervals":
-        start, end = both_ends(table, timeline, grid)
-        rows = np.arange(len(start)) % len(table.lines)
-        return cls(table, timeline, grid, start, end, table.numbers(column)[rows], rows, np.full_like(rows, column))
+    @property
+    def grid(self) -> Grid:
+        assert self.hints.grid is not None
+        return self.hints.grid
 
     def stairs(self, start_min: float, end_min: float) -> Stairs:
         """The values between two minutes, unknown where rows are missing, blank or in conflict."""
+        edges, low, high = self._range(self.values, start_min, end_min)
+        return Stairs(edges, np.where(low == high, low, np.nan))
+
+    def _range(self, values: Array, start_min: float, end_min: float) -> tuple[Array, Array, Array]:
+        """Edges, and between each two the least and the greatest value of any row."""
         used = (self.start_min < end_min) & (self.end_min > np.maximum(start_min, self.start_min))
         ends = np.clip([self.start_min[used], self.end_min[used]], start_min, end_min)
         edges = np.unique(np.append(ends, [start_min, end_min]))
         low, high = np.full((2, len(edges) - 1), np.nan)
-        for first, last, value in zip(*np.searchsorted(edges, ends).tolist(), self.values[used].tolist(), strict=True):
-            np.fmin(low[first:last], value, out=low[first:last])
-            np.fmax(high[first:last], value, out=high[first:last])
-        return Stairs(edges, np.where(low == high, low, np.nan))
+        (first, last), values = np.searchsorted(edges, ends), values[used]
+        whole = last - first == 1
+        np.fmin.at(low, first[whole], values[whole])
+        np.fmax.at(high, first[whole], values[whole])
+        for i, j, value in zip(first[~whole].tolist(), last[~whole].tolist(), values[~whole].tolist(), strict=True):
+            np.fmin(low[i:j], value, out=low[i:j])
+            np.fmax(high[i:j], value, out=high[i:j])
+        return edges, low, high
 
-    def complete(self, start_min: float, end_min: float) -> Stairs:
-        """The same, or an error that names the first time without a value."""
+    def complete(self, start_min: float, end_min: float, fill: Stairs | None = None) -> Stairs:
+        """The same, or an error that names the first time without a value.
+
+        Where `fill` is known it stands in for blanks and gaps, but never for a conflict or an unreadable row.
+        """
         stairs = self.stairs(start_min, end_min)
-        unknown = np.isnan(stairs.values) & (np.diff(stairs.edges_min) > 100 * TINY_MIN)
+        if fill is not None and np.isnan(stairs.values).any():
+            stairs = self._filled(stairs, fill)
+        unknown = np.isnan(stairs.values) & (np.diff(stairs.edges_min) > _SLIVER_MIN)
         if unknown.any():
             raise self._no_value(float(stairs.edges_min[unknown.argmax()]))
         return Stairs(stairs.edges_min, np.nan_to_num(stairs.values))
+
+    def _filled(self, stairs: Stairs, fill: Stairs) -> Stairs:
+        written = ~np.isnan(self.values)
+        for i in np.flatnonzero(~written).tolist():
+            written[i] = not self.table.is_blank(self.columns[i], self.rows[i])
+        for i in np.flatnonzero(written & ~(self.end_min > self.start_min)).tolist():
+            problem = self.timeline.problems.get(int(self.rows[i]), "its end is not a time after its start; correct it")
+            if "clocks" not in problem:
+                raise self.table.error(int(self.rows[i]), problem)
+        start_min, end_min = stairs.edges_min[[0, -1]]
+        edges, _, anything = self._range(written.astype(float), start_min, end_min)
+        split = np.union1d(edges, np.clip(fill.edges_min, start_min, end_min))
+        middles = (split[:-1] + split[1:]) / 2
+        return Stairs(split, np.where(Stairs(edges, anything).at(middles) == 1, stairs.at(middles), fill.at(middles)))
 
     def known_integral(self, start_min: Array, end_min: Array) -> Array:
         """Value times minutes over each interval, or that error."""
@@ -85,9 +145,11 @@ class Intervals:
         table, when = self.table, self.grid.label(minute)
         covering = np.flatnonzero((self.start_min <= minute) & (minute < self.end_min))
         if len(values := set(self.values[covering][~np.isnan(self.values[covering])].tolist())) > 1:
-            lines = listed([table.lines[row] for row in self.rows[covering]])
+            rows = self.rows[covering].tolist()
+            remedy = ways_to_choose(table, rows, set(self.columns.tolist()), self.hints) or "keep one"
             return InputError(
-                f"{table.path}, lines {lines}: conflicting values for {when} ({listed(sorted(values))}); keep one."
+                f"{table.path}, lines {listed([table.lines[row] for row in rows])}: conflicting values for {when} "
+                f"({listed(sorted(values))}); {remedy}."
             )
         if covering.size:
             row, column = int(self.rows[covering[0]]), int(self.columns[covering[0]])

@@ -8,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.core.units import is_money, parse_unit
 
 Mark = Literal[".", ","]
 
@@ -18,6 +19,11 @@ _WRITTEN = {
     for mark, group in ((".", ","), (",", "."))
 }
 _GROUPED = re.compile(r"[-+−–]?\s?\d{1,3}(?:[\s'’]\d{3})*(?:[.,]\d*)?")
+_WITH_UNIT = re.compile(
+    r"(?P<sign>[-+−–])?(?P<before>[£€$]|[A-Z]{3})?\s?(?P<number>[-+−–]?[.,]?\d(?:[\d.,'’ ]*\d)?)"
+    r"\s?(?P<after>[^\d\s.,].*?)?"
+    r"(?:\s\{ok\})?"  # a building management system's word on the reading
+)
 
 
 def parse_number(cell: str, mark: Mark) -> float:
@@ -41,6 +47,15 @@ def plain_numbers(cells: Sequence[str]) -> Array | None:
     except ValueError:
         return None
     return np.where(np.abs(values) < _LARGEST, values, np.nan)
+
+
+def split_unit(cell: str) -> tuple[str, str]:
+    """A cell's number, and the unit or currency that is written with it: `19.0 °C`, `-£0.05`."""
+    match = _WITH_UNIT.fullmatch(cell) if len(cell) < 60 else None
+    unit = (match["before"] or "") + (match["after"] or "") if match else ""
+    if not match or not (is_money(unit) or (parse_unit(unit) and unit != "-")):
+        return cell, ""
+    return (match["sign"] or "") + match["number"], unit
 
 
 def is_number(cell: str) -> bool:

@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 from dtu_pyomo.core.errors import InputError, listed, quoted
 from dtu_pyomo.tables.hints import Hints
 from dtu_pyomo.tables.table import Table
-from dtu_pyomo.tables.time_columns import kind_of
+from dtu_pyomo.tables.times.columns import kind_of
 
 _MOST_COLUMNS_OFFERED = 3
 
@@ -52,6 +52,13 @@ def ways_to_choose(table: Table, rows: Sequence[int], read: Collection[int], hin
         f"{quoted(table.names[column])} ({listed(values[column])})" for column in labels[:_MOST_COLUMNS_OFFERED]
     )
     return f"it holds several series, so choose one by {choices}, as in {hints.setting('where', example)}"
+
+
+def label_columns(table: Table) -> list[int]:
+    """Those that hold neither times nor numbers."""
+    return [
+        i for i in range(len(table.names)) if table.sample(i) and not table.holds_numbers(i) and not kind_of(table, i)
+    ]
 
 
 def entity_column(table: Table) -> int | None:

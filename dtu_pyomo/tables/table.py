@@ -1,29 +1,36 @@
-"""A file as named columns: finds the header under any title, and reads columns of numbers."""
+"""A file as named columns, from which numbers and their units are read."""
 
 import re
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import chain, pairwise, zip_longest
+from itertools import chain, pairwise
 from pathlib import Path
+from unicodedata import normalize
 
 import numpy as np
 
 from dtu_pyomo.core.arrays import Array
-from dtu_pyomo.core.dates import is_day, split_stamp
 from dtu_pyomo.core.errors import InputError, listed, quoted
-from dtu_pyomo.core.units import parse_unit, unit_in
-from dtu_pyomo.tables.formats import Row, Sheet, read_sheet
-from dtu_pyomo.tables.numbers import Mark, is_number, marks_shown, parse_number, plain_numbers, reads_two_ways
+from dtu_pyomo.core.notes import Notes
+from dtu_pyomo.core.units import conversion, parse_unit, unit_in
+from dtu_pyomo.tables.formats import read_sheets
+from dtu_pyomo.tables.formats.sheet import Sheet
+from dtu_pyomo.tables.header import Parts, plain, split_at_data, split_at_word
+from dtu_pyomo.tables.numbers import (
+    Mark,
+    is_number,
+    marks_shown,
+    parse_number,
+    plain_numbers,
+    reads_two_ways,
+    split_unit,
+)
 from dtu_pyomo.tables.text import remembered
 
-_TITLE_ROWS = 40
-_BLANKS = {"", "-", "na", "n/a", "#n/a", "nan", "null", "none", "n/e", "?", "unavailable", "unknown"}
-
-
-def plain(name: str) -> str:
-    """A column's name without letter case or punctuation: `Start (min)` is `start_min`."""
-    return re.sub(r"[\W_]+", "_", name.lower()).strip("_")
+_BLANKS = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none", "n/e", "?", "unavailable", "unknown"}
+_UNITS_COLUMN = r"units?|uom|(\w+_)?units?_of_measure(ment)?"
 
 
 def matching(wanted: str, names: Sequence[str]) -> list[int]:
@@ -37,12 +44,10 @@ def matching(wanted: str, names: Sequence[str]) -> list[int]:
     )
 
 
-def is_total(cell: str) -> bool:
-    return plain(cell) in ("total", "totals", "grand_total", "sum")
-
-
 @dataclass(frozen=True, eq=False)
 class Table:
+    """Columns of text under their names, each row with its line in the file, so that a fault can be placed."""
+
     path: Path
     names: list[str]
     columns: Sequence[Sequence[str]]
@@ -73,38 +78,51 @@ class Table:
         )
 
     def sample(self, column: int) -> list[str]:
-        cells = [cell for cell in self.columns[column] if cell]
+        cells = list(filter(None, self.columns[column]))
         return cells[:: len(cells) // 25 + 1]
 
     def holds_numbers(self, column: int) -> bool:
         cells = [cell for cell in self.sample(column) if cell.lower() not in _BLANKS]
-        return 2 * sum(map(is_number, cells)) >= len(cells) > 0
+        return 2 * sum(is_number(split_unit(cell)[0]) for cell in cells) >= len(cells) > 0
 
     def unit_of(self, column: int, *quantities: str) -> str | None:
-        """A column's unit, as its name shows, or a column of units, or failing those the title."""
-        if named := unit_in(self.names[column]):
-            return named
-        if (units := self.find("units?|uom")) is not None and (found := set(self.columns[units]) - {""}):
+        """A column's unit, as its name or cells show, or a column of units, or failing those the text around it."""
+        if own := self._own_unit(column):
+            return own
+        if (units := self.find(_UNITS_COLUMN)) is not None and (found := set(self.columns[units]) - {""}):
             if len({unit.lower() for unit in found}) > 1:
-                raise InputError(f"{self.path}: its rows are in several units ({listed(sorted(found))}); keep one.")
+                raise InputError(
+                    f"{self.path}: its rows are in several units ({listed(sorted(found))}); keep one, or choose by "
+                    f"{quoted(self.names[units])} with `where`."
+                )
             return found.pop()
-        for text in filter(None, map(unit_in, chain.from_iterable(self.title))):
+        if stated := self.sheet.facts.get("unit_of_measurement") or self.sheet.facts.get("unit"):
+            return stated
+        labels = [cells[0] for cells in self.columns if "(" in cells[0] and len(set(cells)) == 1]
+        for text in filter(None, map(unit_in, chain(*self.title, labels))):
             if (unit := parse_unit(text)) and unit.quantity in quantities and len(text) > 1:
                 return text
         return None
 
+    def _own_unit(self, column: int) -> str | None:
+        named = unit_in(self.names[column])
+        written = Counter(unit for cell in self.sample(column) if (unit := split_unit(cell)[1]))
+        if not written or (named and parse_unit(named)):
+            return named
+        return written.most_common(1)[0][0]
+
     def stated(self, name: str) -> str:
-        """The value under a name in the title rows, as Open-Meteo writes its offset."""
+        """The value under a name in the title rows or beside the records, as Open-Meteo writes its offset."""
         pairs = (pair for names, values in pairwise(self.title) for pair in zip(names, values, strict=False))
-        return next((value for key, value in pairs if plain(key) == name), "")
+        return next((value for key, value in chain(self.sheet.facts.items(), pairs) if plain(key) == name), "")
 
     def numbers(self, column: int) -> Array:
-        """NaN where a row has no number; `no_number` says why."""
+        """In the column's own unit. NaN where a row has no number; `no_number` says why."""
         cells = self.columns[column]
         values = plain_numbers(cells)
         if values is None:
-            mark = self.decimal_mark(column)
-            parsed = {cell: parse_number(cell, mark) for cell in set(cells)}
+            mark, unit = self.decimal_mark(column), self._own_unit(column)
+            parsed = {cell: _in_unit(cell, mark, unit) for cell in set(cells)}
             values = np.array([parsed[cell] for cell in cells])
         values[list(self.overlong)] = np.nan
         return values
@@ -118,19 +136,24 @@ class Table:
         name, cell = quoted(self.names[column]), quoted(self.columns[column][row])
         if self.is_blank(column, row):
             return f"{name} is blank; fill it in"
-        return (
-            f"{name} is {cell}, not a number with {self.decimal_mark(column)!r} for decimals; write digits alone, "
-            "with no unit or sign of currency"
-        )
+        if split_unit(self.columns[column][row])[1]:
+            return f"{name} is {cell}, which is not in the column's unit; write all its cells in one"
+        return f"{name} is {cell}, not a number with {self.decimal_mark(column)!r} for decimals; write digits alone"
 
     def error(self, row: int, message: str) -> InputError:
-        word = "record" if self.sheet.how.startswith("JSON") else "line"
-        return InputError(f"{self.path}, {word} {self.lines[row]}: {message}.")
+        return InputError(f"{self.path}, {'record' if self.sheet.of_records else 'line'} {self.lines[row]}: {message}.")
+
+    def note(self, notes: Notes, *how: str) -> None:
+        """Tell the user how the file was read."""
+        notes.read(self.path, self.sheet.how, *how)
+        if self.sheet.warning:
+            notes.warn(self.path, self.sheet.warning)
 
     def decimal_mark(self, column: int) -> Mark:
         cells = self.columns[column]
-        if shown := marks_shown(cells[:: len(cells) // 500 + 1]) or marks_shown(set(cells)) or self._marks:
+        if shown := _marks_in(cells[:: len(cells) // 500 + 1]) or _marks_in(set(cells)) or self._marks:
             return shown[0]
+        cells = [split_unit(cell)[0] for cell in cells]
         row = next((row for row, cell in enumerate(cells) if reads_two_ways(cell)), None)
         if row is None:
             return "."
@@ -148,73 +171,62 @@ class Table:
 
     @cached_property
     def _marks(self) -> list[Mark]:
-        shown = marks_shown(chain.from_iterable(map(self.sample, range(len(self.names)))))
+        shown = _marks_in(chain.from_iterable(map(self.sample, range(len(self.names)))))
         return shown if len(shown) == 1 else []
 
 
+def _marks_in(cells: Iterable[str]) -> list[Mark]:
+    return marks_shown(split_unit(cell)[0] for cell in cells)
+
+
+def _in_unit(cell: str, mark: Mark, unit: str | None) -> float:
+    """A cell may carry its own unit, and a dashboard's changes from W to kW as the value grows."""
+    number, own = split_unit(cell)
+    value = parse_number(number, mark)
+    return value * conversion(own, unit or own) if own else value
+
+
+def read_table(path: Path) -> Table:
+    """The table in a file, or the longest of several."""
+    return read_tables(path)[0]
+
+
 @remembered
-def read_table(path: Path, header_word: str | None = None) -> Table:
-    """The table in a file. `header_word` marks the header of a table that may hold nothing but text."""
-    sheet = read_sheet(path)
-    if not sheet.rows:
+def read_tables(path: Path) -> list[Table]:
+    tables = []
+    for sheet in _sheets(path):
+        rows = [(line, normalised(row)) for line, row in sheet.rows]
+        tables.append(
+            _assembled(path, Parts([], rows[0][1], rows[1:]) if sheet.of_records else split_at_data(rows), sheet)
+        )
+    return tables
+
+
+@remembered
+def read_table_of_text(path: Path, header_word: str) -> Table:
+    """With every row and cell as it was typed. `header_word` marks the header."""
+    sheet = _sheets(path)[0]
+    return _assembled(path, split_at_word(sheet.rows, header_word, path), sheet)
+
+
+def normalised(row: list[str]) -> list[str]:
+    """Full-width digits, typeset spaces and the like as their plain forms."""
+    return row if "".join(row).isascii() else [normalize("NFKC", cell).strip() for cell in row]
+
+
+def _sheets(path: Path) -> list[Sheet]:
+    sheets = read_sheets(path)
+    if not sheets[0].rows:
         raise InputError(f"{path}: the file is empty; give it a header and rows.")
-    top = [row for _, row in sheet.rows[:_TITLE_ROWS]]
-    if header_word:
-        at = next((i for i, row in enumerate(top) if header_word in map(plain, row)), None)
-        if at is None:
-            raise InputError(f"{path}: no column is headed {header_word!r}; give its column that header.")
-    else:
-        at = _header_at(top)
-    start = next((i for i, row in enumerate(top) if _is_data(row)), 0) if at is None else at + 1
-    header, body = [] if at is None else top[at], sheet.rows[start:]
-    if header and body and _is_units_row(body[0][1]):
-        pairs, body = zip_longest(header, body[0][1], fillvalue=""), body[1:]
-        header = [f"{name} ({unit.strip('()[]')})" if unit.strip("-") else name for name, unit in pairs]
-    body = [(line, row) for line, row in body if row != header]
-    if body and not header_word and is_total(body[-1][1][0]):
-        body.pop()
+    return sheets
+
+
+def _assembled(path: Path, parts: Parts, sheet: Sheet) -> Table:
+    title, header, body = parts
     if not body:
         raise InputError(f"{path}: has a header but no rows; add them.")
-    return _assembled(path, header, body, top[: at or 0] if header else top[:start], sheet)
-
-
-def _assembled(path: Path, header: list[str], body: list[Row], title: list[list[str]], sheet: Sheet) -> Table:
-    width = max((i + 1 for i, name in enumerate(header) if name), default=max(len(row) for _, row in body))
+    width = max((i + 1 for i, name in enumerate(header) if name), default=0) or max(len(row) for _, row in body)
     names = [name or f"column {i + 1}" for i, name in enumerate(header[:width] or [""] * width)]
     rows = (row if len(row) == width else (row + [""] * width)[:width] for _, row in body)
     overlong = frozenset(i for i, (_, row) in enumerate(body) if len(row) > width and any(row[width:]))
     return Table(path, names, list(zip(*rows, strict=True)), [line for line, _ in body], overlong, title, sheet)
-
-
-def _header_at(rows: list[list[str]]) -> int | None:
-    """The row of words that heads the data. A row or two of data before another such row is a preamble."""
-    header, data_rows = None, 0
-    for i, row in enumerate(rows):
-        if sum(map(bool, row)) < 2 or (header is not None and header == i - 1 and _is_units_row(row)):
-            continue
-        if not _is_data(row):
-            if any(map(_is_data, rows[i + 1 : i + 3])) or data_rows == 0:
-                header, data_rows = i, 0
-        elif sum(map(_is_value, row)) > 1 and (data_rows := data_rows + 1) > 1:
-            break
-    return header
-
-
-def _is_data(row: list[str]) -> bool:
-    # A meter file with one day a row heads its columns with clock times or period numbers.
-    heads_days = len(row) > 20 and any(re.fullmatch(r"(\w+_)?(date|day)(_\w+)?", plain(cell)) for cell in row[:8])
-    return any(map(_is_value, row)) and not (heads_days and not any(map(_is_dated, row[:8])))
-
-
-def _is_dated(cell: str) -> bool:
-    return is_day(split_stamp(cell.split(" - ")[0]).day)
-
-
-def _is_value(cell: str) -> bool:
-    stamp = split_stamp(cell)
-    return is_number(cell) or _is_dated(cell) or (stamp.seconds is not None and not stamp.day)
-
-
-def _is_units_row(row: list[str]) -> bool:
-    units = [cell.strip("()[]") for cell in row if cell]
-    return any(map(parse_unit, units)) and all(parse_unit(u) or u.lower() in ("min", "s", "utc") for u in units)

@@ -8,9 +8,12 @@ from functools import lru_cache, wraps
 from pathlib import Path
 from typing import TypeVar
 
-from dtu_pyomo.core.errors import InputError
+from dtu_pyomo.core.errors import InputError, quoted
 
 T = TypeVar("T")
+
+_CLOCK_TICK_S = 2
+_HASHED_BYTES = 10_000_000
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark starts the same way
@@ -19,6 +22,14 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f\xa0]{4}|[ÂÃ][\xa1-\xbf]")  # another script, or UTF-8 mixed in
+_GARBLED = re.compile(
+    r"""[£¥³¹¼½¾±¶](?:[à-ÿ]|(?<=[a-z].)[a-z]|[a-z]+[à-ÿ])  # a symbol used as a letter
+      | [a-zà-ÿ][À-ÖØ-ÞŒŠŸŽ]\b | [a-z][¿¯ˆ˜] | [a-z][¹¥]\b
+      | [ðþýÐÞÝŸ]                                           # Icelandic, but more often Turkish or Czech
+      | [aeo]ò\b | [b-df-hj-np-tv-z]ì[a-z] | \b[èÈ][a-z] | [a-z][cksz]ê\b | œ[cćæl]\w | ø[áí] | ñs
+    """,
+    re.VERBOSE,
+)
 
 
 def remembered(read: Callable[..., T]) -> Callable[..., T]:
@@ -33,7 +44,7 @@ def remembered(read: Callable[..., T]) -> Callable[..., T]:
         try:
             status = path.stat()
             # Within a clock tick of a write, another write could leave the same stamps.
-            fresh = time.time() - status.st_mtime < 2 and status.st_size < 1e7 and path.is_file()
+            fresh = time.time() - status.st_mtime < _CLOCK_TICK_S and status.st_size < _HASHED_BYTES and path.is_file()
             version = (
                 path.absolute(),
                 status.st_mtime_ns,
@@ -85,6 +96,16 @@ def _encoding(raw: bytes) -> str:
     except UnicodeDecodeError:
         return "cp1252"
     return "utf-8"
+
+
+def code_page_doubt(text: str) -> str | None:
+    """Central European or Turkish text also decodes as Windows-1252, into words that no Western language has."""
+    if not (found := _GARBLED.search(text)):
+        return None
+    word = re.split(r"[\s,;|]", text[max(found.start() - 30, 0) : found.start()])[-1]
+    word += re.split(r"[\s,;|]", text[found.start() : found.start() + 30])[0]
+    line = text.count("\n", 0, found.start()) + 1
+    return f"line {line} has {quoted(word)} in Windows-1252, so it may be in another code page; save it as UTF-8."
 
 
 def _check_code_page(text: str, path: Path) -> None:

@@ -11,7 +11,8 @@ from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.dates import DAY_S, moment, offset_s_of
 
 _ISO = re.compile(
-    r"^((?:19|20|21)\d\d-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?)(Z|[+-]\d\d:?\d\d|)$", re.MULTILINE | re.ASCII
+    r"^((?:19|20|21)\d\d-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?)(Z|[+-](?:0\d|1[0-4]):?\d\d|)$",
+    re.MULTILINE | re.ASCII,
 )
 
 
@@ -41,6 +42,8 @@ def runs_to_midnight(wall: Array, instants_s: Array, site: tzinfo) -> bool:
 
 def _readings_s(wall: Array, zone: tzinfo) -> Array:
     """The earlier and the later instant of each time: equal if it is unambiguous, NaN if it is skipped."""
+    if (fixed := zone.utcoffset(None)) is not None:
+        return np.array([wall, wall]) - fixed.total_seconds()
     whole = pd.DatetimeIndex(np.nan_to_num(wall).astype("datetime64[s]"))
     either = [
         whole.tz_localize(zone, ambiguous=np.full(len(wall), summer), nonexistent="NaT") for summer in (True, False)
@@ -57,12 +60,45 @@ def starts_s(wall: Array, offset_s: Array, zone: tzinfo) -> tuple[Array, Array, 
     earlier, later = _readings_s(wall, zone)
     instants = np.where(naive & (earlier == later), earlier, instants)
     repeated = np.flatnonzero(naive & (earlier < later))
-    newest_first = np.nansum(np.sign(np.diff(wall))) < 0
-    for time in np.unique(wall[repeated]):
-        rows = repeated[wall[repeated] == time][:: -1 if newest_first else 1]
-        if len(rows) == 2:
-            instants[rows] = earlier[rows[0]], later[rows[1]]
+    order = -1 if np.nansum(np.sign(np.diff(wall))) < 0 else 1
+    for day in np.unique(wall[repeated] // DAY_S):
+        rows = repeated[wall[repeated] // DAY_S == day][::order]
+        is_last = wall[rows].max() == np.nanmax(wall)
+        second = _second_time_round(wall[rows], ends_the_file=is_last)
+        instants[rows] = np.where(np.isnan(second), np.nan, np.where(second == 1, later[rows], earlier[rows]))
     return instants, np.flatnonzero(naive & np.isnan(earlier)), repeated[np.isnan(instants[repeated])]
+
+
+def _second_time_round(wall: Array, *, ends_the_file: bool) -> Array:
+    """For the rows of a repeated hour, in order: 0 before the clocks go back, 1 after, NaN if it cannot be told."""
+    steps_back = np.flatnonzero(np.diff(wall) <= 0)
+    if steps_back.size == 1 or (ends_the_file and not steps_back.size):
+        return (np.arange(wall.size) > steps_back.min(initial=wall.size)).astype(float)
+    second = np.full(wall.size, np.nan)
+    for time in np.unique(wall):
+        if (rows := np.flatnonzero(wall == time)).size == 2:
+            second[rows] = 0, 1
+    return second
+
+
+def with_closing_midnights(wall: Array) -> Array:
+    """A day's last row may say 00:00 for 24:00, under that day's date."""
+    before, after = np.diff(wall, prepend=np.nan), np.diff(wall, append=np.inf)
+    closing = (wall % DAY_S == 0) & (before > -DAY_S) & (before <= 3600 - DAY_S) & ((after >= DAY_S) | (after < -3600))
+    return np.where(closing, wall + DAY_S, wall)
+
+
+def exclusive_ends(start_wall: Array, end_wall: Array) -> Array:
+    """Some publishers give an interval's last second, minute or day: 17:00 to 17:14, then 17:15 to 17:29."""
+    end_wall = np.where(
+        end_wall % 60 >= 59, np.where(start_wall % 60 == 0, np.ceil(end_wall / 60) * 60, end_wall), end_wall
+    )
+    for tick_s, multiple_s in ((60, 300), (DAY_S, DAY_S)):
+        known = end_wall[~np.isnan(end_wall)]
+        meets = np.isin(known + tick_s, start_wall) & ((known + tick_s) % multiple_s == 0)
+        if known.size and meets.mean() >= 0.5 and not np.isin(known[meets], start_wall[start_wall != end_wall]).any():
+            return np.where((end_wall + tick_s) % multiple_s == 0, end_wall + tick_s, end_wall)
+    return end_wall
 
 
 def ends_s(

@@ -1,0 +1,96 @@
+"""A meter file with one day a row, and a column for each time of day."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from dtu_pyomo.core.dates import DAY_S, moment, split_stamp
+from dtu_pyomo.core.errors import InputError, listed
+from dtu_pyomo.core.grid import DAY_MIN
+from dtu_pyomo.tables.header import LEAST_SLOTS, plain
+from dtu_pyomo.tables.hints import Hints
+from dtu_pyomo.tables.intervals import Intervals
+from dtu_pyomo.tables.table import Table, matching
+from dtu_pyomo.tables.times.columns import kind_of
+from dtu_pyomo.tables.times.timeline import Timeline, from_stamps
+
+_BY_THE_CLOCK = (24, 48, 96, 288)
+_ROOM_FOR_A_LONG_DAY = {25: 24, 50: 48, 100: 96}
+"""These are counted from midnight, and the last are used only when the clocks go back."""
+_NOT_CONSUMPTION = re.compile(r"var|kva|react|export|flag|status|quality|cost|price|^(ae|ri|re)$")
+
+
+def find_slots(table: Table, wanted: str | None, hints: Hints) -> list[int]:
+    """One quantity's columns, if the table has one day a row. kWh_1 to kWh_48 may stand beside kVArh_1 and so on."""
+    quantities = {label: slots for label, slots in _by_label(table).items() if len(slots) >= LEAST_SLOTS}
+    if not quantities or any(
+        kind_of(table, i) in ("datetime", "clock", "range") for i in range(min(quantities.values())[0])
+    ):
+        return []
+    labels = list(quantities)
+    if len(labels) > 1 and wanted:
+        labels = [labels[i] for i in matching(wanted, labels)]
+    elif len(labels) > 1:
+        filled = [label for label in labels if any(map(table.holds_numbers, quantities[label]))]
+        labels = [label for label in filled if not _NOT_CONSUMPTION.search(label)]
+    if len(labels) != 1:
+        raise InputError(
+            f"{table.path}: each day's row holds several quantities; set {hints.option('column')} to one of "
+            f"{listed(list(quantities))}."
+        )
+    return quantities[labels[0]]
+
+
+def _by_label(table: Table) -> dict[str, list[int]]:
+    """Numbered columns, by what is left of their names without the numbers. A name that returns starts a new set."""
+    found: dict[str, list[int]] = {}
+    seen: dict[str, int] = {}
+    for column, name in enumerate(map(plain, table.names)):
+        if re.search(r"\d", name) and not name.startswith("column_"):
+            label = plain(re.sub(r"\d+(_?[ap]_?m\b)?", " ", name.replace("_", " "))) or "readings"
+            seen[name] = seen.get(name, 0) + 1
+            found.setdefault(label if seen[name] == 1 else f"{label}_{seen[name]}", []).append(column)
+    return found
+
+
+def read_day_rows(table: Table, slots: list[int], hints: Hints) -> Intervals:
+    """The numbers as they are written. Whatever heads them, the columns run from midnight to midnight."""
+    assert hints.grid is not None
+    day = next((i for i in range(len(table.names)) if kind_of(table, i) == "date"), None)
+    numbered = not any(":" in table.names[column] for column in slots)
+    a_day = _ROOM_FOR_A_LONG_DAY.get(len(slots), len(slots)) if numbered else len(slots)
+    if day is None or a_day not in _BY_THE_CLOCK:
+        raise InputError(
+            f"{table.path}: one day a row needs a column of dates and 24, 48, 96 or 288 readings, not {len(slots)}; "
+            "otherwise give one reading a row."
+        )
+    length_min = DAY_MIN // a_day
+    first = re.search(r"(\d\d?):(\d\d)", table.names[slots[0]])
+    if first and (int(first[1]) % 12) * 60 + int(first[2]) not in (0, length_min):
+        raise InputError(f"{table.path}: its days start at {first[0]}, not midnight; give one reading a row instead.")
+    rows, positions = np.divmod(np.arange(len(table.lines) * len(slots)), len(slots))
+    days = [split_stamp(cell).day for cell in table.columns[day]]
+    title = " ".join([table.names[day], table.names[slots[0]]])
+    if a_day == len(slots):
+        clocks = [f"{minute // 60}:{minute % 60:02}" for minute in range(0, DAY_MIN, length_min)]
+        timeline = from_stamps(table, [f"{text} {clock}" for text in days for clock in clocks], None, hints, title)
+        timeline = replace(timeline, problems={int(rows[i]): why for i, why in timeline.problems.items()})
+    else:
+        timeline = _counted(from_stamps(table, days, None, hints, title), len(slots), 60 * length_min)
+    timeline = replace(timeline, how=f"{table.names[day]!r} as days from midnight, {timeline.how}")
+    start_min = np.asarray(timeline.minutes(table, hints.grid)[0])
+    values = np.column_stack([table.numbers(column) for column in slots]).ravel()
+    columns = np.array(slots)[positions]
+    return Intervals(table, timeline, hints, start_min, start_min + length_min, values, rows, columns)
+
+
+def _counted(midnights: Timeline, slots: int, length_s: int) -> Timeline:
+    """Slots that follow one another from each midnight, for as long as that day lasts."""
+    start_s = midnights.times_s[:, None] + length_s * np.arange(slots)
+    for row in np.flatnonzero(~np.isnan(midnights.times_s)):
+        if midnights.zone:
+            today = moment(start_s[row, 0], midnights.zone).date()
+            late = np.flatnonzero(start_s[row] >= start_s[row, 0] + DAY_S - 3600)
+            start_s[row, [i for i in late if moment(start_s[row, i], midnights.zone).date() != today]] = np.nan
+    return replace(midnights, start_s=start_s.ravel())

@@ -1,0 +1,172 @@
+"""Which columns of a table hold its times."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from itertools import chain
+from typing import Literal, NamedTuple
+
+from dtu_pyomo.core.dates import is_day, split_stamp
+from dtu_pyomo.core.errors import InputError, listed
+from dtu_pyomo.tables.header import plain
+from dtu_pyomo.tables.numbers import plain_numbers
+from dtu_pyomo.tables.table import Table
+
+Kind = Literal["elapsed", "number", "range", "datetime", "date", "clock"]
+
+UNIX_RANGE = (5e8, 5e12)
+"""From 1985 in seconds to 2128 in milliseconds."""
+
+_SPACED_RANGE = re.compile(r"\s[-–]\s|\sto\s")
+_TIGHT_RANGE = re.compile(r"(?<=\d:\d\d)[-–](?=\d\d?:\d\d$)")
+_TIME_WORD = re.compile(
+    r"(^|_)(starts?|from|begin|time|timestamp|date|datetime|day|period|mtu|utc|t|hour|changed|unix|epoch|dt|ts)(_|$)"
+)
+_START_WORD = re.compile(r"(^|_)(starts?|from|begin|beginning|von|beginn|van|fra|début|debut|inizio|desde)(_|$)")
+_END_WORD = re.compile(
+    r"(^|_)(to|ends?|ending|until|till|finish|stop|bis|ende|tot|einde?|til|slut|fin|fine|hasta)(_|$)|^(end|stop)time"
+)
+_BOOKKEEPING = re.compile(r"creat|publi|submi|updated|modifi|download|issued|sunrise|sunset")
+_HOUR_NUMBER = r"hours?|hr|he|hour_(ending|beginning)|hora|ora|heure|stunde|uur|godzina"
+_UNITS_S = {"min(ute)?s?": 60, "s|sec(ond)?s?": 1, "h|hours?": 3600}
+
+
+class TimeColumns(NamedTuple):
+    kind: Kind
+    start: int | None
+    end: int | None = None
+    day: int | None = None
+    """The column of dates beside clock times or period numbers."""
+    unit_s: float = 1
+
+    @property
+    def used(self) -> list[int]:
+        return [column for column in (self.day, self.start, self.end) if column is not None]
+
+
+def words(name: str) -> str:
+    """A plain name, also split where its letter case changes: `HourUTC` is `hour_utc`."""
+    return plain(re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=UTC)(?=[A-Z][a-z])", "_", name))
+
+
+def find_time_columns(table: Table) -> TimeColumns:
+    if found := _elapsed(table, "min(ute)?s?", paired=True):
+        return found
+    kinds = {i: kind for i in range(len(table.names)) if (kind := kind_of(table, i))}
+    names = {i: words(table.names[i]) for i in kinds}
+    ranked = sorted(kinds, key=lambda i: _rank(names[i], kinds[i]))
+
+    def first(kind: Kind, *, end: bool = False) -> int | None:
+        return next((i for i in ranked if kinds[i] == kind and is_end(names[i]) == end), None)
+
+    day, stamp, clock, clock_end = first("date"), first("datetime"), first("clock"), first("clock", end=True)
+    end = first("datetime", end=True)
+    if stamp is not None and _BOOKKEEPING.search(names[stamp]) and (day is not None or end is not None):
+        stamp = None
+    if first("range") is not None:
+        return TimeColumns("range", first("range"), day=day)
+    if stamp is not None and (day is None or _TIME_WORD.search(names[stamp])):
+        ends = (end, clock_end, first("date", end=True), _blank_end(table))
+        return TimeColumns("datetime", stamp, next((i for i in ends if i is not None), None))
+    if clock is not None or clock_end is not None:
+        return TimeColumns("clock", clock, clock_end, first("date", end=True) if day is None else day)
+    if end is not None:
+        return TimeColumns("datetime", day, end)
+    if day is None:
+        return _counted(table)
+    if (period := table.find("settlement_?period|sp")) is not None:
+        return TimeColumns("date", period, day=day, unit_s=1800)
+    if (hour := table.find(_HOUR_NUMBER)) is not None and table.holds_numbers(hour):
+        return TimeColumns("date", hour, day=day, unit_s=3600)
+    return TimeColumns(
+        "datetime", day, _blank_end(table) if first("date", end=True) is None else first("date", end=True)
+    )
+
+
+def _rank(name: str, kind: Kind) -> tuple[bool, ...]:
+    """Lowest first. UTC is the surest clock for a full stamp, but a date beside clock times is the local one."""
+    return (
+        bool(_BOOKKEEPING.search(name)),
+        not (_TIME_WORD.search(name) or is_end(name)),
+        ("utc" in name) == (kind == "clock"),
+        not _START_WORD.search(name),
+    )
+
+
+def is_end(name: str) -> bool:
+    return bool(_END_WORD.search(name))
+
+
+def _blank_end(table: Table) -> int | None:
+    """A tariff that is still in force has a column of ends with nothing in it."""
+    column = table.find("(valid|effective)_?(to|until)")
+    return (
+        column if column is not None and all(table.is_blank(column, row) for row in range(len(table.lines))) else None
+    )
+
+
+def kind_of(table: Table, column: int) -> Kind | None:
+    cells = table.sample(column)
+    if plain_numbers(cells) is not None and not any(len(cell) in (8, 12, 14) and cell.isdecimal() for cell in cells):
+        return None
+    joint = range_joint(cells)
+    kind, count = (Counter(_kind_of_cell(cell, joint) for cell in cells).most_common(1) or [(None, 0)])[0]
+    if kind in ("date", "datetime"):
+        # A spreadsheet stores a date as its midnight, and leaves midnight out of a time.
+        timed = any(split_stamp(cell).seconds for cell in chain(cells, table.columns[column][:200]))
+        kind = "datetime" if timed else "date"
+    return kind if 2 * count >= len(cells) else None
+
+
+def range_joint(cells: Sequence[str]) -> re.Pattern[str]:
+    """In `17:00-17:30` the second time could be an offset, but a column has at most two of those."""
+    halves = [found for cell in cells if len(found := _TIGHT_RANGE.split(cell)) == 2]
+    undated = all(not split_stamp(start).day for start, _ in halves)
+    ends = {end for _, end in halves}
+    tight = len(ends) > 2 or (undated and len(ends) == len({start for start, _ in halves}) > 0)
+    return _TIGHT_RANGE if tight else _SPACED_RANGE
+
+
+def _kind_of_cell(cell: str, joint: re.Pattern[str]) -> Kind | None:
+    first, *rest = joint.split(cell)
+    stamp = split_stamp(first)
+    dated = is_day(stamp.day)
+    if stamp.seconds is None:
+        return "date" if dated else None
+    if stamp.day and not dated:
+        return None
+    return "range" if rest else "datetime" if dated else "clock"
+
+
+def _elapsed(table: Table, unit: str, *, paired: bool = False) -> TimeColumns | None:
+    start = table.find(rf"(start|from|time|elapsed|elapsed_time|t)_({unit})(_({unit}))?|(?=\w{{4}})({unit})")
+    end = table.find(rf"(end|to)_({unit})(_({unit}))?")
+    if start is None or (paired and end is None) or not table.holds_numbers(start):
+        return None
+    return TimeColumns("elapsed", start, end, unit_s=_UNITS_S[unit])
+
+
+def _names_a_time(name: str) -> bool:
+    return bool(_TIME_WORD.search(name) or is_end(name)) and not _BOOKKEEPING.search(name)
+
+
+def _is_unix(table: Table, column: int) -> bool:
+    values = plain_numbers(table.sample(column))
+    return values is not None and values.size > 0 and UNIX_RANGE[0] < values.min() <= values.max() < UNIX_RANGE[1]
+
+
+def _counted(table: Table) -> TimeColumns:
+    unix = [i for i, name in enumerate(map(words, table.names)) if _names_a_time(name) and _is_unix(table, i)]
+    if unix:
+        starts, ends = ([i for i in unix if is_end(words(table.names[i])) == end] for end in (False, True))
+        return TimeColumns("number", next(iter(starts), None), next(iter(ends), None))
+    for unit in _UNITS_S:
+        if found := _elapsed(table, unit):
+            return found
+    start = table.find(r"time|timestamp|date|date_?time|t|elapsed|start|column_1")
+    if start is None or not table.holds_numbers(start):
+        raise InputError(
+            f"{table.path}: none of {listed(table.names)} holds times; add dates and times like 2026-06-15 23:00, "
+            "or start_min and end_min."
+        )
+    return TimeColumns("number", start, table.find("end"))

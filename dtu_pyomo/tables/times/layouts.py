@@ -1,0 +1,193 @@
+"""A table's timeline, from whichever columns it keeps its times in."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import timedelta
+
+import numpy as np
+
+from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.core.dates import DAY_S, split_stamp
+from dtu_pyomo.core.errors import InputError, quoted
+from dtu_pyomo.core.grid import DAY_MIN, Grid
+from dtu_pyomo.tables.header import plain
+from dtu_pyomo.tables.hints import Hints
+from dtu_pyomo.tables.table import Table
+from dtu_pyomo.tables.times.columns import UNIX_RANGE, TimeColumns, find_time_columns, is_end, range_joint, words
+from dtu_pyomo.tables.times.timeline import Timeline, from_stamps, zoned
+from dtu_pyomo.tables.times.zone import stated_zone
+
+_SPREADSHEET_1970 = 25_569  # its day number
+_SPREADSHEET_DAYS = (20_000, 80_000)  # 1954 to 2119
+_LONGEST_DAY_MIN = 1500
+
+
+def read_timeline(table: Table, hints: Hints) -> Timeline:
+    found = find_time_columns(table)
+    if found.kind in ("elapsed", "number"):
+        timeline = _from_numbers(table, found, hints)
+    elif found.kind == "date":
+        timeline = _from_numbered_periods(table, found, hints)
+    elif found.day is None and not _has_dates(table, found):
+        timeline = _from_clock_times(table, found, hints)
+    else:
+        if table.find("delivery_date") is not None and table.find("dfs_.*|service_requirement.*") is not None:
+            hints = replace(hints, timezone=hints.timezone or "Europe/London")  # NESO's
+        timeline = from_stamps(table, *_cells(table, found), hints, _title(table, found))
+    columns = found.used
+    timeline, which = _with_stamps(timeline, hints)
+    names = " and ".join(quoted(table.names[i]) for i in columns)
+    return replace(timeline, columns=frozenset(columns), how=f"{names} as {which}, {timeline.how}")
+
+
+def _with_stamps(timeline: Timeline, hints: Hints) -> tuple[Timeline, str]:
+    """Settle which end of its interval a lone time is, and say so."""
+    if timeline.start_s is not None and timeline.end_s is not None:
+        return timeline, "starts and ends"
+    if hints.stamps:
+        ends, which = hints.stamps == "end", f"{hints.stamps}s"
+    elif timeline.start_s is None:
+        ends, which = True, "ends"
+    elif timeline.whole_days_of_ends and hints.infer_stamps:
+        ends, which = True, f"ends, since its days end at midnight (else set {hints.setting('stamps', 'start')})"
+    else:
+        ends, which = False, "starts"
+    times_s = timeline.times_s
+    return replace(timeline, start_s=None if ends else times_s, end_s=times_s if ends else None), which
+
+
+def _has_dates(table: Table, found: TimeColumns) -> bool:
+    if found.kind == "range" and found.start is not None:
+        cells = table.sample(found.start)
+        return bool(split_stamp(range_joint(cells).split(cells[0])[0]).day)
+    return found.kind != "clock"
+
+
+def _title(table: Table, found: TimeColumns) -> str:
+    return " ".join(table.names[i] for i in found.used)
+
+
+def _cells(table: Table, found: TimeColumns) -> tuple[Sequence[str] | None, Sequence[str] | None]:
+    starts, ends = (None if i is None else _with_offsets(table, i) for i in (found.start, found.end))
+    if found.kind == "range" and starts and found.start is not None:
+        joint = range_joint(table.sample(found.start))
+        halves = [[*joint.split(re.sub(r"\s*\(\w+\)", "", cell)), ""] for cell in starts]
+        starts, ends = [half[0] for half in halves], [half[1] for half in halves]
+    if found.day is None:
+        return starts, ends
+    days = [split_stamp(cell).day for cell in table.columns[found.day]]
+
+    def dated(cells: Sequence[str]) -> list[str]:
+        pairs = zip(days, cells, strict=True)
+        return [cell if split_stamp(cell).day or not cell else f"{day} {cell}" for day, cell in pairs]
+
+    return (dated(starts), ends) if starts else (None, dated(ends or []))
+
+
+def _with_offsets(table: Table, column: int) -> Sequence[str]:
+    """Local clock times take their offsets from their twins in UTC, as `From_Local` does from `From_UTC`."""
+    cells, name = table.columns[column], plain(table.names[column])
+    twin = table.find(re.escape(name.removesuffix("_local")) + "_utc")
+    if twin is None:
+        return cells
+
+    def with_offset(cell: str, in_utc: str) -> str:
+        shown, true = split_stamp(cell), split_stamp(in_utc)
+        if shown.seconds is None or true.seconds is None or shown.offset_s is not None:
+            return cell
+        return f"{cell}{(round((shown.seconds - true.seconds) / 3600) + 11) % 24 - 11:+03}"
+
+    return list(map(with_offset, cells, table.columns[twin]))
+
+
+def _from_numbers(table: Table, found: TimeColumns, hints: Hints) -> Timeline:
+    leading = found.used[0]
+    start, end = (None if i is None else table.numbers(i) for i in (found.start, found.end))
+    times = table.numbers(leading)
+    problems = {int(row): table.no_number(leading, int(row)) for row in np.flatnonzero(np.isnan(times))}
+    known = np.unique(times[~np.isnan(times)])
+    unit_s, dated = found.unit_s, False
+    how = "elapsed " + {1.0: "seconds", 60.0: "minutes"}.get(unit_s, "hours")
+    if found.kind == "number" and known.size > 1 and _are_day_numbers(known):
+        no_offset = np.full(times.size, np.nan)
+        last = None if end is None else (np.round((end - _SPREADSHEET_1970) * DAY_S), no_offset)
+        first = np.round((times - _SPREADSHEET_1970) * DAY_S), no_offset
+        days = zoned(table, first, last, hints, _title(table, found))
+        return replace(days, how=f"spreadsheet day numbers, {days.how}", problems=days.problems | problems)
+    if found.kind == "number" and known.size and UNIX_RANGE[0] < known[0] <= known[-1] < UNIX_RANGE[1]:
+        unit_s, dated, how = 1e-3 if known[0] > 1000 * UNIX_RANGE[0] else 1, True, "Unix time"
+    elif found.kind == "number" and hints.grid:
+        raise InputError(
+            f"{table.path}: {quoted(table.names[leading])} holds numbers of no stated unit; write clock times "
+            "like 01:30, or dates; or if they count minutes, head them start_min and end_min."
+        )
+    start_s, end_s = (None if counts is None else counts * unit_s for counts in (start, end))
+    return Timeline(start_s, end_s, dated, how, problems=problems)
+
+
+def _are_day_numbers(known: Array) -> bool:
+    return bool(_SPREADSHEET_DAYS[0] < known[0] < known[-1] < _SPREADSHEET_DAYS[1] and np.diff(known).min() < 1)
+
+
+def _from_numbered_periods(table: Table, found: TimeColumns, hints: Hints) -> Timeline:
+    """Settlement periods, or hours, counted from a day's midnight."""
+    day, counter = found.used
+    numbers, name = table.numbers(counter), table.names[counter]
+    days = [split_stamp(cell).day for cell in table.columns[day]]
+    if found.unit_s < 3600:
+        hints, how = replace(hints, timezone=hints.timezone or "Europe/London"), "settlement periods"
+    elif 0 not in numbers and (24 in numbers or is_end(words(name))):
+        how = "hours counted from 1"
+    elif 0 in numbers or hints.stamps:
+        stamps = [f"{day} {number:.0f}:00" for day, number in zip(days, numbers, strict=True)]
+        return from_stamps(table, stamps, None, hints, _title(table, found))
+    else:
+        raise InputError(
+            f"{table.path}: {quoted(name)} does not show whether hour 1 starts or ends at 01:00; set "
+            f"{hints.option('stamps')} to start or end."
+        )
+    midnights = from_stamps(table, days, None, hints, _title(table, found))
+    start_s = midnights.times_s + found.unit_s * (numbers - 1)
+    return replace(midnights, start_s=start_s, end_s=start_s + found.unit_s, how=f"{how}, {midnights.how}")
+
+
+def _from_clock_times(table: Table, found: TimeColumns, hints: Hints) -> Timeline:
+    """A series repeats them every day; a call or a meter means their first occurrence."""
+    starts, ends = _cells(table, found)
+    grid = hints.grid
+    if (
+        grid is None
+        or grid.start_s is None
+        or not starts
+        or (hints.own_records and grid.duration_min > _LONGEST_DAY_MIN)
+    ):
+        raise InputError(
+            f"{table.path}: has clock times without dates, which this horizon cannot place; add the dates, set "
+            "horizon.start, or use start_min and end_min."
+        )
+    stated = stated_zone(table, hints, _title(table, found))
+    zone = (stated and stated.clock) or grid.zone
+    grid = replace(grid, zone=zone)
+    if not hints.own_records:
+        return _every_day(table, starts, ends, grid, replace(hints, timezone=str(zone)))
+    minutes, problems = np.full((2, len(starts)), np.nan), {}
+    for row, cell in enumerate(starts):
+        try:
+            minutes[0, row] = grid.parse_minute(cell)
+            minutes[1, row] = grid.parse_minute(ends[row], after_min=minutes[0, row]) if ends else np.nan
+        except ValueError as error:
+            problems[row] = str(error)
+    return Timeline(
+        60 * minutes[0], 60 * minutes[1] if ends else None, False, f"clock times in {zone}", problems=problems
+    )
+
+
+def _every_day(table: Table, starts: Sequence[str], ends: Sequence[str] | None, grid: Grid, hints: Hints) -> Timeline:
+    if len(starts) > DAY_MIN:
+        raise InputError(f"{table.path}: has more clock times than a day has minutes; add their dates.")
+    days = [grid.moment(0).date() + timedelta(days=n) for n in range(-1, int(grid.duration_min / DAY_MIN) + 3)]
+    stamps = [f"{day} {cell}" if cell else "" for day in days for cell in starts]
+    timeline = from_stamps(table, stamps, ends and [*ends] * len(days), hints)
+    problems = {row % len(starts): problem for row, problem in timeline.problems.items()}
+    return replace(timeline, how=f"clock times in {grid.zone}, every day", problems=problems, skipped=())
