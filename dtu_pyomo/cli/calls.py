@@ -10,9 +10,13 @@ from dtu_pyomo.cli.options import (
     DateOrder,
     Debug,
     Json,
+    Register,
     SavedPlan,
+    Stamps,
     Timezone,
     Unit,
+    Where,
+    conditions,
 )
 from dtu_pyomo.cli.output import finish, reporting
 
@@ -58,17 +62,20 @@ def settle(
     as_json: Json = False,
     rule: Annotated[str, Option(metavar="dtu|dfs|dno|dno_operational", help="The market's settlement rule.")] = "dtu",
     baseline: Annotated[
-        str, Option(metavar="forecast|bl01", help="The plan's reference, or the mean of earlier days.")
+        str, Option(metavar="forecast|bl01", help="The plan's own, or the mean of earlier days.")
     ] = "forecast",
     other_load: Annotated[Path | None, Option(metavar="FILE", help="What the meter sees besides the plant.")] = None,
     event_days: Annotated[
         Path | None, Option(metavar="FILE", help="Earlier days with a call, for BL01 to leave out.")
     ] = None,
     in_day: Annotated[bool, Option("--in-day", help="Add BL01's in-day adjustment.")] = False,
-    column: Annotated[str | None, Option(metavar="COL", help="The column of readings.")] = None,
+    column: Annotated[str | None, Option(metavar="COL", help="The column or entity of readings.")] = None,
     unit: Unit = None,
     timezone: Timezone = None,
     date_order: DateOrder = None,
+    where: Where = None,
+    stamps: Stamps = None,
+    register: Register = None,
     debug: Debug = False,
 ) -> None:
     """Work out the pay for a called plan, by the meter."""
@@ -85,5 +92,8 @@ def settle(
             unit=unit,
             timezone=timezone,
             date_order=date_order,
+            where=conditions(where),
+            stamps=stamps,
+            register=register,
         )
         finish(settlement, out or plan, as_json)

@@ -1,6 +1,6 @@
 """The three ways in which a run can fail."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from difflib import get_close_matches
 
 
@@ -26,12 +26,6 @@ class SolverError(DtuError):
     """A solver gave no answer, or one that failed its check."""
 
     exit_status = 4
-
-
-def refuse(faults: Mapping[str, object]) -> None:
-    """Raise every message whose condition holds, all at once."""
-    if found := [message for message, holds in faults.items() if holds]:
-        raise InputError("\n".join(found))
 
 
 def closest(word: str, choices: Sequence[str], cutoff: float = 0.6) -> str | None:

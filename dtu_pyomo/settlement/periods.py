@@ -1,56 +1,93 @@
 """Delivered volume and pay for each period of a call."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
+from dtu_pyomo.config.schema import calls_in
+from dtu_pyomo.config.varying import per_step
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import Call, as_stairs
 from dtu_pyomo.core.grid import PERIOD_MIN, TINY_MIN, Grid
 from dtu_pyomo.core.stairs import Stairs
+from dtu_pyomo.core.units import price_unit
+from dtu_pyomo.results.plan import Plan
+from dtu_pyomo.scenario.scenario import inputs_of
+from dtu_pyomo.settlement.measures import Energy, planned
 from dtu_pyomo.settlement.rules import Rule
-from dtu_pyomo.tables.intervals import Intervals
 
-Baseline = Callable[[Array, Array], Array]
-"""kW minutes between starts and ends; NaN where the meter reading stands in for it."""
+
+@dataclass(frozen=True)
+class Contract:
+    """What a called plan agreed to: the calls, their prices, and what they are measured from."""
+
+    grid: Grid
+    sign: int
+    calls: Sequence[Call]
+    accepted: Sequence[float | None]
+    """Each call's own price, if it has one. Prices are in the major unit a kWh."""
+    payment: Stairs
+    reference_kw: Stairs
+    baseline_kw: Stairs | None
+    """The market's, where it is not the reference."""
+
+    @classmethod
+    def of(cls, plan: Plan) -> Self:
+        config = inputs_of(plan.scenario).config
+        grid, market, scale = config.horizon.grid, config.market, price_unit(config.market.price_unit).scale
+        prices = [item.price for item in plan.scenario.instructions]
+        return cls(
+            grid,
+            market.sign,
+            calls_in(config),
+            [None if price is None else price * scale for price in prices],
+            Stairs(grid.edges_min, per_step(market.utilisation_payment, grid) * scale),
+            Stairs(grid.edges_min, plan.schedule.reference_kw.to_numpy()),
+            None if market.baseline_kw is None else Stairs(grid.edges_min, per_step(market.baseline_kw, grid)),
+        )
+
+    def worth(self) -> Stairs:
+        """Money an hour, if all that is asked is delivered."""
+        asked_kw = as_stairs(self.calls)
+        edges = np.union1d(asked_kw.edges_min, self.grid.edges_min)
+        middles = (edges[:-1] + edges[1:]) / 2
+        prices = self.payment.at(middles)
+        for call, price in zip(self.calls, self.accepted, strict=True):
+            if price is not None:
+                prices[slice(*np.searchsorted(middles, call[:2]))] = price
+        return Stairs(edges, asked_kw.at(middles) * prices)
 
 
 def settle_periods(
-    calls: Sequence[Call], meter: Intervals, baseline: Baseline, rule: Rule, sign: int, payment: Stairs
+    contract: Contract, rule: Rule, meter_edges_min: Array, metered: Energy, baseline: Energy, *, with_moved: bool
 ) -> pd.DataFrame:
     """A row for each period with a call. Only the meter's intervals that a call touches are counted."""
-    grid, asked = meter.grid, as_stairs(calls)
-    half_hours = grid.period_edges_min(PERIOD_MIN)
-    edges = meter.stairs(half_hours[0], half_hours[-1]).edges_min
-    if not rule.by_meter_interval:
-        edges = np.union1d(half_hours, edges)
-    instructed = asked.integral(edges[:-1], edges[1:])
-    touched = asked.on_steps(edges, np.maximum) > 0
-    touched &= np.diff(edges) > 100 * TINY_MIN
+    asked, half_hours = as_stairs(contract.calls), contract.grid.period_edges_min(PERIOD_MIN)
+    edges = meter_edges_min if rule.by_meter_interval else np.union1d(half_hours, meter_edges_min)
+    touched = (asked.on_steps(edges, np.maximum) > 0) & (np.diff(edges) > 100 * TINY_MIN)
     start, end = edges[:-1][touched], edges[1:][touched]
-    metered = meter.known_integral(start, end)
-    expected = baseline(start, end)
+    read, expected = metered(start, end), baseline(start, end)
     pieces = pd.DataFrame({
         "start_min": start,
         "end_min": end,
-        "instructed_kwh": instructed[touched] / 60,
-        "baseline_kwh": np.where(np.isnan(expected), metered, expected) / 60,
-        "metered_kwh": metered / 60,
-        "full_pay": _worth(asked, payment, grid).integral(start, end) / 60,
+        "instructed_kwh": asked.integral(start, end) / 60,
+        "baseline_kwh": np.where(np.isnan(expected), read, expected) / 60,
+        "metered_kwh": read / 60,
+        "full_pay": contract.worth().integral(start, end) / 60,
     })  # fmt: skip
+    if with_moved and contract.baseline_kw:
+        excess = planned(contract.reference_kw)(start, end) - planned(contract.baseline_kw)(start, end)
+        pieces["unearned_kwh"] = np.where(np.isnan(expected), 0, contract.sign * excess / 60)
     period = np.arange(len(start)) if rule.by_meter_interval else np.searchsorted(half_hours, start + TINY_MIN) - 1
     periods = pieces.groupby(period).agg(dict.fromkeys(pieces, "sum") | {"start_min": "min", "end_min": "max"})
     if not rule.by_meter_interval:
         periods["start_min"], periods["end_min"] = half_hours[periods.index], half_hours[periods.index + 1]
-    periods["delivered_kwh"] = sign * (periods.metered_kwh - periods.baseline_kwh)
+    periods["delivered_kwh"] = contract.sign * (periods.metered_kwh - periods.baseline_kwh)
+    if "unearned_kwh" in periods:
+        periods["moved_kwh"] = periods.delivered_kwh - periods.pop("unearned_kwh")
     periods["factor"] = (periods.delivered_kwh / periods.instructed_kwh).map(rule.factor).astype(float)
     periods["payment"] = periods.factor * periods.pop("full_pay")
     return periods.reset_index(drop=True).round(9) + 0.0
-
-
-def _worth(asked_kw: Stairs, payment: Stairs, grid: Grid) -> Stairs:
-    """Money an hour, if all that is asked is delivered."""
-    edges = np.union1d(asked_kw.edges_min, grid.edges_min)
-    middles = (edges[:-1] + edges[1:]) / 2
-    return Stairs(edges, asked_kw.at(middles) * payment.at(middles))

@@ -1,61 +1,39 @@
 """`settle`: what a called plan is paid, by the meter."""
 
-import os
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from dtu_pyomo.baselines.bl01 import HISTORY_DAYS, Bl01
-from dtu_pyomo.config.schema import calls_in
+from dtu_pyomo.baselines.planned import dates_in
+from dtu_pyomo.config.baseline import Bl01Values
 from dtu_pyomo.core.arrays import Array
-from dtu_pyomo.core.calls import Call, as_stairs
-from dtu_pyomo.core.errors import InputError, listed, quoted, refuse
-from dtu_pyomo.core.grid import PERIOD_MIN, Grid
+from dtu_pyomo.core.calls import as_stairs
+from dtu_pyomo.core.errors import InputError, listed, quoted
+from dtu_pyomo.core.grid import PERIOD_MIN
 from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.core.stairs import Stairs
-from dtu_pyomo.core.storage import Bundle
-from dtu_pyomo.problems.terms import money_per_kwh
 from dtu_pyomo.readers.meter import read_days, read_meter
 from dtu_pyomo.report import text
-from dtu_pyomo.report.tables import as_csv, with_starts
 from dtu_pyomo.results.plan import Plan
-from dtu_pyomo.scenario.scenario import inputs_of
-from dtu_pyomo.settlement.periods import Baseline, settle_periods
+from dtu_pyomo.settlement import measures
+from dtu_pyomo.settlement.periods import Contract, settle_periods
+from dtu_pyomo.settlement.result import File, Settlement, settlement_of
 from dtu_pyomo.settlement.rules import RULES
 from dtu_pyomo.tables.hints import Hints
 from dtu_pyomo.tables.intervals import Intervals
 
-File = str | os.PathLike[str]
+__all__ = ["Settlement", "settle", "settle_power"]
 
+MOST_TIMES_FULL_POWER = 10
+"""A delivery of more than this many times the plant's energy at full power is a misread."""
 
-@dataclass(frozen=True, eq=False)
-class Settlement:
-    summary: dict[str, Any]
-    table: pd.DataFrame
-    """A row for each period with a call."""
-
-    def save(self, folder: File) -> None:
-        Bundle(folder, "settlement.json", ["settlement.csv"]).save(self.summary, {"settlement.csv": as_csv(self.table)})
-
-    def __repr__(self) -> str:
-        summary, currency = self.summary, self.summary["currency"]
-        availability = (
-            f", of which {text.money(pay, currency)} is for availability"
-            if (pay := summary["availability_payment"])
-            else ""
-        )
-        shown = self.table.drop(columns=["start_min", "end_min"] if "start" in self.table else [])
-        due, delivered_kwh = text.money(summary["payment"], currency), text.figure(summary["delivered_kwh"])
-        headline = (
-            f"{due} is due{availability}: {delivered_kwh} kWh delivered of {text.figure(summary['instructed_kwh'])} "
-            "kWh instructed"
-        )
-        periods = shown.to_string(float_format=lambda value: f"{round(value, 3) + 0.0:.3f}", index=False, max_rows=60)
-        return "\n".join([headline, "", periods, "", RULES[summary["rule"]].about, *summary["notes"]])
+_TELLING_SHARE = 0.25
+"""Of the instructed energy: a gain this large from reading the meter in GMT suggests that it keeps GMT."""
 
 
 def settle(
@@ -71,142 +49,145 @@ def settle(
     unit: str | None = None,
     timezone: str | None = None,
     date_order: str | None = None,
+    where: Mapping[str, str] | None = None,
+    stamps: str | None = None,
+    register: bool | None = None,
 ) -> Settlement:
     """Baseline, delivered volume, payment factor and pay for each period of a called plan.
 
     Args:
         meter: A file of total power or energy.
         rule: "dtu", "dfs", "dno" or "dno_operational".
-        baseline: "forecast", the plan's reference, or "bl01", the mean of earlier days.
+        baseline: "forecast", the plan's `market.baseline_kw` or else its reference; or "bl01", from earlier days.
         other_load: With the forecast, a file of what the meter sees besides the plant.
         event_days: With BL01, a file of earlier days that had a call.
         in_day: With BL01, add its in-day adjustment.
-        column, unit, timezone, date_order: How to read the meter file, where it does not show.
+        column, unit, timezone, date_order, stamps: How to read the meter file, where it does not show.
+        where: Columns of the meter file, and the value that a row must have in each.
+        register: Whether its readings are a running total.
     """
-    config, notes, rule, baseline = inputs_of(plan.scenario).config, Notes(), rule.lower(), baseline.lower()
-    grid, calls = config.horizon.grid, calls_in(config)
-    _check_choices(calls, grid, rule, baseline, other_load, event_days, in_day)
-    hints = Hints.for_own_records(grid, timezone, date_order)
-    readings = read_meter(Path(meter), hints, notes.about("meter"), column, unit)
-    _check_readings(readings, calls, plan.summary["max_power_kw"], notes)
-    if baseline == "bl01":
-        days = read_days(Path(event_days), hints) if event_days else set()
-        expected = _bl01(readings, calls, days, in_day, notes)
-    else:
-        other = (
-            read_meter(Path(other_load), hints, notes.about("other load"), fallback_unit=unit) if other_load else None
+    contract, rule, baseline = Contract.of(plan), rule.lower(), baseline.lower()
+    if faults := list(_choice_faults(contract, rule, baseline, other_load, event_days, in_day)):
+        raise InputError("\n".join(faults))
+    hints = Hints.for_own_records(contract.grid, timezone, date_order, stamps, where, register)
+    plant_kw, own_baseline = plan.summary["max_power_kw"], plan.scenario.market.baseline_kw
+    bid_on_bl01 = isinstance(own_baseline, Bl01Values)
+
+    def settled(hints: Hints, notes: Notes) -> tuple[Intervals, pd.DataFrame]:
+        readings = read_meter(Path(meter), hints, notes.about("meter"), column, unit, plant_kw=plant_kw)
+        if baseline == "bl01":
+            days = read_days(Path(event_days), hints) if event_days else set()
+            days |= dates_in(own_baseline.event_days if bid_on_bl01 else ())
+            expected = measures.bl01(readings, contract.calls, days, in_day, notes)
+        else:
+            other = _other_load(Path(other_load), hints, unit, plant_kw, notes) if other_load else None
+            expected = measures.forecast(
+                contract.baseline_kw or contract.reference_kw, readings, other, plant_kw, notes
+            )
+        edges_min, with_moved = _meter_edges_min(readings, contract, notes), baseline == "forecast" or bid_on_bl01
+        table = settle_periods(
+            contract, RULES[rule], edges_min, readings.known_integral, expected, with_moved=with_moved
         )
-        expected = _forecast(plan, readings, other, notes)
-    payment = Stairs(grid.edges_min, money_per_kwh(config, config.market.utilisation_payment))
-    table = settle_periods(calls, readings, expected, RULES[rule], config.market.sign, payment)
-    bid = plan.summary["bid"]
-    availability = bid["availability_payment"] if bid and RULES[rule].pays_availability else 0.0
-    summary = {
-        "payment": float(table.payment.sum()) + availability,
-        "instructed_kwh": float(table.instructed_kwh.sum()),
-        "delivered_kwh": float(table.delivered_kwh.sum()),
-        "availability_payment": availability,
-        "currency": plan.summary["currency"],
-        "rule": rule,
-        "baseline": baseline,
-        "notes": notes.files,
-        "warnings": notes.warnings,
-    }
-    return Settlement(summary, with_starts(table, grid))
+        _check_size(table, readings, plant_kw)
+        return readings, table
+
+    notes = Notes()
+    readings, table = settled(hints, notes)
+    _warn_of_gmt(readings, table, lambda: settled(replace(hints, timezone="UTC"), Notes())[1], notes)
+    return settlement_of(plan, contract, table, rule, baseline, notes)
 
 
-def _check_choices(
-    calls: Sequence[Call],
-    grid: Grid,
+def settle_power(plan: Plan, plant_kw: Array, rule: str = "dtu") -> Settlement:
+    """The same against the forecast, for the plant's power in each of the plan's steps."""
+    contract = Contract.of(plan)
+    if faults := list(_choice_faults(contract, rule, "forecast")):
+        raise InputError("\n".join(faults))
+    edges_min = contract.grid.edges_min
+    metered, expected = map(
+        measures.planned, (Stairs(edges_min, plant_kw), contract.baseline_kw or contract.reference_kw)
+    )
+    table = settle_periods(contract, RULES[rule], edges_min, metered, expected, with_moved=True)
+    return settlement_of(plan, contract, table, rule, "forecast", Notes())
+
+
+def _choice_faults(
+    contract: Contract,
     rule: str,
     baseline: str,
-    other_load: File | None,
-    event_days: File | None,
-    in_day: bool,
-) -> None:
-    faults = {
-        "The plan has no instructions, so there is nothing to settle; give the plan that `deliver` wrote.": not calls,
-        f"--rule: {quoted(rule)} is unknown; choose from {listed(list(RULES))}.": rule not in RULES,
-        f"--baseline: {quoted(baseline)} is unknown; choose forecast or bl01.": baseline not in ("forecast", "bl01"),
-        "--baseline bl01 needs a dated plan; set horizon.start, and solve again.": baseline == "bl01"
-        and grid.start_s is None,
-        "--other-load is for the forecast baseline, as BL01 covers the whole site; leave it out.": baseline == "bl01"
-        and other_load,
-        "--event-days and --in-day belong to BL01; add --baseline bl01.": baseline == "forecast"
-        and (event_days or in_day),
-        f"--in-day: the {rule} rule excludes this adjustment; leave it out.": in_day
-        and rule in RULES
-        and not RULES[rule].allows_in_day,
-    }
-    refuse(faults)
+    other_load: File | None = None,
+    event_days: File | None = None,
+    in_day: bool = False,
+) -> Iterator[str]:
+    if not contract.calls:
+        yield "The plan has no instructions, so there is nothing to settle; give the plan that `deliver` wrote."
+    if rule not in RULES:
+        yield f"--rule: {quoted(rule)} is unknown; choose from {listed(list(RULES))}."
+    elif in_day and not RULES[rule].allows_in_day:
+        yield f"--in-day: the {rule} rule excludes this adjustment; leave it out."
+    if baseline == "bl01":
+        if contract.grid.start_s is None:
+            yield "--baseline bl01 needs a dated plan; set horizon.start, and solve again."
+        if other_load:
+            yield "--other-load is for the forecast baseline, as BL01 covers the whole site; leave it out."
+    elif baseline != "forecast":
+        yield f"--baseline: {quoted(baseline)} is unknown; choose forecast or bl01."
+    elif event_days or in_day:
+        yield "--event-days and --in-day belong to BL01; add --baseline bl01."
 
 
-def _check_readings(meter: Intervals, calls: Sequence[Call], plant_kw: float, notes: Notes) -> None:
-    readings_kw = meter.values[np.argsort(meter.start_min)]
-    changes_kw = np.diff(readings_kw[~np.isnan(readings_kw)])
-    if changes_kw.size > 1 and changes_kw.min() > 0 and np.nanmax(readings_kw) > 10 * plant_kw:
-        raise InputError(
-            f"{meter.table.path}: its readings only rise, far above the plant's power, so they look like a running "
-            "register; give the energy used in each interval."
-        )
-    called = as_stairs(calls).integral(meter.start_min, meter.end_min) > 0
+def _other_load(path: Path, hints: Hints, unit: str | None, plant_kw: float, notes: Notes) -> Intervals:
+    """It shares the meter's clock, but takes the meter's `where` and `register` only if it cannot do without."""
+    read = partial(read_meter, path, notes=notes.about("other load"), fallback_unit=unit, plant_kw=plant_kw)
+    try:
+        return read(replace(hints, where=None, running_total=False if hints.running_total is False else None))
+    except InputError:
+        with suppress(InputError):
+            return read(hints)
+        raise
+
+
+def _meter_edges_min(meter: Intervals, contract: Contract, notes: Notes) -> Array:
+    first_min, last_min = contract.grid.period_edges_min(PERIOD_MIN)[[0, -1]]
+    if meter.by_change:  # its power is known at every moment
+        return np.arange(first_min, last_min + 0.5)
+    called = as_stairs(contract.calls).integral(meter.start_min, meter.end_min) > 0
     if (longest_min := (meter.end_min - meter.start_min)[called].max(initial=0)) > PERIOD_MIN + 1:
         notes.warn(
             meter.table.path,
-            (
-                f"a reading of {longest_min:g} minutes is taken as steady power, which can hide a delivery; "
-                "use half-hourly readings or finer."
-            ),
+            f"a reading of {longest_min:g} minutes is taken as steady power, which can hide a delivery; use "
+            "half-hourly readings or finer.",
+        )
+    return meter.stairs(first_min, last_min).edges_min
+
+
+def _check_size(table: pd.DataFrame, meter: Intervals, plant_kw: float) -> None:
+    most_kwh = plant_kw * (table.end_min - table.start_min) / 60
+    beyond = table[table.delivered_kwh.abs() > MOST_TIMES_FULL_POWER * most_kwh]
+    if len(beyond):
+        first = beyond.iloc[0]
+        raise InputError(
+            f"{meter.table.path}: shows {text.figure(first.delivered_kwh)} kWh delivered from "
+            f"{meter.grid.span(first.start_min, first.end_min)}, over ten times the plant's "
+            f"{text.figure(most_kwh[beyond.index[0]])} kWh at full power, so it is misread; check --unit, --column and "
+            "--register, and give --other-load if the meter sees more than the plant."
         )
 
 
-def _forecast(plan: Plan, meter: Intervals, other: Intervals | None, notes: Notes) -> Baseline:
-    grid, most_kw = meter.grid, plan.summary["max_power_kw"]
-    reference_kw = Stairs(grid.edges_min, plan.schedule.reference_kw.to_numpy())
+def _warn_of_gmt(meter: Intervals, table: pd.DataFrame, in_gmt: Callable[[], pd.DataFrame], notes: Notes) -> None:
+    """British half-hourly meters often keep GMT all year, which in summer puts a delivery an hour early."""
+    if not (meter.timeline.zone_assumed and meter.grid.moment(table.start_min[0]).utcoffset()):
+        return
 
-    def baseline(start_min: Array, end_min: Array) -> Array:
-        besides = other.known_integral(start_min, end_min) if other else 0
-        plant_kw = (meter.known_integral(start_min, end_min) - besides) / (end_min - start_min)
-        if plant_kw.max() > 1.01 * most_kw:
+    def met_kwh(periods: pd.DataFrame) -> float:
+        return float(periods.delivered_kwh.clip(0, periods.instructed_kwh).sum())
+
+    enough_kwh = met_kwh(table) + _TELLING_SHARE * table.instructed_kwh.sum()
+    if enough_kwh > table.instructed_kwh.sum():
+        return
+    with suppress(InputError):  # then it cannot be read in GMT at all
+        if (shifted_kwh := met_kwh(in_gmt())) >= enough_kwh:
             notes.warn(
                 meter.table.path,
-                f"readings reach {text.figure(plant_kw.max())} kW, "
-                f"above the plant's maximum of {text.figure(most_kw)} kW, so the "
-                "meter sees more than the plant; give --other-load, or use --baseline bl01.",
+                f"its times are taken as {meter.timeline.zone} time, but in GMT they would show "
+                f"{text.figure(shifted_kwh)} kWh of the call met; if the meter keeps GMT all year, set --timezone UTC.",
             )
-        inside = np.clip([start_min, end_min], 0, grid.duration_min)
-        # A meter's interval may reach past the horizon, where the nearest step is the only forecast.
-        beyond = (inside[0] - start_min) * reference_kw.values[0] + (end_min - inside[1]) * reference_kw.values[-1]
-        return reference_kw.integral(*inside) + beyond + besides
-
-    return baseline
-
-
-def _bl01(meter: Intervals, calls: Sequence[Call], event_days: set[Any], in_day: bool, notes: Notes) -> Baseline:
-    grid = meter.grid
-    own_days = {grid.moment(minute).date() for call in calls for minute in (call.start_min, call.end_min - 1e-3)}
-    method = Bl01(meter.stairs(-(HISTORY_DAYS + 3) * 1440, grid.duration_min + 1440), grid, event_days | own_days)
-
-    def baseline(start_min: Array, end_min: Array) -> Array:
-        expected = method.baseline_kw(start_min.min(), end_min.max()).integral(start_min, end_min)
-        for day, used in method.days_used.items():
-            if used:
-                notes.files.append(f"BL01 for {day}: the mean of {', '.join(map(str, used))}")
-            else:
-                notes.warn(
-                    meter.table.path,
-                    (
-                        f"too few eligible days before {day} for BL01, so the baseline is the meter, "
-                        "and nothing counts as delivered."
-                    ),
-                )
-        if not in_day:
-            return expected
-        half_hours = grid.period_edges_min(PERIOD_MIN)
-        adjustment_kw = method.in_day_adjustment_kw(half_hours[half_hours <= calls[0].start_min].max())
-        if adjustment_kw is None:
-            notes.warn(meter.table.path, "data for the in-day adjustment is missing, so it is 0.")
-        notes.files.append(f"In-day adjustment: {adjustment_kw or 0:+.3f} kW")
-        return expected + (adjustment_kw or 0) * (end_min - start_min)
-
-    return baseline
