@@ -13,6 +13,7 @@ from dtu_pyomo.config.schema import calls_in
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import asked_kw
 from dtu_pyomo.core.errors import InputError
+from dtu_pyomo.fitting.history import started
 from dtu_pyomo.problems import capacity
 from dtu_pyomo.problems.asset import Schedule, asset_for
 from dtu_pyomo.problems.data import ProblemData
@@ -32,11 +33,16 @@ _LOOKS: dict[str, tuple[str, str, Style]] = {
     "slsqp": ("SLSQP, one start", ORANGE, "thin"),
     "slsqp_best": ("SLSQP, best start", VERMILION, "thin"),
 }
+MAX_STARTS = 1000
+
 _NEAR_THE_LIMITS_K = 1
+_WITHIN_THE_LIMITS_K = 0.01
 
 
 @dataclass(frozen=True)
 class _Run:
+    """One method's answer to one problem."""
+
     problem: str
     method: str
     u: Array
@@ -60,16 +66,17 @@ def compare(
         theta, epsilon, terminal_weight: Appendix A's theta, epsilon and lambda.
     """
     if not (
-        1 <= starts <= 1000
+        1 <= starts <= MAX_STARTS
         and seed >= 0
         and 0 < theta < np.inf
         and 0 <= epsilon < np.inf
         and 0 < terminal_weight < np.inf
     ):
         raise InputError(
-            "compare: give 1 to 1,000 starts, a positive theta and lambda, and an epsilon and seed of 0 or more."
+            f"compare: give 1 to {MAX_STARTS:,} starts, a positive theta and lambda, and an epsilon and seed of 0 "
+            "or more."
         )
-    config = inputs_of(scenario).config
+    config = inputs_of(started(scenario)).config
     asset, calls = asset_for(config), calls_in(config)
     data = asset.data
     rival = AppendixA(data, Settings(theta, epsilon, terminal_weight))
@@ -125,14 +132,17 @@ def _score(data: ProblemData, reference: Array, run: _Run) -> dict[str, Any]:
 def _noted(table: pd.DataFrame) -> pd.DataFrame:
     ours = table[table.method == "ipopt"].set_index("problem").objective
 
-    def note(row: Any) -> str | None:
-        broken = [f"the limits by {row.violation_k:.2f} K"] * (row.violation_k > 0.01)
-        broken += [f"the instructions by {row.shortfall_kwh:.2g} kWh"] * (row.shortfall_kwh > 0)
+    def note(row: pd.Series) -> str | None:
+        broken = []
+        if row.violation_k > _WITHIN_THE_LIMITS_K:
+            broken.append(f"the limits by {row.violation_k:.2f} K")
+        if row.shortfall_kwh > 0:
+            broken.append(f"the instructions by {row.shortfall_kwh:.2g} kWh")
         if broken and row.objective < ours[row.problem]:
             return f"scores lower than IPOPT only by breaking {' and '.join(broken)}"
         return None
 
-    return table.assign(note=list(map(note, table.itertuples())))
+    return table.assign(note=[note(row) for _, row in table.iterrows()])
 
 
 def _draw(data: ProblemData, runs: list[_Run]) -> "Picture":

@@ -1,7 +1,7 @@
 """The paper's own method (Appendix A): step controls, the exact solution, loss functions and SLSQP."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
@@ -18,6 +18,7 @@ MAX_ITERATIONS = 1000
 
 Graded = tuple[float, Array]
 """A value and its gradient."""
+Function = Callable[[Array], Graded]
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,8 @@ class Settings:
 
 
 class AppendixA:
+    """The three problems of one building as the paper solves them, for `compare` to set against IPOPT."""
+
     def __init__(self, data: ProblemData, settings: Settings) -> None:
         if len(data.start_c) > 1 or not data.is_linear or np.ptp(data.rates.state) > 1e-12:
             raise InputError(
@@ -93,10 +96,10 @@ class AppendixA:
     def instruction_loss(self, u: Array, reference: Array, asked: Array) -> Graded:
         """C2 of A.4, from A.2 and A.3. Calls cover whole steps, so their indicator needs no smoothing."""
         sign = self.data.terms.sign
-        psi = np.minimum(sign * (u - reference) - asked, 0) * (asked > 0)
+        psi = np.where(asked > 0, np.minimum(sign * (u - reference) - asked, 0), 0)
         return self.step_min * (psi @ psi), 2 * self.step_min * sign * psi
 
-    def _within_epsilon(self, loss: Any) -> Any:
+    def _within_epsilon(self, loss: Function) -> Function:
         """A.5."""
 
         def margin(u: Array) -> Graded:
@@ -105,7 +108,7 @@ class AppendixA:
 
         return margin
 
-    def _minimise(self, objective: Any, margins: list[Any], start: Array) -> Array:
+    def _minimise(self, objective: Function, margins: list[Function], start: Array) -> Array:
         margins = [self._within_epsilon(self.temperature_loss), *margins]
         constraints = [{"type": "ineq", "fun": lambda u, m=m: m(u)[0], "jac": lambda u, m=m: m(u)[1]} for m in margins]
         cap = self.data.terms.cap

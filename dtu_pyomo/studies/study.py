@@ -13,9 +13,13 @@ from dtu_pyomo.report.tables import as_csv, as_rows
 if TYPE_CHECKING:
     from dtu_pyomo.report.plots import Picture
 
+_REMARKS_SHOWN = 40
+
 
 @dataclass(frozen=True, eq=False)
 class Study:
+    """The rows of many solves, which show, draw and save themselves."""
+
     table: pd.DataFrame
     _name: str
     _draw: Callable[[], "Picture"]
@@ -32,9 +36,8 @@ class Study:
         remarks = [name for name in ("note", "reason") if name in self.table]
         table = self.table.drop(columns=remarks).dropna(axis="columns", how="all")
         lines = [f"{row}: {words}" for name in remarks for row, words in self.table[name].dropna().items()]
-        return "\n".join(
-            [table.to_string(float_format="{:.4f}".format, na_rep="-", max_rows=200), *[""] * bool(lines), *lines[:40]]
-        )
+        shown = table.to_string(float_format="{:.4f}".format, na_rep="-", max_rows=200)
+        return "\n".join([shown, "", *lines[:_REMARKS_SHOWN]]) if lines else shown
 
     def _repr_html_(self) -> str:
         with pd.option_context("display.max_colwidth", None):

@@ -6,11 +6,13 @@ from functools import partial
 from itertools import islice, product
 from typing import TYPE_CHECKING, Any
 
+import loky
 import pandas as pd
 
-from dtu_pyomo.core.errors import DtuError, InputError
-from dtu_pyomo.core.workers import Workers
+from dtu_pyomo.core.errors import DtuError, InfeasibleError, InputError
+from dtu_pyomo.core.workers import TASKS_WORTH_A_PROCESS, Workers
 from dtu_pyomo.driver import plan_on
+from dtu_pyomo.fitting.history import started
 from dtu_pyomo.problems.asset import BuildingAsset, Schedule, asset_for
 from dtu_pyomo.problems.solving import solve_reference
 from dtu_pyomo.scenario.saved import fingerprint
@@ -29,6 +31,8 @@ _SPARE_THE_REFERENCE = (
     "market.utilisation_payment",
     "market.availability_payment",
     "market.min_profit",
+    "market.notice_min",
+    "market.call_probability",
     "regularisation.capacity",
     "regularisation.delivery",
 )
@@ -40,8 +44,11 @@ _RESULTS = {
 }
 _COLUMNS = [f"{part}_{key}" for part, keys in _RESULTS.items() for key in keys]
 
-_latest: dict[str, tuple[BuildingAsset, Schedule]] = {}
-"""This process's last models and reference, for the next point that can share them."""
+_STATUSES = {InputError.exit_status: "invalid", InfeasibleError.exit_status: "infeasible"}
+_LARGEST_BATCH = 10
+"""Points that share one reference. More would save little, and the progress bar would stand still."""
+
+Row = dict[str, Any]
 
 
 def sweep(
@@ -64,23 +71,25 @@ def sweep(
             f"--vary: give from 1 to {MAX_POINTS:,} combinations, as in market.utilisation_payment=5,7.5,10."
         )
     points = [dict(zip(values, combination, strict=True)) for combination in product(*values.values())]
-    rows: list[dict[str, Any]] = [{} for _ in points]
-    tasks = []
+    rows: list[Row] = [{} for _ in points]
+    scenarios: dict[int, Scenario] = {}
     for position, point in enumerate(points):
         try:
-            varied = scenario.replace(point)
-            tasks.append((fingerprint(inputs_of(varied).config, _SPARE_THE_REFERENCE), position, varied))
+            scenarios[position] = started(scenario.replace(point))
         except InputError as error:
             rows[position] = _failed(error)
-    if not tasks:
+    if not scenarios:
         raise InputError(rows[0]["reason"])
-    tasks.sort(key=lambda task: task[:2])
-    try:
-        Workers(workers, scheduler, progress).run(
-            _solve_point, tasks, "Points", lambda i, row: rows[tasks[i][1]].update(row)
-        )
-    finally:
-        _latest.clear()
+    if workers is None:
+        workers = max(min(loky.cpu_count(), len(scenarios) // TASKS_WORTH_A_PROCESS), 1)
+    crew = Workers(workers, scheduler, progress)
+    batches = _batches(scenarios, min(math.ceil(len(scenarios) / workers), _LARGEST_BATCH))
+
+    def record(number: int, solved: list[Row]) -> None:
+        for position, row in zip(batches[number], solved, strict=True):
+            rows[position] = row
+
+    crew.run(_solve_batch, [[scenarios[position] for position in batch] for batch in batches], "Batches", record)
     shown = [{key: _cell(value) for key, value in point.items()} for point in points]
     table = pd.concat(
         [pd.DataFrame(shown), pd.DataFrame(rows, columns=["status", *_COLUMNS, "reason"])], axis="columns"
@@ -88,29 +97,41 @@ def sweep(
     return Study(table.astype(dict.fromkeys(_COLUMNS, float)), "sweep", partial(_draw, scenario, table, list(values)))
 
 
-def _solve_point(task: tuple[str, int, Scenario]) -> dict[str, Any]:
-    key, _, scenario = task
-    config = inputs_of(scenario).config
+def _batches(scenarios: Mapping[int, Scenario], size: int) -> list[list[int]]:
+    """The points' positions, in groups that have the same models and reference."""
+    alike: dict[object, list[int]] = {}
+    for position, scenario in scenarios.items():
+        config = inputs_of(scenario).config
+        # A user's own equations are not in the fingerprint, so they are never assumed to be the same.
+        key = position if config.building.model == "custom" else fingerprint(config, _SPARE_THE_REFERENCE)
+        alike.setdefault(key, []).append(position)
+    return [group[first : first + size] for group in alike.values() for first in range(0, len(group), size)]
+
+
+def _solve_batch(scenarios: list[Scenario]) -> list[Row]:
     try:
-        # A user's own equations are not in the key, so they are never assumed to be the same.
-        if key not in _latest or config.building.model == "custom":
-            asset = asset_for(config)
-            _latest.clear()
-            _latest[key] = asset, solve_reference(asset)
-        summary: Any = plan_on(_latest[key][0], scenario, _latest[key][1]).summary
+        asset = asset_for(inputs_of(scenarios[0]).config)
+        reference = solve_reference(asset)
+    except DtuError as error:
+        return [_failed(error)] * len(scenarios)
+    return [_solve_point(asset, scenario, reference) for scenario in scenarios]
+
+
+def _solve_point(asset: BuildingAsset, scenario: Scenario, reference: Schedule) -> Row:
+    try:
+        summary: Mapping[str, Any] = plan_on(asset, scenario, reference).summary
     except DtuError as error:
         return _failed(error)
-    return {"status": "ok"} | {
-        f"{part}_{k}": summary[part][k] for part, keys in _RESULTS.items() if summary[part] for k in keys
-    }
+    results = {f"{part}_{key}": summary[part][key] for part, keys in _RESULTS.items() if summary[part] for key in keys}
+    return {"status": "ok", **results}
 
 
-def _cell(value: Any) -> Any:
+def _cell(value: object) -> object:
     return value if pd.api.types.is_scalar(value) and value not in (math.inf, -math.inf) else str(value)
 
 
-def _failed(error: DtuError) -> dict[str, Any]:
-    return {"status": {2: "invalid", 3: "infeasible", 4: "failed"}[error.exit_status], "reason": str(error)}
+def _failed(error: DtuError) -> Row:
+    return {"status": _STATUSES.get(error.exit_status, "failed"), "reason": str(error)}
 
 
 def _draw(scenario: Scenario, table: pd.DataFrame, keys: list[str]) -> "Picture":

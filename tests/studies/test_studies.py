@@ -73,3 +73,12 @@ def test_a_point_that_fails_is_a_row_with_its_reason(paper, tmp_path):
 def test_sweeps_that_make_no_sense(paper):
     assert "did you mean" in fault(dtu.sweep, paper, {"market.utilisation_paymnt": [1, 2]})
     assert "10,000" in fault(dtu.sweep, paper, {"limits.max_c": range(10**9)})
+
+
+def test_sweeps_and_comparisons_start_from_the_history(paper, write):
+    log = write("log.csv", "time,indoor_c\n2026-06-14 23:30,22\n2026-06-15 00:00,22\n")
+    dated = paper.replace({"horizon.start": "2026-06-15 00:00", "horizon.step_min": 30})
+    logged = dated.replace({"history": {"file": log}})
+    expected = dtu.solve(dated.replace({"building.initial_temperature_c": 22})).summary["reference"]["objective"]
+    assert dtu.sweep(logged, {"market.utilisation_payment": [5]}).table.reference_objective[0] == approx(expected)
+    assert dtu.compare(logged, starts=1).table.objective[0] == approx(expected)
