@@ -33,7 +33,7 @@ def init(
 
 
 def solve(config: Config, out: Out = OUT, as_json: Json = False, overrides: Set = None, debug: Debug = False) -> None:
-    """Plan one building's night, and its bid."""
+    """Plan one building's horizon, and its bid."""
     with reporting(debug):
         finish(dtu.solve(load_config(config, overrides, out)), out, as_json)
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from dtu_pyomo.core.grid import Grid
 from dtu_pyomo.core.units import price_unit
 from dtu_pyomo.report import text
-from dtu_pyomo.report.charts import BLUE, GREY, ORANGE, VERMILION, Axis, Chart, Trace
+from dtu_pyomo.report.charts import VERMILION, Axis, Chart, Trace
 from dtu_pyomo.report.lettering import drawable, fitted_title
 from dtu_pyomo.report.plan_charts import charts_of
 from dtu_pyomo.report.records import Results, grid_of
@@ -155,21 +155,3 @@ def draw_sweep(title: str, table: pd.DataFrame, keys: list[str], unit: str) -> P
 def _inert(value: object) -> str:
     """Tick labels are made afresh on drawing, so their dollar signs are escaped instead."""
     return drawable(str(value)[-30:])[0].replace("$", r"\$")
-
-
-def draw_fit(title: str, table: pd.DataFrame, held_out_from_h: float | None) -> Picture:
-    picture, axes = panels(title, 3)
-    indoors, outdoors, plant = axes[:, 0]
-    indoors.plot(table.elapsed_h, table.measured_c, color=GREY, linewidth=1, label="Measured")
-    indoors.plot(table.elapsed_h, table.simulated_c, color=BLUE, linewidth=1.4, label="Simulated")
-    if held_out_from_h is not None:
-        later = table[table.elapsed_h >= held_out_from_h]
-        indoors.axvspan(held_out_from_h, table.elapsed_h.max(), color="0.95", zorder=0)
-        indoors.plot(later.elapsed_h, later.held_out_c, color=VERMILION, linewidth=1, label="Held-out prediction")
-    legend(indoors)
-    outdoors.plot(table.elapsed_h, table.outdoor_c, color=GREY, linewidth=1)
-    plant.plot(table.elapsed_h, table.heat_kw, color=ORANGE, linewidth=1, drawstyle="steps-post")
-    indoors.set_ylabel("Indoors (°C)")
-    outdoors.set_ylabel("Outdoors (°C)")
-    plant.set(ylabel="Heat moved (kW)", xlabel="Hours from the log's start")
-    return picture

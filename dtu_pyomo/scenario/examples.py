@@ -20,8 +20,8 @@ def init(folder: str | os.PathLike[str], example: str = "paper") -> Path:
     if chosen is None:
         raise InputError(f"--example: {quoted(example)} is unknown; choose from {listed(list(configs))}.")
     files = {Path(folder, name): text for name, text in _flattened(chosen, "config.yaml").items()}
-    for path in filter(os.path.lexists, files):
-        raise InputError(f"{path}: exists already, and is kept; choose another folder.")
+    if taken := [path for path in files if os.path.lexists(path)]:
+        raise InputError(f"{taken[0]}: exists already, and is kept; choose another folder.")
     for path, text in files.items():
         write_file(path, text.encode())
     return Path(folder, "config.yaml")
