@@ -6,6 +6,8 @@ from pathlib import Path
 
 @dataclass(frozen=True)
 class Notes:
+    """Lines for the summary, gathered as files are read: how each was read, and any doubts."""
+
     files: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     subject: str = field(default="", compare=False)

@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 Quantity = Literal["price", "temperature", "power", "irradiance", "ratio"]
@@ -39,6 +40,7 @@ class Unit(NamedTuple):
     currency: str = ""
 
 
+@lru_cache(maxsize=1024)
 def parse_unit(text: str) -> Unit | None:
     word = re.sub(r"[\s_]per[\s_]|_", "/", re.sub(r"deg(rees?)?[\s_]?", "", text.lower())).replace(" ", "")
     if match := re.fullmatch(r"(.+)/([km]?w)h", word):
@@ -86,6 +88,7 @@ def price_unit(text: str) -> Unit:
     return unit
 
 
+@lru_cache(maxsize=1024)
 def unit_in(column: str) -> str | None:
     """The unit that a column's name shows: `Price [GBP/MWh]`, `power_kw`.
 

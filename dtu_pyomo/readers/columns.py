@@ -16,7 +16,7 @@ from dtu_pyomo.tables.hints import Hints
 from dtu_pyomo.tables.intervals import Intervals, both_ends, next_times, with_open_ends
 from dtu_pyomo.tables.selection import entity_column, selected
 from dtu_pyomo.tables.table import Table, matching, read_tables
-from dtu_pyomo.tables.times.columns import find_time_columns
+from dtu_pyomo.tables.times.columns import find_time_columns, kind_of
 from dtu_pyomo.tables.times.layouts import read_timeline
 from dtu_pyomo.tables.times.typical_year import in_the_horizons_years
 
@@ -42,13 +42,15 @@ def hints_of(options: ColumnOptions, grid: Grid, *, own_records: bool = False) -
 
 
 def table_with(path: Path, wanted: str | None, quantity: Quantity, hints: Hints) -> Table:
-    """The chosen rows of the file's table. Of several tables, it is the longest that has such a column."""
-    tables = read_tables(path)
-    if wanted:
-        whole = [table for table in tables if any(name.partition(" (")[0] == wanted for name in table.names)]
-        fitting = whole or [table for table in tables if matching(wanted, table.names)]
-    else:
-        fitting = [table for table in tables if table.find(f".*({_TELLING_WORDS[quantity]}).*") is not None]
+    """The chosen rows of the file's table. Of several tables, it is the finest that has such a column."""
+    tables = fitting = read_tables(path)
+    if len(tables) > 1:
+        tables = fitting = sorted(tables, key=lambda table: kind_of(table, 0) == "date")
+        if wanted:
+            fitting = [table for table in tables if any(name.partition(" (")[0] == wanted for name in table.names)]
+            fitting = fitting or [table for table in tables if matching(wanted, table.names)]
+        elif quantity != "price":  # beside prices, a shorter table holds their averages
+            fitting = [table for table in tables if table.find(f".*({_TELLING_WORDS[quantity]}).*") is not None]
     return selected((fitting or tables)[0], hints)
 
 

@@ -58,17 +58,19 @@ def read_day_rows(table: Table, slots: list[int], hints: Hints) -> Intervals:
     """The numbers as they are written. Whatever heads them, the columns run from midnight to midnight."""
     assert hints.grid is not None
     day = next((i for i in range(len(table.names)) if kind_of(table, i) == "date"), None)
+    if day is None:
+        raise InputError(f"{table.path}: one day a row needs a column of dates; add one, written like 2026-06-15.")
     numbered = not any(":" in table.names[column] for column in slots)
     a_day = _ROOM_FOR_A_LONG_DAY.get(len(slots), len(slots)) if numbered else len(slots)
-    if day is None or a_day not in _BY_THE_CLOCK:
+    if a_day not in _BY_THE_CLOCK:
         raise InputError(
-            f"{table.path}: one day a row needs a column of dates and 24, 48, 96 or 288 readings, not {len(slots)}; "
-            "otherwise give one reading a row."
+            f"{table.path}: one day a row needs 24, 48, 96 or 288 readings, not {len(slots)}; otherwise give one "
+            "reading a row."
         )
     length_min = DAY_MIN // a_day
-    first = re.search(r"(\d\d?):(\d\d)", table.names[slots[0]])
-    if first and (int(first[1]) % 12) * 60 + int(first[2]) not in (0, length_min):
-        raise InputError(f"{table.path}: its days start at {first[0]}, not midnight; give one reading a row instead.")
+    slots, headed_by_starts = (
+        (_by_number(table, slots), False) if numbered else (slots, _by_clock(table, slots, length_min))
+    )
     rows, positions = np.divmod(np.arange(len(table.lines) * len(slots)), len(slots))
     days = [split_stamp(cell).day for cell in table.columns[day]]
     title = " ".join([table.names[day], table.names[slots[0]]])
@@ -79,10 +81,35 @@ def read_day_rows(table: Table, slots: list[int], hints: Hints) -> Intervals:
     else:
         timeline = _counted(from_stamps(table, days, None, hints, title), len(slots), 60 * length_min)
     timeline = replace(timeline, how=f"{table.names[day]!r} as days from midnight, {timeline.how}")
+    if headed_by_starts and hints.stamps == "end":
+        timeline = replace(timeline, start_s=timeline.times_s - 60 * length_min, how=f"{timeline.how}; headed by ends")
+    if not headed_by_starts or hints.stamps == "end":  # which says when a register was read
+        timeline = replace(timeline, end_s=timeline.times_s + 60 * length_min)
     start_min = np.asarray(timeline.minutes(table, hints.grid)[0])
     values = np.column_stack([table.numbers(column) for column in slots]).ravel()
     columns = np.array(slots)[positions]
     return Intervals(table, timeline, hints, start_min, start_min + length_min, values, rows, columns)
+
+
+def _by_number(table: Table, slots: list[int]) -> list[int]:
+    """In order, even if a spreadsheet has sorted kWh_10 before kWh_2. A last 0000 is the closing midnight."""
+    numbers = {column: [int(digits) for digits in re.findall(r"\d+", table.names[column])] for column in slots}
+    is_closed = not any(numbers[slots[-1]]) and numbers[slots[0]] < numbers[slots[1]]
+    if is_closed or re.search(r"[ap]\.?m\b", table.names[slots[0]], re.IGNORECASE):
+        return slots
+    return sorted(slots, key=numbers.__getitem__)
+
+
+def _by_clock(table: Table, slots: list[int], length_min: int) -> bool:
+    """Whether the first column is headed by midnight alone, once the headings are seen to go through the day."""
+    clocks = [re.findall(r"(\d\d?):(\d\d)(?::\d\d)?", table.names[column]) or [("0", "0")] for column in slots]
+    minutes = np.array([60 * int(found[0][0]) + int(found[0][1]) for found in clocks]) % (DAY_MIN // 2)
+    if minutes[0] not in (0, length_min) or np.any(np.diff(minutes) % (DAY_MIN // 2) != length_min):
+        raise InputError(
+            f"{table.path}: its columns from {table.names[slots[0]]!r} do not go through a day in order from midnight; "
+            "sort them, or give one reading a row."
+        )
+    return minutes[0] == 0 and len(clocks[0]) == 1
 
 
 def _counted(midnights: Timeline, slots: int, length_s: int) -> Timeline:

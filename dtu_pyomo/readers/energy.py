@@ -1,5 +1,6 @@
 """Power from readings of power, of the energy in each interval, or of a running total."""
 
+import re
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.core.units import Unit, parse_unit
 from dtu_pyomo.tables.hints import Hints
 
+_NEVER_POWER = re.compile(r"s$|sec|min|hr|hour|%|amp|volt|hz|rpm|[km]?var", re.IGNORECASE)
 _LEAST_RISES = 8
 _LEAST_RISING_SHARE = 0.05
 _RISES_FOR_EACH_RESET = 3
@@ -28,9 +30,11 @@ def power_unit(text: str, path: Path) -> Unit:
 def chosen_unit(path: Path, name: str, stated: str | None, given: str | None, notes: Notes) -> str | None:
     """The user's unit may correct the file's, but cannot make power out of something else."""
     unit = parse_unit(stated) if stated else None
-    if stated and (unit is None or unit.quantity not in ("power", "energy")):
+    is_power = unit is not None and unit.quantity in ("power", "energy")
+    if stated and not is_power and (unit or not given or _NEVER_POWER.match(stated)):
+        remedy = "give a column" if unit or _NEVER_POWER.match(stated) else "set its unit, or give a column"
         raise InputError(
-            f"{path}: {quoted(name)} is in {quoted(stated)}, which is not a unit of power or energy; give a column in "
+            f"{path}: {quoted(name)} is in {quoted(stated)}, which is not a unit of power or energy; {remedy} in "
             "W, kW, MW, Wh, kWh or MWh."
         )
     if given and stated and unit != parse_unit(given):

@@ -67,6 +67,7 @@ def read_readings(
         running_total=hints.running_total if reading.running_total is None else reading.running_total,
         infer_stamps=not live,
         own_records=True,
+        site_timezone=True,
     )
     table = selected(table_of(source) if isinstance(source, pd.DataFrame) else read_table(source), hints)
     channels = find_channels(table, reading, hints, notes, live=live)
@@ -77,7 +78,7 @@ def read_readings(
     else:
         time_s, values = _from_changes(table, timeline, channels, converter)
     table.note(notes, f"{len(time_s):,} rows", *converter.how, timeline.how)
-    if entity_column(table) is None:
+    if entity_column(table) is None and (timeline.warning or timeline.skipped):
         warn_of(timeline, table, table.numbers(channels["indoor"].column), hints, notes)
 
     zone = parse_zone(hints.timezone) if hints.timezone else timeline.zone

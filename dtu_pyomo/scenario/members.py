@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 
@@ -65,8 +66,8 @@ def read_members(path: Path, notes: Notes) -> list[MemberRow]:
         notes.warn(path, f"ignored, as they are not dotted config keys: the columns {listed(unused)}.")
     first_line: dict[str, int] = {}
     members = []
-    for row, (name, line) in enumerate(zip(table.columns[named], table.lines, strict=True)):
-        fault = None
+    for row, (typed, line) in enumerate(zip(table.columns[named], table.lines, strict=True)):
+        name, fault = normalize("NFC", typed).replace("\xa0", " "), None  # what looks alike is alike
         if row in table.overlong:
             fault = table.no_number(named, row)
         elif not plain(name):

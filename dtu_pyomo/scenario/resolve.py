@@ -10,8 +10,8 @@ import numpy as np
 
 from dtu_pyomo.baselines.planned import planned_bl01
 from dtu_pyomo.config.baseline import Bl01Meter
-from dtu_pyomo.config.buildings import OUTDOOR, Carnot, OneNode, RcNetwork
-from dtu_pyomo.config.schema import BidRules, Instruction, InstructionFile, Limits
+from dtu_pyomo.config.buildings import OUTDOOR, Carnot, OneNode, Plant, RcNetwork
+from dtu_pyomo.config.schema import BidRules, Instruction, InstructionFile, Limits, Weather
 from dtu_pyomo.config.section import Fault, Key, Section
 from dtu_pyomo.config.varying import Role, SeriesFile, Values, per_step
 from dtu_pyomo.config.weekly import Weekly
@@ -26,6 +26,8 @@ from dtu_pyomo.tables.hints import Hints
 
 @dataclass
 class Resolution:
+    """The sections that stand alone, the faults of the others, and how the files were read."""
+
     sections: dict[str, Any] = field(default_factory=dict)
     faults: list[Fault] = field(default_factory=list)
     notes: Notes = field(default_factory=Notes)
@@ -164,12 +166,12 @@ def _numbered_faults(calls: list[Call], grid: Grid | None) -> Iterator[Fault]:
     return (Fault(("instructions", i), message) for i, message in call_faults(calls, names, grid))
 
 
-def _overlaps_without_a_horizon(given: Any) -> Iterator[Fault]:
+def _overlaps_without_a_horizon(given: object) -> Iterator[Fault]:
     if isinstance(given, tuple) and all(item.start is None and item.end is None for item in given):
         yield from _numbered_faults([Call(item.start_min, item.end_min, item.power_kw) for item in given], None)
 
 
-def _building_faults(building: Any, weather: Any, grid: Grid) -> Iterator[Fault]:
+def _building_faults(building: Plant, weather: Weather | None, grid: Grid) -> Iterator[Fault]:
     if isinstance(building, OneNode):
         off_c, on_c = per_step(building.off_temperature_c, grid), building.on_temperature_c
         cooling = building.mode == "cooling"

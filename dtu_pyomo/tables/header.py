@@ -1,6 +1,7 @@
 """Where a sheet's header is: under any title, and perhaps over a row of units."""
 
 import re
+from functools import lru_cache
 from itertools import zip_longest
 from pathlib import Path
 from typing import NamedTuple
@@ -23,6 +24,7 @@ class Parts(NamedTuple):
     body: list[Row]
 
 
+@lru_cache(maxsize=4096)
 def plain(name: str) -> str:
     """A column's name without letter case or punctuation: `Start (min)` is `start_min`."""
     return re.sub(r"[\W_]+", "_", name.lower()).strip("_")
@@ -92,9 +94,9 @@ def _heads_slots(row: list[str]) -> bool:
     """A meter file with one day a row heads its columns with clock times or period numbers."""
     if len(row) < LEAST_SLOTS or any(map(_is_dated, row)):
         return False
-    clocks = sum(bool(re.match(r"\d\d?[:.h]\d\d\b", cell)) for cell in row)
+    clocks = {cell for cell in row if re.match(r"\d\d?[:.h][0-5][05]\b", cell)}
     counted = {cell.lstrip("0") for cell in row} >= {str(n) for n in range(1, LEAST_SLOTS)}
-    return counted or (clocks >= LEAST_SLOTS and any(re.search(r"[^\W\d]{3}|:", cell) for cell in row))
+    return counted or len(clocks) >= LEAST_SLOTS
 
 
 def _is_dated(cell: str) -> bool:
@@ -102,8 +104,10 @@ def _is_dated(cell: str) -> bool:
 
 
 def _is_value(cell: str) -> bool:
+    if is_number(split_unit(cell)[0]):
+        return True
     stamp = split_stamp(cell)
-    return is_number(split_unit(cell)[0]) or _is_dated(cell) or (stamp.seconds is not None and not stamp.day)
+    return _is_dated(cell) or (stamp.seconds is not None and not stamp.day)
 
 
 def _is_units_row(row: list[str]) -> bool:

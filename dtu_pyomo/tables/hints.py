@@ -27,6 +27,8 @@ class Hints:
     where: Mapping[str, str] | None = None
     """Columns, and the values that a row must have in them."""
     running_total: bool | None = None
+    site_timezone: bool = False
+    """With a log, `timezone` also says which clock the site keeps, so it may differ from the file's."""
     infer_stamps: bool = True
     """Not for a log that is still growing, whose first and last rows are accidents."""
 

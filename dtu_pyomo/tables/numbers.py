@@ -51,7 +51,9 @@ def plain_numbers(cells: Sequence[str]) -> Array | None:
 
 def split_unit(cell: str) -> tuple[str, str]:
     """A cell's number, and the unit or currency that is written with it: `19.0 °C`, `-£0.05`."""
-    match = _WITH_UNIT.fullmatch(cell) if len(cell) < 60 else None
+    if len(cell) > 60 or (cell[:1].isdigit() and cell[-1].isdecimal() and "/" not in cell):
+        return cell, ""
+    match = _WITH_UNIT.fullmatch(cell)
     unit = (match["before"] or "") + (match["after"] or "") if match else ""
     if not match or not (is_money(unit) or (parse_unit(unit) and unit != "-")):
         return cell, ""

@@ -26,7 +26,7 @@ _GARBLED = re.compile(
     r"""[£¥³¹¼½¾±¶](?:[à-ÿ]|(?<=[a-z].)[a-z]|[a-z]+[à-ÿ])  # a symbol used as a letter
       | [a-zà-ÿ][À-ÖØ-ÞŒŠŸŽ]\b | [a-z][¿¯ˆ˜] | [a-z][¹¥]\b
       | [ðþýÐÞÝŸ]                                           # Icelandic, but more often Turkish or Czech
-      | [aeo]ò\b | [b-df-hj-np-tv-z]ì[a-z] | \b[èÈ][a-z] | [a-z][cksz]ê\b | œ[cćæl]\w | ø[áí] | ñs
+      | [aeo]ò\b | (?i:[b-df-hj-np-tv-z])ì[a-z] | \b[èÈ][a-z] | [a-z][cksz]ê\b | œ[cćæl]\w | ø[áí] | ñs
     """,
     re.VERBOSE,
 )

@@ -6,6 +6,8 @@ import pytest
 from helpers import MODELS, fault
 
 import dtu_pyomo as dtu
+from dtu_pyomo.core.notes import Notes
+from dtu_pyomo.scenario.members import read_members
 
 PAPER = (MODELS / "paper.yaml").read_text()
 
@@ -171,3 +173,29 @@ def test_a_clock_change_that_is_over_does_not_matter(paper, start, start_min):
 def test_a_window_may_open_before_the_horizon(paper):
     scenario = paper.replace({"horizon.start": "2026-06-15 00:00", "bid.window": {"start": "23:00", "end": "05:00"}})
     assert scenario.bid.window_min(scenario.horizon.grid) == (-60, 300)
+
+
+@pytest.mark.parametrize("name", ["Depot: north", "@home", '"Big" Hall', "*star", "!Depot", '"C:\\Users\\me"'])
+def test_text_that_yaml_misreads_is_sent_to_quotes(write, name):
+    assert "in quotes" in fault(dtu.load, write("c.yaml", f"name: {name}\nlimits: {{}}\n"))
+
+
+@pytest.mark.parametrize(
+    ("name", "code_page", "warned"),
+    [
+        *((name, "cp1252", False) for name in ("Café Müller", "Køge £5 m³", "São João", "Niccolò", "Crème")),
+        *((name, "cp1250", True) for name in ("Plzeň", "Biała", "Dvořák", "Gdańsk", "Město", "Łódź")),
+        ("Kadıköy", "cp1254", True),
+    ],
+)
+def test_names_from_another_code_page_are_doubted(write, name, code_page, warned):
+    notes = Notes()
+    read_members(write("m.csv", f"name,limits.max_c\n{name},24\n".encode(code_page)), notes)
+    assert len(notes.warnings) == warned
+
+
+def test_a_members_remarks_and_units(write):
+    notes = Notes()
+    rows = read_members(write("m.csv", "# Sites\nname,limits.max_c\n,°C\n# closed in May\n# 2,24\nC,\n"), notes)
+    assert ([row.name for row in rows], "lines 4" in notes.warnings[0]) == (["# 2", "C"], True)
+    assert "is headed 'W'" in fault(read_members, write("w.csv", "name,building.max_power_kw\n,W\nA,5000\n"), notes)

@@ -24,11 +24,13 @@ _REPEATING_CURVE = "A03"
 
 
 def read_entsoe(text: str, path: Path) -> Sheet:
+    if "MarketDocument" not in text[:2000]:
+        raise InputError(f"{path}: is XML or HTML, but not ENTSO-E's prices; download it again, as CSV.")
     document = _parsed(text, path)
     if not document.findall("TimeSeries/Period/Point/price.amount"):
         reason = document.findtext("Reason/text")
-        problem = f"holds no prices, only the reply {quoted(reason)}" if reason else "is XML, but not ENTSO-E's prices"
-        raise InputError(f"{path}: {problem}; download it again, or as CSV.")
+        reply = f", only the reply {quoted(reason)}" if reason else ""
+        raise InputError(f"{path}: holds no prices{reply}; download the day-ahead prices.")
     header = ["start", "end", "price", "unit", "resolution", *_LABELS]
     try:
         rows = [row for series in document.iterfind("TimeSeries") for row in _rows(series)]

@@ -59,7 +59,9 @@ def _tables(node: Any, keys: tuple[str, ...], facts: dict[str, str], units: Any 
     if len(keys) > MAX_DEPTH:
         raise ValueError(f"the limit is {MAX_DEPTH} levels")
     if isinstance(node, dict):
-        facts = facts | {key.lower(): str(v) for key, v in node.items() if _FACT.fullmatch(key) and _is_scalar(v)}
+        facts = facts | {
+            key.lower(): _cell(v).strip() for key, v in node.items() if _FACT.fullmatch(key) and _is_scalar(v)
+        }
         records = _from_lists(node, units if isinstance(units, dict) else {}) or _from_keys(node)
         children = [] if records else [(key, child, node.get(f"{key}_units")) for key, child in node.items()]
     else:
@@ -140,4 +142,6 @@ def _is_time(value: Any, key: str = "") -> bool:
 
 
 def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        return repr(value).removesuffix(".0")
     return "" if value is None else str(value)

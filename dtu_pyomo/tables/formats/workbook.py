@@ -19,8 +19,8 @@ _FILLED_CELL = re.compile(rb"""<c\s[^<>]*?\br\s*=\s*["']([A-Za-z]+)(\d+)["'][^<>
 
 def read_workbook(raw: bytes, path: Path) -> Sheet:
     try:
-        _check_size(zipfile.ZipFile(io.BytesIO(raw)), path)
-        book, sheets = CalamineWorkbook.from_filelike(io.BytesIO(raw)), []
+        parts = _unpacked(zipfile.ZipFile(io.BytesIO(raw)), path)
+        book, sheets = CalamineWorkbook.from_filelike(_with_errors_as_text(parts)), []
         for tab in book.sheets_metadata:
             if tab.typ == SheetTypeEnum.WorkSheet:
                 values = book.get_sheet_by_name(tab.name).to_python(skip_empty_area=False)
@@ -37,15 +37,15 @@ def read_workbook(raw: bytes, path: Path) -> Sheet:
     return Sheet(tables[0][1], f"xlsx sheet {tables[0][0]!r}")
 
 
-def _check_size(archive: zipfile.ZipFile, path: Path) -> None:
-    """Measured on the packed XML, since calamine sets aside a sheet's whole rectangle before it reads a cell."""
+def _unpacked(archive: zipfile.ZipFile, path: Path) -> dict[str, bytes]:
+    """The limits are checked first, since calamine sets aside a sheet's whole rectangle in memory."""
     if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED_BYTES:
         raise InputError(f"{path}: unpacks to more than the limit of {MAX_UNPACKED_BYTES / 1e6:g} MB; save it as CSV.")
     if "content.xml" in archive.namelist() or "xl/workbook.bin" in archive.namelist():
         raise ValueError("it is in another spreadsheet format")
     cells = 0
-    for entry in archive.infolist():
-        xml = archive.read(entry)
+    parts = {entry.filename: archive.read(entry) for entry in archive.infolist()}
+    for xml in parts.values():
         if re.search(rb"""uniqueCount\s*=\s*["']\d{9}""", xml[:2000]):
             raise too_large(path)
         if b"sheetData" in xml:
@@ -53,6 +53,16 @@ def _check_size(archive: zipfile.ZipFile, path: Path) -> None:
             cells += rows * columns
             if rows > MAX_ROWS or columns > MAX_COLUMNS or cells > MAX_CELLS:
                 raise too_large(path)
+    return parts
+
+
+def _with_errors_as_text(parts: dict[str, bytes]) -> io.BytesIO:
+    """Calamine gives #DIV/0! as a blank, which could then pass for a cell left empty on purpose."""
+    with zipfile.ZipFile(packed := io.BytesIO(), "w") as archive:
+        for name, xml in parts.items():
+            archive.writestr(name, xml.replace(b' t="e"', b' t="str"') if b"sheetData" in xml else xml)
+    packed.seek(0)
+    return packed
 
 
 def _extent(xml: bytes) -> tuple[int, int]:

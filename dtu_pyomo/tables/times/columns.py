@@ -28,6 +28,7 @@ _END_WORD = re.compile(
 )
 _BOOKKEEPING = re.compile(r"creat|publi|submi|updated|modifi|download|issued|sunrise|sunset")
 _HOUR_NUMBER = r"hours?|hr|he|hour_(ending|beginning)|hora|ora|heure|stunde|uur|godzina"
+_COMPACT_LENGTHS = (8, 12, 14)  # 20260615, and with its minute or second
 _UNITS_S = {"min(ute)?s?": 60, "s|sec(ond)?s?": 1, "h|hours?": 3600}
 
 
@@ -54,22 +55,27 @@ def find_time_columns(table: Table) -> TimeColumns:
         return found
     kinds = {i: kind for i in range(len(table.names)) if (kind := kind_of(table, i))}
     names = {i: words(table.names[i]) for i in kinds}
-    ranked = sorted(kinds, key=lambda i: _rank(names[i], kinds[i]))
+    # UTC is the surest clock, unless the date beside it is the local one.
+    local_days = any(kinds[i] == "clock" and names[i].endswith("_local") for i in kinds) and not any(
+        kinds[i] == "date" and "utc" in names[i] for i in kinds
+    )
+    ranked = sorted(kinds, key=lambda i: _rank(names[i], in_utc=not (local_days and kinds[i] == "clock")))
 
     def first(kind: Kind, *, end: bool = False) -> int | None:
         return next((i for i in ranked if kinds[i] == kind and is_end(names[i]) == end), None)
 
     day, stamp, clock, clock_end = first("date"), first("datetime"), first("clock"), first("clock", end=True)
-    end = first("datetime", end=True)
+    end, end_day = first("datetime", end=True), first("date", end=True)
+    last_day = _blank_end(table) if end_day is None else end_day
     if stamp is not None and _BOOKKEEPING.search(names[stamp]) and (day is not None or end is not None):
         stamp = None
     if first("range") is not None:
         return TimeColumns("range", first("range"), day=day)
     if stamp is not None and (day is None or _TIME_WORD.search(names[stamp])):
-        ends = (end, clock_end, first("date", end=True), _blank_end(table))
+        ends = (end, clock_end, last_day if _START_WORD.search(names[stamp]) else None)
         return TimeColumns("datetime", stamp, next((i for i in ends if i is not None), None))
     if clock is not None or clock_end is not None:
-        return TimeColumns("clock", clock, clock_end, first("date", end=True) if day is None else day)
+        return TimeColumns("clock", clock, clock_end, end_day if day is None else day)
     if end is not None:
         return TimeColumns("datetime", day, end)
     if day is None:
@@ -78,17 +84,15 @@ def find_time_columns(table: Table) -> TimeColumns:
         return TimeColumns("date", period, day=day, unit_s=1800)
     if (hour := table.find(_HOUR_NUMBER)) is not None and table.holds_numbers(hour):
         return TimeColumns("date", hour, day=day, unit_s=3600)
-    return TimeColumns(
-        "datetime", day, _blank_end(table) if first("date", end=True) is None else first("date", end=True)
-    )
+    return TimeColumns("datetime", day, last_day)
 
 
-def _rank(name: str, kind: Kind) -> tuple[bool, ...]:
-    """Lowest first. UTC is the surest clock for a full stamp, but a date beside clock times is the local one."""
+def _rank(name: str, *, in_utc: bool) -> tuple[bool, ...]:
+    """The likeliest column comes first."""
     return (
         bool(_BOOKKEEPING.search(name)),
         not (_TIME_WORD.search(name) or is_end(name)),
-        ("utc" in name) == (kind == "clock"),
+        ("utc" in name) != in_utc,
         not _START_WORD.search(name),
     )
 
@@ -107,7 +111,9 @@ def _blank_end(table: Table) -> int | None:
 
 def kind_of(table: Table, column: int) -> Kind | None:
     cells = table.sample(column)
-    if plain_numbers(cells) is not None and not any(len(cell) in (8, 12, 14) and cell.isdecimal() for cell in cells):
+    if plain_numbers(cells) is not None and not any(
+        len(cell) in _COMPACT_LENGTHS and cell.isdecimal() for cell in cells
+    ):
         return None
     joint = range_joint(cells)
     kind, count = (Counter(_kind_of_cell(cell, joint) for cell in cells).most_common(1) or [(None, 0)])[0]

@@ -3,12 +3,13 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import timedelta
+from datetime import UTC, time, timedelta
+from functools import lru_cache
 
 import numpy as np
 
 from dtu_pyomo.core.arrays import Array
-from dtu_pyomo.core.dates import DAY_S, split_stamp
+from dtu_pyomo.core.dates import DAY_S, moment, split_stamp
 from dtu_pyomo.core.errors import InputError, quoted
 from dtu_pyomo.core.grid import DAY_MIN, Grid
 from dtu_pyomo.tables.header import plain
@@ -24,6 +25,11 @@ _LONGEST_DAY_MIN = 1500
 
 
 def read_timeline(table: Table, hints: Hints) -> Timeline:
+    return _timeline(table, replace(hints, where=None))
+
+
+@lru_cache(maxsize=4)  # a fleet's members read the same few tables
+def _timeline(table: Table, hints: Hints) -> Timeline:
     found = find_time_columns(table)
     if found.kind in ("elapsed", "number"):
         timeline = _from_numbers(table, found, hints)
@@ -32,8 +38,6 @@ def read_timeline(table: Table, hints: Hints) -> Timeline:
     elif found.day is None and not _has_dates(table, found):
         timeline = _from_clock_times(table, found, hints)
     else:
-        if table.find("delivery_date") is not None and table.find("dfs_.*|service_requirement.*") is not None:
-            hints = replace(hints, timezone=hints.timezone or "Europe/London")  # NESO's
         timeline = from_stamps(table, *_cells(table, found), hints, _title(table, found))
     columns = found.used
     timeline, which = _with_stamps(timeline, hints)
@@ -49,12 +53,23 @@ def _with_stamps(timeline: Timeline, hints: Hints) -> tuple[Timeline, str]:
         ends, which = hints.stamps == "end", f"{hints.stamps}s"
     elif timeline.start_s is None:
         ends, which = True, "ends"
-    elif timeline.whole_days_of_ends and hints.infer_stamps:
-        ends, which = True, f"ends, since its days end at midnight (else set {hints.setting('stamps', 'start')})"
-    else:
+    elif not (timeline.whole_days_of_ends and hints.infer_stamps):
         ends, which = False, "starts"
+    elif _could_be_days_on_another_clock(timeline, hints):
+        doubt = f"its days run from 01:00 to midnight; if its times are ends, set {hints.setting('stamps', 'end')}."
+        ends, which, timeline = False, "starts", replace(timeline, warning=timeline.warning or doubt)
+    else:
+        ends, which = True, f"ends, since its days end at midnight (else set {hints.setting('stamps', 'start')})"
     times_s = timeline.times_s
     return replace(timeline, start_s=None if ends else times_s, end_s=times_s if ends else None), which
+
+
+def _could_be_days_on_another_clock(timeline: Timeline, hints: Hints) -> bool:
+    """Hourly starts also run from 01:00 to midnight, if a publisher's days are those of a clock an hour behind."""
+    if timeline.zone is None or timeline.zone_assumed or np.isnan(timeline.times_s).all():
+        return False
+    first_s = float(np.nanmin(timeline.times_s))
+    return any(moment(first_s, zone).time() == time() for zone in (UTC, hints.grid.zone if hints.grid else UTC))
 
 
 def _has_dates(table: Table, found: TimeColumns) -> bool:

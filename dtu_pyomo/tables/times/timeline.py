@@ -157,7 +157,7 @@ def zoned(
         zone=zone.clock if naive.any() else zone_with_offsets(start_s, offset_s, hints),
         zone_assumed=zone.assumed,
         skipped=tuple(skipped.tolist()),
-        whole_days_of_ends=runs_to_midnight(wall, start_s, hints.grid.zone if hints.grid else UTC),
+        whole_days_of_ends=runs_to_midnight(wall),
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from dtu_pyomo.core.arrays import Array
-from dtu_pyomo.core.dates import DAY_S, moment, offset_s_of
+from dtu_pyomo.core.dates import DAY_S, offset_s_of
 
 _ISO = re.compile(
     r"^((?:19|20|21)\d\d-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?)(Z|[+-](?:0\d|1[0-4]):?\d\d|)$",
@@ -29,15 +29,10 @@ def iso_wall_s(cells: Sequence[str]) -> tuple[Array, Array] | None:
     return wall, np.array([offsets_s.get(text, np.nan) for text in offsets], dtype=float)
 
 
-def runs_to_midnight(wall: Array, instants_s: Array, site: tzinfo) -> bool:
+def runs_to_midnight(wall: Array) -> bool:
     """Whether times run from one interval after a midnight to a later midnight, as the ends of whole days do."""
-    times = np.unique(wall[~np.isnan(instants_s)])
-    if times.size < 3 or times[-1] % DAY_S or times[0] % DAY_S != times[1] - times[0]:
-        return False
-    # Hourly starts look the same if their days begin at midnight on a clock that is an hour behind.
-    first_s = float(np.nanmin(instants_s))
-    on_site = moment(first_s, site)
-    return bool(first_s % DAY_S and (on_site.hour or on_site.minute))
+    times = np.unique(wall[~np.isnan(wall)])
+    return bool(times.size > 2 and times[-1] % DAY_S == 0 and times[0] % DAY_S == times[1] - times[0] <= 3600)
 
 
 def _readings_s(wall: Array, zone: tzinfo) -> Array:

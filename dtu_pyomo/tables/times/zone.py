@@ -82,8 +82,7 @@ def stated_zone(table: Table, hints: Hints, title: str) -> Zone | None:
             return Zone(chosen, f"{hints.timezone} time, as set")
         if named is UTC and "utc" in title.lower():
             doubt = f"{quoted(title)} is read in UTC, as it says, not in {chosen}; if it is wrong, rename the column."
-            # With a log, the option also says which clock the site keeps.
-            return Zone(UTC, "UTC time, as its header shows", None if hints.grid is None else doubt)
+            return Zone(UTC, "UTC time, as its header shows", None if hints.site_timezone else doubt)
         return Zone(
             chosen, f"{hints.timezone} time, as set", f"its header shows {named} time, but {option} is {chosen}."
         )
@@ -94,6 +93,8 @@ def stated_zone(table: Table, hints: Hints, title: str) -> Zone | None:
         return Zone(LONDON, f"{LONDON} time, which Octopus's layout keeps")
     if named:
         return Zone(named, f"{named} time, as its header shows")
+    if table.find("delivery_date") is not None and table.find("dfs_.*|service_requirement.*") is not None:
+        return Zone(LONDON, f"{LONDON} time, which NESO's layout keeps")
     if other := re.search(
         r"\b([EW]ES?T|(AE|[ECMP])[SD]T|IST|JST|MSK|(Europe|America|Asia|Africa|Australia)/\w+)\b", title
     ):
