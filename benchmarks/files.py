@@ -1,4 +1,4 @@
-"""Reading a year of prices, and fitting a year's log. Takes under a minute."""
+"""Reading a year of prices and a live log, and fitting a year's log. Takes under a minute."""
 
 import tempfile
 from pathlib import Path
@@ -8,6 +8,11 @@ import synthetic
 from measure import heading, row, timed, verdict
 
 import dtu_pyomo as dtu
+from dtu_pyomo.config.site import LogReading
+from dtu_pyomo.core.notes import Notes
+from dtu_pyomo.readers.log import read_readings
+from dtu_pyomo.tables.hints import Hints
+from dtu_pyomo.tables.table import read_table
 
 if __name__ == "__main__":
     heading("Measure", "Result", "Target")
@@ -23,6 +28,25 @@ if __name__ == "__main__":
             "Loading a year of half-hourly prices, in local time",
             f"{seconds:.2f} s",
             verdict(seconds < 1, "well under 1 s"),
+        )
+
+        book = Path(folder, "prices.xlsx")
+        pd.read_csv(prices).to_excel(book, index=False)
+        ours_s, _ = timed(read_table, book)
+        theirs_s, _ = timed(pd.read_excel, book)
+        row(
+            "Reading that year from a workbook, over pandas with openpyxl",
+            f"{ours_s / theirs_s:.2f}x",
+            verdict(ours_s < theirs_s, "1x"),
+        )
+
+        live = [synthetic.log(Path(folder, f"live{n}.csv"), 3) for n in range(20)]
+        ours_s, _ = timed(lambda: [read_readings(log, LogReading(), Hints(), Notes(), live=True) for log in live])
+        theirs_s, _ = timed(lambda: [pd.read_csv(log, parse_dates=[0]) for log in live])
+        row(
+            "Reading three days of a live log, over pandas",
+            f"{ours_s / theirs_s:.1f}x ({1000 * ours_s / len(live):.0f} ms)",
+            "none",
         )
 
         logs = [synthetic.log(Path(folder, f"{days}.csv"), days) for days in (7, 36, 365)]
