@@ -48,7 +48,7 @@ def started(scenario: Scenario, log: pd.DataFrame | None = None) -> Scenario:
         state_c = past.carried_forward(state_c)
         how = "under the thermostat" if config.thermostat else "at its last temperature"
         carried = f"the log ends at {past.grid.label(past.time_min[-1])}, and is carried forward from then {how}"
-    building = _with_start(config.building, dict(zip(past.model.initial_c, np.round(state_c, 6).tolist(), strict=True)))
+    building = with_start(config.building, dict(zip(past.model.initial_c, np.round(state_c, 6).tolist(), strict=True)))
     if past.unlogged:
         correction = f"without {' and '.join(past.unlogged)} in the log, the gains are not corrected"
     else:
@@ -134,7 +134,7 @@ def _filled(time_min: Array, values: Array) -> Array:
     return np.interp(time_min, time_min[known], values[known])
 
 
-def _with_start(building: Building, start_c: dict[str, float]) -> Building:
+def with_start(building: Building, start_c: dict[str, float]) -> Building:
     if isinstance(building, OneNode):
         return building.model_copy(update={"initial_temperature_c": start_c["room"]})
     if isinstance(building, RcNetwork):
