@@ -18,7 +18,7 @@ _USUAL_UNIT = {"temperature": "°C", "power": "kW", "irradiance": "W/m2", "ratio
 _TO_THE_POUND = {"DKK": 9, "NOK": 13, "SEK": 13, "PLN": 5, "CZK": 29} | dict.fromkeys(("AUD", "CAD", "NZD"), 2)
 _TO_THE_POUND |= dict.fromkeys(("GBP", "EUR", "USD", "CHF"), 1)
 """Roughly, and only to judge whether a price could be true."""
-_CHEAP, _DEAR, _BEYOND_BELIEF = 0.005, 0.6, 10
+_CHEAP, _DEAR_TARIFF, _IMPOSSIBLE_TARIFF, _DEAR_PAYMENT = 0.005, 0.6, 5, 10
 """Pounds a kWh."""
 _ANY_SIZE = (".add", "availability_payment", "off_temperature_c")
 
@@ -62,22 +62,22 @@ def _contradicts(shown: Unit | None, given: Unit | None, partly_assumed: bool) -
 
 def _price_text(table: Table, name: str, shown: list[str], market_unit: str) -> tuple[str, bool]:
     """A file may show the money in one place and the energy in another, or only one of them."""
-    parts = [text for text in shown if not is_money(text) and not re.fullmatch(r"[km]wh", text, re.IGNORECASE)]
-    if parts and parts[0] == shown[0]:
-        return parts[0], False
+    if shown and not (is_money(shown[0]) or shown[0].lower() in ("kwh", "mwh")):
+        return shown[0], False
     money = next(filter(is_money, shown), None) or min(_currencies(table), default=None)
     if table.stated("price_in_cents").lower() == "true" and money == "EUR":
         money = "ct"
     energy = re.search(r"[km]wh", " ".join([*shown, name]), re.IGNORECASE)
     market_money, market_energy = re.split(r"\s*/\s*|[\s_]per[\s_]|_", market_unit.strip(), flags=re.IGNORECASE)
-    if not (money or energy) and re.fullmatch(r"value_(inc|exc)_vat", name, re.IGNORECASE):
+    if not (money or energy) and table.sheet.of_records and re.fullmatch(r"value_(inc|exc)_vat", name, re.IGNORECASE):
         return "p/kWh", True  # as in the Octopus API, from which such files are made
     if not energy and money and not shown and price_unit(f"{money}/kWh").currency == price_unit(market_unit).currency:
         return market_unit, True  # a currency's name does not tell pounds from pence
     if energy and not money and energy[0].lower() != market_energy.lower():
         market_money = price_unit(market_unit).currency
-    per = energy[0] if energy else "kWh" if money and price_unit(f"{money}/kWh").scale < 1 else market_energy
-    return f"{money or market_money}/{per}", not (money and energy)
+    if money and price_unit(f"{money}/kWh").scale < 1:
+        market_energy = "kWh"  # nobody quotes pence a MWh
+    return f"{money or market_money}/{energy[0] if energy else market_energy}", not (money and energy)
 
 
 def _currencies(table: Table) -> set[str]:
@@ -97,8 +97,9 @@ def challenge(table: Table, column: int, text: str, written: Array, quantity: Qu
         pounds = unit.scale / _TO_THE_POUND[unit.currency]
         is_tariff = notes.subject.endswith("electricity_price")
         if is_tariff:
-            impossible = (most < 1 and unit.scale < 1) or usual * pounds > _BEYOND_BELIEF / 2
-        unlikely = most * pounds < _CHEAP or usual * pounds > (_DEAR if is_tariff else _BEYOND_BELIEF)
+            # Nothing but fractions of a penny, or of a pound a MWh, are pounds a kWh.
+            impossible = (most < 1 and unit.scale < 1) or usual * pounds > _IMPOSSIBLE_TARIFF
+        unlikely = most * pounds < _CHEAP or usual * pounds > (_DEAR_TARIFF if is_tariff else _DEAR_PAYMENT)
     elif quantity == "temperature":
         unlikely = np.median(known) > HOTTEST_AIR_C
     elif quantity == "irradiance":

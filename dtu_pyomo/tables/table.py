@@ -96,7 +96,8 @@ class Table:
                     f"{quoted(self.names[units])} with `where`."
                 )
             return found.pop()
-        if stated := self.sheet.facts.get("unit_of_measurement") or self.sheet.facts.get("unit"):
+        stated = self.sheet.facts.get("unit_of_measurement") or self.sheet.facts.get("unit", "")
+        if parse_unit(stated) or "/" in stated:
             return stated
         labels = [cells[0] for cells in self.columns if "(" in cells[0] and len(set(cells)) == 1]
         for text in filter(None, map(unit_in, chain(*self.title, labels))):

@@ -126,6 +126,8 @@ LAYOUTS = {
     "a local date": csv(
         "Date,Time (UTC),Time (local),price", lambda t, p: f"{t + 4 * HALF_HOUR:%F},{t:%R},{t + 4 * HALF_HOUR:%R},{p}"
     ),
+    "days with 24:00, begun late": "date (UTC),time,price\n2026-01-13,12:00,1\n"
+    + "".join(f"2026-01-14,{c},{p}\n" for c, p in zip(("22:30", "23:00", "23:30", "24:00"), PRICES, strict=True)),
     "a bar in every row": csv("time,price,area", lambda t, p: f"{t},{p},BZN|GB"),
 }
 

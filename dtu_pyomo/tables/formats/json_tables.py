@@ -63,7 +63,9 @@ def _tables(node: Any, keys: tuple[str, ...], facts: dict[str, str], units: Any 
             key.lower(): _cell(v).strip() for key, v in node.items() if _FACT.fullmatch(key) and _is_scalar(v)
         }
         records = _from_lists(node, units if isinstance(units, dict) else {}) or _from_keys(node)
-        children = [] if records else [(key, child, node.get(f"{key}_units")) for key, child in node.items()]
+        children = [
+            (key, child, node.get(f"{key}_units")) for key, child in node.items() if not (records and _is_time(key))
+        ]
     else:
         records = _from_items(node)
         children = [] if records else [("", child, None) for child in node]

@@ -48,7 +48,7 @@ class Timeline:
     skipped: tuple[int, ...] = ()
     """The times that do not exist, as the clocks go forward."""
     whole_days_of_ends: bool = False
-    """Whether the times, as written, run from just after one midnight to another."""
+    """Whether the times, as written, run from just after one midnight to another, or over days with 24:00 but no 00:00."""
 
     @property
     def times_s(self) -> Array:
@@ -71,6 +71,7 @@ def from_stamps(
     """Rows with a date and time. An end that is only a clock time is the next such after the start."""
     leading = starts or ends or []
     order: DateOrder = "dmy"
+    closed_days = False
     if iso := iso_wall_s(leading):
         wall, offset_s = iso
     else:
@@ -78,6 +79,8 @@ def from_stamps(
         order = _date_order(table, {stamp.day for stamp in stamps}, hints)
         wall, offset_s = _wall_s(stamps, order)
         _settle_abbreviations(table, leading, stamps, offset_s, hints)
+        clocks = {stamp.seconds for stamp in stamps}
+        closed_days = DAY_S in clocks and 0 not in clocks and np.fmax.reduce(wall) - np.fmin.reduce(wall) >= DAY_S
     if not (starts and ends):
         wall = with_closing_midnights(wall)
     problems = {
@@ -89,7 +92,9 @@ def from_stamps(
         end_wall, end_offset_s = iso_wall_s(ends) or _wall_s(list(map(split_stamp, ends)), order, after=wall)
         end = exclusive_ends(wall, end_wall), end_offset_s
     timeline = zoned(table, (wall, offset_s), end, hints, title)
-    timeline = replace(timeline, problems=timeline.problems | problems)
+    timeline = replace(
+        timeline, problems=timeline.problems | problems, whole_days_of_ends=closed_days or timeline.whole_days_of_ends
+    )
     if re.match(r"\d\d?\W\d", leading[0]):
         spelling = "day first" if order == "dmy" else "month first"
         timeline = replace(timeline, how=f"{spelling}, {timeline.how}", date_order=order)
