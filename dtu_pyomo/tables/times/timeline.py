@@ -48,7 +48,7 @@ class Timeline:
     skipped: tuple[int, ...] = ()
     """The times that do not exist, as the clocks go forward."""
     whole_days_of_ends: bool = False
-    """Whether the times, as written, run from just after one midnight to another, or over days with 24:00 but no 00:00."""
+    """Whether the times run from just after one midnight to another, or over days with 24:00 but no 00:00."""
 
     @property
     def times_s(self) -> Array:
