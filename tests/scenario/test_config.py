@@ -3,11 +3,12 @@
 import pickle
 
 import pytest
-from helpers import MODELS, fault
+from helpers import MODELS, fault, random_config
 
 import dtu_pyomo as dtu
 from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.scenario.members import read_members
+from dtu_pyomo.scenario.scenario import inputs_of
 
 PAPER = (MODELS / "paper.yaml").read_text()
 
@@ -199,3 +200,15 @@ def test_a_members_remarks_and_units(write):
     rows = read_members(write("m.csv", "# Sites\nname,limits.max_c\n,°C\n# closed in May\n# 2,24\nC,\n"), notes)
     assert ([row.name for row in rows], "lines 4" in notes.warnings[0]) == (["# 2", "C"], True)
     assert "is headed 'W'" in fault(read_members, write("w.csv", "name,building.max_power_kw\n,W\nA,5000\n"), notes)
+
+
+def test_what_a_fitted_building_brings_to_a_config():
+    gains = {"weekly": {"weekdays": 7, "weekend": 0}}
+    config = random_config(0, nodes=2)
+    config["building"]["nodes"]["air"]["gains_kw"] = gains
+    assert "needs a dated horizon" in fault(dtu.Scenario, **config)
+    config["building"] |= {"log": {"indoor": "room"}, "warnings": ["A doubt."]}
+    inputs = inputs_of(dtu.Scenario(**config))
+    assert (inputs.config.building.nodes["air"].gains_kw, inputs.notes.warnings) == (5, ["A doubt."])
+    assert "the week's mean" in inputs.notes.files[0]
+    assert "only an rc_network has gains" in fault(dtu.Scenario, **random_config(0), uncertainty={"gains_kw": 1})
