@@ -3,9 +3,9 @@
 import numpy as np
 
 from dtu_pyomo.config.varying import Values
-from dtu_pyomo.config.weekly import DAY_MIN, Weekly
+from dtu_pyomo.config.weekly import Weekly
 from dtu_pyomo.core.arrays import Array
-from dtu_pyomo.core.grid import Grid
+from dtu_pyomo.core.grid import DAY_MIN, Grid
 
 
 def at_any_time(value: object, grid: Grid, edges_min: Array) -> Array:

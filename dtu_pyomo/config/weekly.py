@@ -11,11 +11,10 @@ from dtu_pyomo.config.section import Number, Section, ZoneName, keyword
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.dates import moment, parse_zone, split_stamp
 from dtu_pyomo.core.errors import closest, listed, quoted
-from dtu_pyomo.core.grid import Grid
+from dtu_pyomo.core.grid import DAY_MIN, Grid
 from dtu_pyomo.core.stairs import Stairs
 
 DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
-DAY_MIN = 1440
 
 _GROUPS = ("every_day", "weekdays", "weekend", *DAYS)
 

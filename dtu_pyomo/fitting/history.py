@@ -10,8 +10,8 @@ from dtu_pyomo.config.buildings import Building, OneNode, RcNetwork
 from dtu_pyomo.config.repeating import at_any_time
 from dtu_pyomo.config.schema import Config
 from dtu_pyomo.config.varying import Values, per_step
-from dtu_pyomo.config.weekly import DAY_MIN
 from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.core.grid import DAY_MIN
 from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.readers.log import Readings
 from dtu_pyomo.scenario.history import read_history
@@ -42,7 +42,7 @@ def started(scenario: Scenario, log: pd.DataFrame | None = None) -> Scenario:
         readings = read_history(config, log, notes.about("history"))
     assert readings is not None
     past = _Past(config, readings)
-    state_c, extra_u = past.observed()
+    state_c, free_u = past.observed()
     carried = ""
     if past.time_min[-1] < -1e-3:
         state_c = past.carried_forward(state_c)
@@ -52,7 +52,7 @@ def started(scenario: Scenario, log: pd.DataFrame | None = None) -> Scenario:
     if past.unlogged:
         correction = f"without {' and '.join(past.unlogged)} in the log, the gains are not corrected"
     else:
-        building, correction = _corrected(config, building, past, extra_u)
+        building, correction = _corrected(config, building, past, free_u)
     starts = ", ".join(f"{name} {value:.1f} °C" for name, value in zip(past.model.initial_c, state_c, strict=True))
     notes.files.append(f"history: {'; '.join(filter(None, [f'starts with {starts}', carried, correction]))}")
     if past.time_min[-1] < -_LATE_MIN:
@@ -87,18 +87,18 @@ class _Past:
         return missing
 
     def observed(self) -> tuple[Array, Array]:
-        """The states at the last row; and in each interval the normalised power needed beyond the metered."""
+        """The states at the last row; and in each interval how much normalised power the model needed and the building did not."""
         time_min = self.time_min
         if len(time_min) == 1:
             step, _ = self._steps(np.r_[time_min - 1, time_min], self._weather)
             return settled_c(step, time_min, self.indoor_c), np.empty(0)
         step, series = self._steps(time_min, {name: values[:-1] for name, values in self._weather.items()})
         needed_u, states_c = observe(step, settled_c(step, time_min, self.indoor_c), self.indoor_c[1:])
-        extra_u = needed_u - metered_u(self.config.building, self.readings.reading, self.readings.plant_kw[:-1], series)
+        free_u = needed_u - metered_u(self.config.building, self.readings.reading, self.readings.plant_kw[:-1], series)
         measured = ~np.isnan(self.readings.indoor_c)
         unmeasured = np.diff(time_min[measured])[np.cumsum(measured)[:-1] - 1] > _LONG_GAP_MIN
         blank = np.isnan(sum(self._logged.values(), np.zeros(len(time_min))))[:-1]
-        return states_c[-1], np.where(unmeasured | blank, np.nan, extra_u)
+        return states_c[-1], np.where(unmeasured | blank, np.nan, free_u)
 
     def carried_forward(self, state_c: Array) -> Array:
         """Outdoors goes straight from the log's end to the forecast's start, and the sun is as on the last day."""
@@ -146,22 +146,22 @@ def with_start(building: Building, start_c: dict[str, float]) -> Building:
     return building.model_copy(update={"initial_c": start_c})
 
 
-def _corrected(config: Config, building: Building, past: _Past, extra_u: Array) -> tuple[Building, str]:
+def _corrected(config: Config, building: Building, past: _Past, free_u: Array) -> tuple[Building, str]:
     """With the errors that are expected to go on, and in words what they come to."""
-    grid, known = past.grid, ~np.isnan(extra_u)
+    grid, known = past.grid, ~np.isnan(free_u)
     if not known.any() or not isinstance(building, OneNode | RcNetwork):
         return building, ""
     lengths_min = np.diff(past.time_min)[known]
-    logged_min, extra_u = past.time_min[:-1][known] + lengths_min / 2, extra_u[known]
+    logged_min, free_u = past.time_min[:-1][known] + lengths_min / 2, free_u[known]
     ahead_min = grid.edges_min[:-1] + grid.step_min / 2
     recent = logged_min > max(past.time_min[0] + _WARM_UP_MIN, past.time_min[-1] - _DAILY_DAYS * DAY_MIN)
-    daily = _DAILY_SHARE * _by_time_of_day(logged_min[recent], lengths_min[recent], extra_u[recent])
+    daily = _DAILY_SHARE * _by_time_of_day(logged_min[recent], lengths_min[recent], free_u[recent])
     daily_past, daily_ahead = (daily[(minutes % DAY_MIN).astype(int)] for minutes in (logged_min, ahead_min))
-    expected_u = daily_ahead + lasting(logged_min, lengths_min, extra_u - daily_past, past.time_min[-1], ahead_min)
+    expected_u = daily_ahead + lasting(logged_min, lengths_min, free_u - daily_past, past.time_min[-1], ahead_min)
 
     series = series_at(config, grid.edges_min, {})
     usual_u = float(np.nanmean(past.readings.plant_kw)) / building.max_power_kw
-    (change,) = as_error(building, series, -expected_u, usual_u).values()
+    (change,) = as_error(building, series, expected_u, usual_u).values()
 
     def changed(value: object) -> Values:
         return Values(values=tuple(np.round(per_step(value, grid) + change, 6).tolist()), every_min=grid.step_min)

@@ -4,23 +4,18 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from pyomo.common.gc_manager import PauseGC
 
 from dtu_pyomo.config.schema import Config
 from dtu_pyomo.config.site import LogReading
 from dtu_pyomo.core.arrays import Array
-from dtu_pyomo.core.calls import Call
 from dtu_pyomo.core.stairs import Stairs
-from dtu_pyomo.problems.asset import BuildingAsset, Schedule
+from dtu_pyomo.operation.lookahead import SAME_U, look_ahead
 from dtu_pyomo.problems.data import ProblemData
 from dtu_pyomo.problems.margins import adverse, with_inset
-from dtu_pyomo.problems.solving import solve_delivery
 from dtu_pyomo.scenario.history import is_plausible
 from dtu_pyomo.thermal.buildings import with_errors
 from dtu_pyomo.thermal.observer import as_error, lasting, metered_u, observe
-
-_SAME_U = 1e-4
-"""Normalised powers closer than this are the same to a plant."""
+from dtu_pyomo.thermal.replay import replay
 
 
 class Duty(NamedTuple):
@@ -50,17 +45,18 @@ class Setting(NamedTuple):
 
 
 def replanned(config: Config, duty: Duty, measurements: Measurements, step: int) -> Setting:
-    with PauseGC():
-        expected = _from_now(with_inset(ProblemData.of(config)), duty, measurements, step)
-        bound_u = duty.bound_kw[step:] / expected.terms.max_power_kw
-        # The bid was sized for the adverse world, so that is the one to prepare for, while it can be met.
-        data = adverse([expected])[0] if expected.is_linear and not np.isnan(bound_u).all() else expected
-        schedule, short_u = _nearest(data, bound_u)
-        if short_u.any() and data is not expected:
-            schedule, short_u = (
-                _nearest(expected, bound_u) if short_u[0] else (schedule, _nearest(expected, bound_u)[1])
-            )
-        return _setting(expected, schedule, bound_u[0], short_u)
+    expected = _from_now(with_inset(ProblemData.of(config)), duty, measurements, step)
+    bound_u = duty.bound_kw[step:] / expected.terms.max_power_kw
+    # The bid was sized for the adverse world, so that is the one to prepare for.
+    (data,) = adverse([expected]) if expected.is_linear and not np.isnan(bound_u).all() else [expected]
+    u, short_u = look_ahead(data, bound_u)
+    if short_u.any() and data is not expected:
+        # Only a shortfall that is expected is reported, or is a reason to give up any of this step.
+        likely = look_ahead(expected, bound_u)
+        if short_u[0]:
+            data, u = expected, likely.u
+        short_u = likely.short_u
+    return _setting(data, float(u[0]), bound_u[0], short_u)
 
 
 def _from_now(data: ProblemData, duty: Duty, measurements: Measurements, step: int) -> ProblemData:
@@ -77,44 +73,36 @@ def _from_now(data: ProblemData, duty: Duty, measurements: Measurements, step: i
     room_c[-1], start_c[0] = indoor_c[-1], room_c[0]
     needed_u, states_c = observe(data.exact_step, start_c, room_c[1:])
     state_c = np.r_[room_c[-1], (states_c[-1] if step else start_c)[1:]]
-    rest = replace(
-        data.from_step(step, dict(zip(data.start_c, state_c.tolist(), strict=True))), gives_way=data.is_linear
-    )
+    rest = data.from_step(step, dict(zip(data.start_c, state_c.tolist(), strict=True)))
     if not step or len(measurements.time_min) < 2 or not data.is_linear:
         return rest
 
-    series = {name: np.array([each[name] for each in data.conditions]) for name in data.conditions[0]}
     plant_kw = Stairs(measurements.time_min, measurements.plant_kw[:-1]).integral(edges_min[:-1], edges_min[1:])
-    past, ahead = ({name: values[part] for name, values in series.items()} for part in (np.s_[:step], np.s_[step:]))
+    past, ahead = (
+        {name: values[part] for name, values in data.series.items()} for part in (np.s_[:step], np.s_[step:])
+    )
     used_u = metered_u(data.config.building, measurements.reading, plant_kw / grid.step_min, past)
     middles_min = grid.edges_min[:-1] + grid.step_min / 2
-    extra_u = np.where(logged[:-1], needed_u - used_u, np.nan)
-    expected_u = lasting(middles_min[:step], np.diff(edges_min), extra_u, edges_min[-1], middles_min[step:])
-    error = as_error(data.config.building, ahead, -expected_u, float(np.nan_to_num(used_u[-1])))
+    free_u = np.where(logged[:-1], needed_u - used_u, np.nan)
+    expected_u = lasting(middles_min[:step], np.diff(edges_min), free_u, edges_min[-1], middles_min[step:])
+    error = as_error(data.config.building, ahead, expected_u, float(np.nan_to_num(used_u[-1])))
     return replace(rest, conditions=with_errors(data.config.building, rest.conditions, **error))
 
 
-def _nearest(data: ProblemData, bound_u: Array) -> tuple[Schedule, Array]:
-    """The cheapest schedule that comes nearest to the bounds, and how far it is from each."""
-    grid, sign, called = data.grid, data.terms.sign, ~np.isnan(bound_u)
-    # A bound is a call for full power, measured from that far short of it.
-    calls = [Call(k * grid.step_min, (k + 1) * grid.step_min, data.terms.max_power_kw) for k in np.flatnonzero(called)]
-    schedule = solve_delivery(BuildingAsset(data), np.nan_to_num(bound_u) - sign, calls, best_effort=True)
-    short_u = np.where(called, sign * (bound_u - schedule.u), 0)
-    return schedule, np.where(short_u > _SAME_U, short_u, 0)
-
-
-def _setting(data: ProblemData, schedule: Schedule, bound_u: float, short_u: Array) -> Setting:
-    assert schedule.temperature_c is not None
-    terms, u = data.terms, float(schedule.u[0])
-    least_u, most_u = 0.0, float(terms.cap[0])
+def _setting(data: ProblemData, u: float, bound_u: float, short_u: Array) -> Setting:
+    terms, least_u, most_u = data.terms, 0.0, float(data.terms.cap[0])
     if not np.isnan(bound_u):
-        held_u = float(np.clip(u if short_u[0] else bound_u, least_u, most_u))
+        held_u = float(np.clip(bound_u - terms.sign * short_u[0], least_u, most_u))
         least_u, most_u = (held_u, most_u) if terms.sign > 0 else (least_u, held_u)
-    setpoint_c = schedule.temperature_c[0]
-    if u < least_u + _SAME_U:
+    low_c, high_c = (float(ends_c[0]) for ends_c in data.limits.ends_c())
+    run = replay(
+        data.building, data.start_c, data.conditions[:1], np.array([u * terms.max_power_kw]), data.grid.step_min
+    )
+    setpoint_c = float(np.clip(run.end_c[0], low_c, high_c))
+    if u < least_u + SAME_U:
         # The plan wants no more power than it must take, so the thermostat should add some only to keep a limit.
-        low_c, high_c = data.band.ends_c()
-        setpoint_c = low_c[0] if data.building.mode == "heating" else high_c[0]
+        inset_k = min(data.inset_k, (high_c - low_c) / 4)
+        heats = data.building.mode == "heating"
+        setpoint_c = min(setpoint_c, low_c + inset_k) if heats else max(setpoint_c, high_c - inset_k)
     shortfall_kwh = short_u.sum() * terms.max_power_kw * data.grid.step_h
     return Setting(setpoint_c, least_u * terms.max_power_kw, most_u * terms.max_power_kw, shortfall_kwh)

@@ -16,9 +16,10 @@ from dtu_pyomo.core.units import price_unit
 from dtu_pyomo.problems.band import Band, Reach
 from dtu_pyomo.problems.terms import TradingTerms, money_per_kwh
 from dtu_pyomo.solvers.components import PyomoExpression, PyomoVariable
-from dtu_pyomo.thermal.buildings import NetworkModel, OneNodeModel, conditions_of, equations_of
+from dtu_pyomo.thermal.buildings import NetworkModel, OneNodeModel, by_name, conditions_of, equations_of
 from dtu_pyomo.thermal.linear import Affine, Rates, rates_of
 from dtu_pyomo.thermal.model import ThermalModel
+from dtu_pyomo.thermal.observer import steps_over
 from dtu_pyomo.thermal.replay import Replay, replay
 from dtu_pyomo.thermal.tracking import track
 
@@ -115,7 +116,17 @@ class ProblemData:
 
     @cached_property
     def exact_step(self) -> Affine:
-        return self.rates.after(self.grid.step_min)
+        return self.after(self.grid.step_min)
+
+    def after(self, minutes: float) -> Affine:
+        """The map from each step's start to that long into it."""
+        if not self.is_linear:
+            return self.rates.after(minutes)
+        return steps_over(self.building, self.series, np.full(self.grid.steps, minutes))
+
+    @cached_property
+    def series(self) -> dict[str, Array]:
+        return by_name(self.conditions)
 
     @cached_property
     def _reach(self) -> Reach:

@@ -17,7 +17,6 @@ from dtu_pyomo.config.varying import per_step
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.problems.data import ProblemData
 from dtu_pyomo.thermal.buildings import with_errors
-from dtu_pyomo.thermal.linear import rates_of
 
 MOST_INSET_K = 0.3
 
@@ -35,6 +34,8 @@ def with_inset(data: ProblemData) -> ProblemData:
     confidence = confidence_of(data.config)
     if confidence is None or not data.is_linear:
         return data
+    if _thermostat_k(data) >= MOST_INSET_K:
+        return replace(data, inset_k=MOST_INSET_K)
     drift_k = NormalDist().inv_cdf(confidence) * float(np.linalg.norm(_drifts_k(data)[:, :, 0], axis=0).max())
     return replace(data, inset_k=min(max(drift_k, _thermostat_k(data)), MOST_INSET_K))
 
@@ -85,8 +86,7 @@ def _drifts_k(data: ProblemData) -> Array:
     drifts_k = np.zeros((len(deviations), *expected.constant.shape))
     for error in np.flatnonzero(deviations.any(axis=1)):
         alone = np.where(np.arange(len(deviations))[:, None] == error, deviations, 0)
-        wrong = rates_of(data.building, with_errors(data.config.building, data.conditions, *alone))
-        step = wrong.after(data.grid.step_min)
+        step = replace(data, conditions=with_errors(data.config.building, data.conditions, *alone)).exact_step
         drifts_k[error] = step.constant - expected.constant + (step.state - expected.state) @ start_c
     return drifts_k
 

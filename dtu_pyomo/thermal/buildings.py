@@ -90,7 +90,7 @@ def with_errors(
     gains_kw: Array | float = 0,
 ) -> list[dict[str, float]]:
     """The conditions if the forecast is wrong by this much, in each step."""
-    series = {name: np.array([step[name] for step in conditions]) for name in conditions[0]}
+    series = by_name(conditions)
     series["irradiance_w_per_m2"] *= np.maximum(1 + irradiance_share, 0)
     for name in series.keys() & {"outdoor_c", "off_temperature_c"}:
         series[name] += outdoor_k
@@ -118,6 +118,10 @@ def series_of(building: Building, known: dict[str, Array], sampled: Callable[[ob
         series["cop"] = carnot_cop(cop, building.mode, series["outdoor_c"]) if isinstance(cop, Carnot) else sampled(cop)
         series |= {f"{name}.gains_kw": sampled(node.gains_kw) for name, node in building.nodes.items()}
     return series
+
+
+def by_name(conditions: list[dict[str, float]]) -> dict[str, Array]:
+    return {name: np.array([step[name] for step in conditions], dtype=float) for name in conditions[0]}
 
 
 def by_step(series: dict[str, Array]) -> list[dict[str, float]]:

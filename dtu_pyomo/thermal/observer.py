@@ -42,7 +42,7 @@ def steps_over(model: ThermalModel, series: Mapping[str, Array], lengths_min: Ar
         np.column_stack([np.broadcast_to(rates[name], lengths_min.shape) for name in names])
         for rates in (model.derivative(dict.fromkeys(names, 0.0), kw, series) for kw in (0, model.max_power_kw))  # type: ignore[arg-type]
     )
-    distinct_min, which = np.unique(np.round(lengths_min, 3), return_inverse=True)
+    distinct_min, which = np.unique(np.round(lengths_min, 9), return_inverse=True)
     with_inputs = np.block([[state, np.eye(nodes)], [np.zeros((nodes, 2 * nodes))]])
     decay, gain = np.split(expm(with_inputs * distinct_min[:, None, None])[which, :nodes], 2, axis=2)
     return Affine(np.concatenate([decay, gain @ np.stack([full - idle, idle], axis=2)], axis=2))
