@@ -88,19 +88,21 @@ class Highs:
         yield optimum
 
     def _programme(self, structure: Structure) -> Programme:
-        if structure.nonlinear:
-            raise InputError(
-                f"HiGHS cannot take the nonlinear constraint {structure.nonlinear[0].name}; make it linear."
-            )
-        cost, offset = structure.linear_cost()
-        integer = np.array([variable.is_integer() and not variable.fixed for variable in structure.variables])
-        programme = Programme(cost, *structure.bounds(), structure.rows, integer, offset)
+        programme = programme_of(structure)
         if self._extension is None:
             return programme
-        return _extended(programme, self._extension, structure.columns(self._extension.tied))
+        return extended(programme, self._extension, structure.columns(self._extension.tied))
 
 
-def _extended(programme: Programme, extension: MatrixExtension, tied_columns: list[int]) -> Programme:
+def programme_of(structure: Structure) -> Programme:
+    if structure.nonlinear:
+        raise InputError(f"HiGHS cannot take the nonlinear constraint {structure.nonlinear[0].name}; make it linear.")
+    cost, offset = structure.linear_cost()
+    integer = np.array([variable.is_integer() and not variable.fixed for variable in structure.variables])
+    return Programme(cost, *structure.bounds(), structure.rows, integer, offset)
+
+
+def extended(programme: Programme, extension: MatrixExtension, tied_columns: list[int]) -> Programme:
     rows, more = programme.rows, extension.rows
     picked = sparse.identity(len(programme.cost), format="csr")[tied_columns]
     matrix = sparse.bmat([[rows.matrix, None], [-picked, extension.ties], [None, more.matrix]])
