@@ -1,0 +1,89 @@
+"""Problem 2's objective as numbers."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.problems import capacity
+from dtu_pyomo.problems.data import ProblemData
+from dtu_pyomo.search.ranges import Ranges, ranges_of
+
+_UNMOVED = 1e-7
+"""A smaller move from the reference than this is a solver's rounding."""
+_MOST_TANGENTS = 64
+
+
+@dataclass(frozen=True)
+class Stakes:
+    """One instance of Problem 2. Every part of the search reads the weights of equation 15 from here."""
+
+    data: ProblemData
+    reference: Array
+    alpha: float
+
+    @cached_property
+    def price(self) -> Array:
+        return self.data.full_power_cost / self.data.money_per_unit
+
+    @cached_property
+    def pay(self) -> Array:
+        return capacity.payment_weights(self.data)
+
+    @property
+    def square(self) -> float:
+        return self.alpha * self.data.grid.step_min
+
+    @property
+    def gamma(self) -> float:
+        return self.data.config.market.min_profit / self.data.money_per_unit
+
+    @cached_property
+    def scale(self) -> float:
+        """The reference's bill as an objective, or if prices of both signs cancel in it, 1% of full power's."""
+        return max(abs(float(self.price @ self.reference)), 0.01 * self.data.grid.duration_min)
+
+    @cached_property
+    def ranges(self) -> Ranges:
+        return ranges_of(self.data)
+
+    @property
+    def undecided(self) -> Array:
+        """The pattern that leaves open every step with a payment to win."""
+        return np.where(self.pay > 0, np.nan, 0)
+
+    def tangents(self, detail: int) -> int:
+        """How many stand in for the regulariser on each side of the reference. Their error falls as 1 / detail."""
+        return min(max(math.ceil(10 * math.sqrt(self.alpha * detail)), 1), _MOST_TANGENTS)
+
+    def moved(self, u: Array) -> Array:
+        return self.data.terms.sign * (u - self.reference)
+
+    def pattern(self, u: Array) -> Array:
+        return (self.moved(u) > _UNMOVED).astype(float)
+
+    def cost(self, k: int | slice, u: Array) -> Array:
+        """What some powers add to the objective in step k."""
+        moved = self.data.terms.sign * (u - self.reference[k])
+        return u * (self.price[k] + self.square * u) - self.pay[k] * np.maximum(moved, 0)
+
+    def value(self, u: Array) -> float:
+        """Equation 15, with the true positive part."""
+        return float(self.cost(slice(None), u).sum())
+
+    def gain(self, u: Array) -> float:
+        return self.value(self.reference) - self.value(u)
+
+    def profit(self, u: Array) -> float:
+        """The paper's NNP: the gain without the regulariser."""
+        return self.gain(u) + self.square * float(u @ u - self.reference @ self.reference)
+
+    def pays(self, u: Array) -> bool:
+        """Constraint (iv)."""
+        return self.profit(u) >= self.gamma - _UNMOVED * self.scale
+
+    def cheapest(self, schedules: Iterable[Array]) -> Array:
+        return min(schedules, key=self.value)
