@@ -7,35 +7,35 @@ worth there. With one node there is no such approximation, and the guide plays n
 import numpy as np
 
 from dtu_pyomo.core.arrays import Array
-from dtu_pyomo.problems.capacity import payment_weights
-from dtu_pyomo.problems.data import ProblemData
+from dtu_pyomo.search.ranges import FEEBLE_K
+from dtu_pyomo.search.stakes import Stakes
 
 _NUDGE_K = 0.1
+_FEW_STEPS = 24
+_COARSE, _FINE = (201, 7), (401, 33)
+"""How many temperatures and powers to try. Few steps leave time for more, and need them: each decision weighs more."""
+_FORWARD_POWERS = 65
 
 
-def best_schedule(data: ProblemData, reference: Array, alpha: float, guide: Array) -> Array:
-    programme = _Programme(data, reference, alpha, guide)
+def best_schedule(stakes: Stakes, guide: Array) -> Array:
+    programme = _Programme(stakes, guide)
     programme.backward()
     return programme.forward()
 
 
 class _Programme:
-    def __init__(self, data: ProblemData, reference: Array, alpha: float, guide: Array) -> None:
-        steps = data.grid.steps
-        self.data, self.step = data, data.rates.after(data.grid.step_min)
-        self.level, self.pay, self.cap = (
-            values.tolist() for values in (reference, payment_weights(data), data.terms.cap)
-        )
-        self.price = data.full_power_cost / data.money_per_unit
-        self.square = alpha * data.grid.step_min
+    def __init__(self, stakes: Stakes, guide: Array) -> None:
+        self.stakes, self.data = stakes, stakes.data
+        data, steps = self.data, len(guide)
+        self.step, self.cap = data.exact_step, data.terms.cap.tolist()
+        self.stored = np.zeros(steps)  # the worth of what full power puts into the other nodes
         self.guide_c = np.tile(list(data.start_c.values()), (steps, 1)).astype(float)  # at each step's start
         for k in range(steps - 1 if len(data.start_c) > 1 else 0):
             self.guide_c[k + 1] = self.step.apply(k, self.guide_c[k], guide[k])
         self.decay, self.push = self.step.state[:, 0, 0], self.step.power[:, 0]
         self.drift_c = self.step.constant[:, 0] + (self.step.state[:, 0, 1:] * self.guide_c[:, 1:]).sum(axis=1)
         self.low_c, self.high_c = self._viable_c()
-        # Few steps leave time for a finer grid, and need one: each decision weighs more.
-        temperatures, self.controls = (201, 7) if steps > 24 else (401, 33)
+        temperatures, self.controls = _COARSE if steps > _FEW_STEPS else _FINE
         self.grids_c = np.linspace(self.low_c, self.high_c, temperatures, axis=1)
         self.to_go = np.zeros((steps, temperatures))  # from each step's end
 
@@ -43,20 +43,20 @@ class _Programme:
         shares = np.linspace(0, 1, self.controls)[:, None]
         worth = np.zeros(self.guide_c.shape[1] - 1)  # of a kelvin in each other node, at the step's end
         for k in range(self.data.grid.steps - 1, -1, -1):
-            state, stored = self.step.state[k], 0.0
+            state, passed_on = self.step.state[k], 0.0
             if worth.size:
-                self.price[k] += worth @ self.step.power[k, 1:]
-                stored = worth @ state[1:, 0]
+                self.stored[k] = worth @ self.step.power[k, 1:]
+                passed_on = worth @ state[1:, 0]
                 nudged_c = self.decay[k] * self.guide_c[k, 0] + self.drift_c[k] + np.array([-_NUDGE_K, _NUDGE_K])
                 slope = np.diff(self._options(k, nudged_c, shares)[1].min(axis=0))[0] / (2 * _NUDGE_K)
                 worth = worth @ state[1:, 1:] + slope * state[0, 1:]
             if k:
                 start_c = self.grids_c[k - 1]
                 costs = self._options(k, self.decay[k] * start_c + self.drift_c[k], shares)[1]
-                self.to_go[k - 1] = costs.min(axis=0) + stored * start_c
+                self.to_go[k - 1] = costs.min(axis=0) + passed_on * start_c
 
     def forward(self) -> Array:
-        schedule, shares, now_c = np.zeros(self.data.grid.steps), np.linspace(0, 1, 65), self.guide_c[0]
+        schedule, shares, now_c = np.zeros(self.data.grid.steps), np.linspace(0, 1, _FORWARD_POWERS), self.guide_c[0]
         for k in range(len(schedule)):
             coasted_c = self.step.apply(k, now_c, 0)
             u, costs = self._options(k, coasted_c[0], shares)
@@ -66,21 +66,20 @@ class _Programme:
 
     def _options(self, k: int, coasted_c: Array, shares: Array) -> tuple[Array, Array]:
         """Powers that keep the step's end viable, spread from the least to the most, and the cost of each."""
-        push = self.push[k] or 1e-12
+        push = self.push[k] or FEEBLE_K
         first, last = (
             np.minimum(np.maximum((end[k] - coasted_c) / push, 0), self.cap[k]) for end in (self.low_c, self.high_c)
         )
         u = first + (last - first) * shares
-        earned = self.pay[k] * np.maximum(self.data.terms.sign * (u - self.level[k]), 0)
         to_go = np.interp(coasted_c + push * u, self.grids_c[k], self.to_go[k])
-        return u, u * (self.price[k] + self.square * u) - earned + to_go
+        return u, self.stakes.cost(k, u) + self.stored[k] * u + to_go
 
     def _viable_c(self) -> tuple[Array, Array]:
-        """At each step's end, the temperatures from which the rest of the night can be kept inside the limits."""
+        """At each step's end, the temperatures from which the rest of the horizon can be kept inside the limits."""
         low_c, high_c = self.data.band.ends_c()
         for k in range(len(low_c) - 1, 0, -1):
             down, up = sorted((0, self.push[k] * self.cap[k]))
-            kept = max(self.decay[k], 1e-12)
+            kept = max(self.decay[k], FEEBLE_K)
             low_c[k - 1] = min(max(low_c[k - 1], (low_c[k] - self.drift_c[k] - up) / kept), high_c[k - 1])
             high_c[k - 1] = max(min(high_c[k - 1], (high_c[k] - self.drift_c[k] - down) / kept), low_c[k - 1])
         return low_c, high_c

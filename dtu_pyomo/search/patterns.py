@@ -1,34 +1,31 @@
-"""The search for Problem 2's pattern: the steps in which the building is paid.
+"""Problem 2, by a search for its pattern: the steps in which the building is paid. docs/maths.md has the method."""
 
-With `w` fixed the problem is convex. With `w` at the slope of the positive part's chord, it gives a lower
-bound. A dynamic programme proposes patterns. Where it sees only an approximation, so does rounding the
-chord's solution, and on a short horizon, branch and bound.
-"""
-
-import heapq
+import time
 from contextlib import suppress
-from dataclasses import dataclass
-from itertools import count
-from typing import Any
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import DtuError, InfeasibleError, SolverError
 from dtu_pyomo.core.units import price_unit
-from dtu_pyomo.problems import capacity
 from dtu_pyomo.problems.asset import BuildingAsset, LoadedModel, Schedule
-from dtu_pyomo.search.dynamic_programme import best_schedule
-from dtu_pyomo.solvers.components import PyomoBlock
+from dtu_pyomo.search.branching import Found, branched, polished
+from dtu_pyomo.search.chord import Chord
+from dtu_pyomo.search.first_search import by_the_chord, on_a_network, on_one_node
+from dtu_pyomo.search.proof import Goal, proved
+from dtu_pyomo.search.ranges import FEEBLE_K
+from dtu_pyomo.search.stakes import Stakes
 
-_BRANCHING_STEPS = 16
-_MOST_BRANCHES = 300
-_GOOD_ENOUGH = 5e-4
-"""Branching stops this near the best objective, as a share of the reference's."""
+_SMALLER_REGULARISERS = (0.5, 0.2, 0.05)
+_ROUNDING = 1e-5
+"""What the solvers' tolerances can add up to, as a share of the objective's scale."""
 
 
 @dataclass(frozen=True)
 class Capacity:
+    """Problem 2's best schedule, and how good it is proven to be. All but the schedule is in the objective's unit."""
+
     schedule: Schedule
     objective: float
     normalised_profit: float
@@ -36,147 +33,101 @@ class Capacity:
 
 
 def solve_capacity(asset: BuildingAsset, reference: Array) -> Capacity:
-    data = asset.data
-    alpha = data.config.regularisation.capacity
-    schedule = None
+    config = asset.data.config
+    stakes = Stakes(asset.data, reference, config.regularisation.capacity)
+    goal = None if config.solver.gap is None else Goal(config.solver.gap, time.monotonic() + config.solver.time_limit_s)
+    schedule = found = None
     while schedule is None:
         loaded = asset.load("capacity")
-        u, bound = _Search(asset, loaded, reference).run(alpha)
-        schedule = asset.checked("capacity", loaded, u)
-    objective = capacity.objective(data, schedule.u, reference, alpha)
-    profit = capacity.normalised_profit(data, schedule.u, reference)
-    return Capacity(schedule, objective, profit, min(bound, objective) if data.is_linear else None)
+        found = _Search(asset, loaded, stakes).run(goal, found)
+        schedule = asset.checked("capacity", loaded, found.u)
+    assert found is not None
+    bound = _checked_bound(asset, stakes, schedule.u, found.bound) if asset.data.is_linear else None
+    return Capacity(schedule, stakes.value(schedule.u), stakes.profit(schedule.u), bound)
+
+
+def _checked_bound(asset: BuildingAsset, stakes: Stakes, u: Array, bound: float) -> float | None:
+    """A schedule can beat a true bound only by rounding, and by what it gains from straying outside the limits."""
+    data, objective = stakes.data, stakes.value(u)
+    if bound <= objective:
+        return bound
+    per_power = np.abs(stakes.price) + np.abs(stakes.pay) + 2 * stakes.square
+    push_k = np.maximum(np.abs(data.exact_step.power[:, 0]), FEEBLE_K)
+    strayed_power = np.minimum(2 * data.band.violation_k(data.replay(u)) / push_k, 1)  # at both ends of a step
+    if bound <= objective + _ROUNDING * stakes.scale + per_power @ strayed_power:
+        return objective
+    if "capacity" in asset.customise:  # what the user added is not convex, so nothing is proven
+        return None
+    raise SolverError(
+        f"Problem 2's lower bound ({bound:.6g}) is above its objective ({objective:.6g}), so one of them is wrong. "
+        "Try a higher solver.order, and please report this config."
+    )
 
 
 class _Search:
-    def __init__(self, asset: BuildingAsset, loaded: LoadedModel, reference: Array) -> None:
-        self.asset, self.loaded, self.reference = asset, loaded, reference
-        self.data = data = asset.data
-        self.problem = self._posed()
-        self.pay = capacity.payment_weights(data)
-        self.gamma = data.config.market.min_profit / data.money_per_unit
-        _fix(self.problem.payment, self.pay)
-        self.problem.gamma.fix(self.gamma)
-        # The move y from the reference runs from `least` to `least + cap`; its chord is slope * (y - least).
-        room = data.terms.room(reference)
-        self.least = room - data.terms.cap
-        self.slope = np.clip(room / np.maximum(data.terms.cap, 1e-12), 0, 1)
-        self.scale = max(abs(float(data.objective(reference, 0))), 0.01 * data.grid.duration_min)
+    """On one mesh."""
 
-    def _posed(self) -> PyomoBlock:
-        posed, charged = self.loaded.posed, np.flatnonzero(self.data.terms.payment < 0).tolist()
-        if posed is not None and posed.local_name == "capacity" and list(posed.charged) == charged:
-            return posed
-        return self.loaded.pose("capacity", capacity.declare, self.data, self.reference)
+    def __init__(self, asset: BuildingAsset, loaded: LoadedModel, stakes: Stakes) -> None:
+        self.asset, self.loaded, self.stakes = asset, loaded, stakes
+        self.customised = "capacity" in asset.customise
 
-    def run(self, alpha: float) -> tuple[Array, float]:
-        """The best schedule and the lower bound. Constraint (iv) is dense, so it waits until it is broken."""
-        u, bound = self._best(alpha)
-        return u if self._pays(u) else self._best_that_pays(alpha, u), bound
+    def run(self, goal: Goal | None, on_last_mesh: Found | None) -> Found:
+        """Constraint (iv) waits until it is broken."""
+        stakes = self.stakes
+        found = self._first(stakes)
+        if not stakes.pays(found.u):
+            found = found._replace(u=self._best_that_pays(found.u))
+            return self._proved(Chord(self.loaded, stakes, must_pay=True), found, goal, on_last_mesh)
+        better = self._proved(Chord(self.loaded, stakes), found, goal, on_last_mesh)
+        if stakes.pays(better.u):
+            return better
+        return self._proved(Chord(self.loaded, stakes, must_pay=True), better._replace(u=found.u), goal, None)
 
-    def _best(self, alpha: float) -> tuple[Array, float]:
-        self.problem.min_profit.deactivate()
-        self.problem.alpha.fix(alpha)
-        undecided = np.where(self.pay > 0, np.nan, 0)
-        root = self._solve(undecided)
-        if root is None:
+    def _first(self, stakes: Stakes) -> Found:
+        chord = Chord(self.loaded, stakes)
+        if self.customised or not stakes.data.is_linear:
+            found = by_the_chord(chord, [] if self.customised else [stakes.reference])
+        else:
+            found = on_one_node(chord) if len(stakes.data.start_c) == 1 else on_a_network(chord)
+        if found is None:
             raise self.asset.no_schedule("capacity")
-        customised = "capacity" in self.asset.customise
-        found = [root[1]] if customised else [self.reference, root[1]]
-        trusted = self.data.is_linear and not customised  # whether the dynamic programme sees the true problem
-        settled = trusted and len(self.data.start_c) == 1
-        for _ in range(1 if len(self.data.start_c) == 1 else 3):  # each pass guides the next
-            near_best = best_schedule(self.data, self.reference, alpha, found[-1])
-            found += self._polished(self._moved(near_best) > 1e-9, alpha)
-        for threshold in () if trusted else (0.5, 0.1, 0.9):
-            found += self._polished(self._rounded(root[1], threshold), alpha)
-        best = self._cheapest(found, alpha)
-        if not settled and self.data.grid.steps <= _BRANCHING_STEPS:
-            best = self._branch(undecided, root, best, alpha)
-        return best, root[0]
-
-    def _solve(self, pattern: Array) -> tuple[float, Array] | None:
-        """The optimum and its value for w of 0, 1, or NaN for the chord."""
-        chord = np.isnan(pattern)
-        _fix(self.problem.w, np.where(chord, self.slope, pattern))
-        outcome = self.loaded.solve()
-        if outcome is None:
-            return None
-        return outcome.objective + float((self.pay * self.slope * self.least)[chord].sum()), self.loaded.u
-
-    def _polished(self, pattern: Array, alpha: float) -> list[Array]:
-        """Solve for a pattern, then for the pattern of that solution, while it helps."""
-        found: list[Array] = []
-        while len(found) < 3 and (solved := self._solve(pattern.astype(float))):
-            found.append(solved[1])
-            if self._value(solved[1], alpha) > solved[0] - 1e-5 * self.scale:
-                break
-            pattern = self._moved(solved[1]) > 1e-7
         return found
 
-    def _rounded(self, u: Array, threshold: float) -> Array:
-        """Sum-up rounding: a step is paid each time the relaxed shares add up to another whole step."""
-        shares = (self._moved(u) - self.least) / np.maximum(self.data.terms.cap, 1e-12) * (self.pay > 0)
-        return np.diff(np.floor(np.cumsum(shares) + threshold), prepend=0) > 0
+    def _proved(self, chord: Chord, found: Found, goal: Goal | None, on_last_mesh: Found | None) -> Found:
+        stakes = self.stakes
+        if goal is None or not stakes.data.is_linear:
+            return found
+        if self.customised:
+            with suppress(SolverError):  # a branch that can only just be kept leaves IPOPT no interior
+                return branched(chord, found, lambda best, _: goal.is_over(stakes.value(best.u), best.bound))
+            return found
+        if on_last_mesh:  # its schedule failed its replay, but a long search for its pattern need not be repeated
+            u = stakes.cheapest([found.u, *polished(chord, stakes.pattern(on_last_mesh.u))])
+            found = Found(u, max(found.bound, min(on_last_mesh.bound, stakes.value(on_last_mesh.u))))
+        return proved(chord, found, goal, [tau for tau in self.loaded.model.watched if tau < 1])
 
-    def _branch(self, undecided: Array, root: tuple[float, Array], best: Array, alpha: float) -> Array:
-        """Branch and bound, best first."""
-        order = count()
-        queue = [(root[0], next(order), undecided, root[1])]
-        for _ in range(_MOST_BRANCHES):
-            if not queue:
-                break
-            bound, _, pattern, u = heapq.heappop(queue)
-            if bound > self._value(best, alpha) - _GOOD_ENOUGH * self.scale or not np.isnan(pattern).any():
-                break
-            moved = self._moved(u)
-            overpaid = self.pay * (self.slope * (moved - self.least) - np.maximum(moved, 0))
-            k = np.where(np.isnan(pattern), overpaid, -np.inf).argmax()
-            for paid in (0, 1):
-                child = np.where(np.arange(len(pattern)) == k, paid, pattern)
-                if solved := self._solve(child):
-                    best = self._cheapest([best, solved[1]], alpha)
-                    heapq.heappush(queue, (solved[0], next(order), child, solved[1]))
-        return self._cheapest([best, *self._polished(self._moved(best) > 1e-7, alpha)], alpha)
-
-    def _best_that_pays(self, alpha: float, unbound: Array) -> Array:
+    def _best_that_pays(self, unbound: Array) -> Array:
         """A binding (iv) acts as a smaller regulariser, so smaller ones supply the patterns to try."""
-        richest, bound = self._best(0)
-        if not self._pays(richest):
-            raise self._too_little(richest, float(self.data.objective(self.reference, 0)) - bound)
-        starts = [unbound, richest, *(self._best(alpha * share)[0] for share in (0.5, 0.2, 0.05))]
-        self.problem.alpha.fix(alpha)
-        self.problem.min_profit.activate()
+        stakes = self.stakes
+        richest = self._first(replace(stakes, alpha=0))
+        if not stakes.pays(richest.u):
+            raise self._too_little(richest)
+        others = [self._first(replace(stakes, alpha=stakes.alpha * share)).u for share in _SMALLER_REGULARISERS]
+        starts, chord = [unbound, richest.u, *others], Chord(self.loaded, stakes, must_pay=True)
         found = list(starts)
         for u in starts:
             with suppress(SolverError):  # a pattern that can only just pay leaves IPOPT no interior
-                found += self._polished(self._moved(u) > 1e-7, alpha)
-        return self._cheapest(list(filter(self._pays, found)), alpha)
+                found += polished(chord, stakes.pattern(u))
+        return stakes.cheapest(filter(stakes.pays, found))
 
-    def _too_little(self, richest: Array, ceiling: float) -> DtuError:
-        market, money = self.data.config.market, self.data.money_per_unit
-        best = capacity.normalised_profit(self.data, richest, self.reference) * money
+    def _too_little(self, richest: Found) -> DtuError:
+        stakes, data = self.stakes, self.stakes.data
+        market, money = data.config.market, data.money_per_unit
+        ceiling = float(stakes.price @ stakes.reference) - richest.bound
         currency = price_unit(market.price_unit).currency
-        proven = self.data.is_linear and ceiling < self.gamma
+        proven = data.is_linear and ceiling < stakes.gamma
         verdict = f"is impossible, as no schedule earns over {ceiling * money:.2f}" if proven else "was not reached"
         return InfeasibleError(
-            f"market.min_profit ({market.min_profit:.2f} {currency}) {verdict}: the best profit found is {best:.2f} "
-            f"{currency}. Lower it, or raise the payment."
+            f"market.min_profit ({market.min_profit:.2f} {currency}) {verdict}: the best profit found is "
+            f"{stakes.profit(richest.u) * money:.2f} {currency}. Lower it, or raise the payment."
         )
-
-    def _moved(self, u: Array) -> Array:
-        return self.data.terms.sign * (u - self.reference)
-
-    def _value(self, u: Array, alpha: float) -> float:
-        return capacity.objective(self.data, u, self.reference, alpha)
-
-    def _cheapest(self, schedules: list[Array], alpha: float) -> Array:
-        return min(schedules, key=lambda u: self._value(u, alpha))
-
-    def _pays(self, u: Array) -> bool:
-        return capacity.normalised_profit(self.data, u, self.reference) >= self.gamma - 1e-7 * self.scale
-
-
-def _fix(variables: Any, values: Array) -> None:
-    for variable, value in zip(variables.values(), values.tolist(), strict=True):
-        variable.fix(value, skip_validation=True)

@@ -1,0 +1,88 @@
+"""`solver.gap`: search on, in ever finer detail, until the gap is proven or the time is up."""
+
+import math
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+
+import numpy as np
+
+from dtu_pyomo.core.errors import SolverError
+from dtu_pyomo.search.branching import Found, polished
+from dtu_pyomo.search.chord import Chord
+from dtu_pyomo.search.hull import Hull
+from dtu_pyomo.search.recursion import Recursion
+from dtu_pyomo.solvers.programme import TimeLimitError
+
+_DETAILS = (2, 8, 32, 128, 512, 2048)
+_FINEST_GAP = 1e-6
+"""The solvers' own tolerances allow no more."""
+_SLOWDOWN = 8
+"""At most, how many times as long as the last a recursion takes."""
+
+
+@dataclass(frozen=True)
+class Goal:
+    gap: float
+    deadline: float
+    """On the clock of `time.monotonic`."""
+
+    @property
+    def left_s(self) -> float:
+        return self.deadline - time.monotonic()
+
+    def allowed(self, objective: float) -> float:
+        """How far below an objective the bound may be."""
+        return max(self.gap, _FINEST_GAP) * abs(objective)
+
+    def is_over(self, objective: float, bound: float) -> bool:
+        return objective - bound <= self.allowed(objective) or self.left_s <= 0
+
+
+def proved(chord: Chord, found: Found, goal: Goal, moments: Sequence[float]) -> Found:
+    """For a linear building without a user's constraints. `moments` are where the mesh holds the limits in a step."""
+    if len(chord.stakes.data.start_c) == 1 and not chord.must_pay:
+        return _by_recursion(chord, found, goal)
+    return _by_integer_programme(chord, found, goal, moments)
+
+
+def _by_recursion(chord: Chord, found: Found, goal: Goal) -> Found:
+    stakes, took_s = chord.stakes, 0.0
+    for detail in _DETAILS:
+        if goal.is_over(stakes.value(found.u), found.bound) or _SLOWDOWN * took_s > goal.left_s:
+            break
+        left_s = goal.left_s
+        recursion = Recursion(stakes, np.zeros((len(found.u), 0)), detail)
+        found = found._replace(bound=max(found.bound, recursion.bound))
+        if not goal.is_over(stakes.value(found.u), found.bound):
+            found = _improved(chord, found, Found(recursion.schedule(), -math.inf))
+        took_s = left_s - goal.left_s
+    return found
+
+
+def _by_integer_programme(chord: Chord, found: Found, goal: Goal, moments: Sequence[float]) -> Found:
+    stakes = chord.stakes
+    attempts = [(_DETAILS[1], ()), *((detail, moments) for detail in _DETAILS[1:])]
+    for attempt, (detail, watched) in enumerate(attempts, start=1):
+        objective = stakes.value(found.u)
+        if goal.is_over(objective, found.bound):
+            break
+        hull = Hull(stakes, detail, watched, must_pay=chord.must_pay)
+        start = hull.solve(stakes.pattern(found.u))
+        # No search can win back what the programme's own coarseness gives away.
+        left = goal.allowed(objective) - (objective - start.value if start else 0)
+        if left < goal.allowed(objective) / 2 and attempt < len(attempts):
+            continue
+        with suppress(TimeLimitError):
+            if whole := hull.in_whole_steps(0.95 * max(left, 0), goal.left_s):
+                found = _improved(chord, found, whole)
+    return found
+
+
+def _improved(chord: Chord, found: Found, near: Found) -> Found:
+    """With the better bound, and the better schedule once IPOPT has solved for the other's pattern."""
+    stakes, schedules = chord.stakes, [found.u]
+    with suppress(SolverError):  # a pattern that can only just pay leaves IPOPT no interior
+        schedules += polished(chord, stakes.pattern(near.u))
+    return Found(stakes.cheapest(schedules), max(found.bound, near.bound))
