@@ -11,7 +11,7 @@ import secrets
 import shutil
 import time
 from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -166,6 +166,20 @@ def write_file(path: Path, content: bytes) -> None:
             _patiently(draft.replace, path)
         finally:
             draft.unlink(missing_ok=True)
+
+
+def write_files(contents: Mapping[Path, bytes]) -> None:
+    """A few files that have no head. If one cannot be written, those before it are put back."""
+    with ExitStack() as undo:
+        for path, content in contents.items():
+            with _reported(path):
+                old = path.read_bytes() if path.exists() else None
+            write_file(path, content)
+            if old is None:
+                undo.callback(_remove, path)
+            else:
+                undo.callback(write_file, path, old)
+        undo.pop_all()
 
 
 @contextmanager

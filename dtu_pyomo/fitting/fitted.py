@@ -12,7 +12,7 @@ import pandas as pd
 
 from dtu_pyomo.config.buildings import RcNetwork
 from dtu_pyomo.core.errors import InputError, quoted
-from dtu_pyomo.core.storage import write_file
+from dtu_pyomo.core.storage import write_files
 
 if TYPE_CHECKING:
     from dtu_pyomo.report.plots import Picture
@@ -53,8 +53,7 @@ class Fit:
                 raise InputError(
                     f"{existing}: was not written by a fit, so it is kept; move it, or choose another name."
                 )
-        write_file(picture, self.plot().png(comment=_MARK))
-        write_file(path, self._as_yaml().encode(errors="replace"))
+        write_files({picture: self.plot().png(comment=_MARK), path: self._as_yaml().encode(errors="replace")})
 
     def __repr__(self) -> str:
         summary = self.summary

@@ -6,13 +6,15 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from threading import Barrier
 
 import pytest
 from filelock import FileLock
 from helpers import ROOT, fault
 
+import dtu_pyomo as dtu
 from dtu_pyomo.core import storage
-from dtu_pyomo.core.storage import Bundle
+from dtu_pyomo.core.storage import Bundle, write_files
 
 NAMES = ("a.csv", "b.csv", "c.csv", "d.csv")
 
@@ -65,6 +67,23 @@ def test_a_file_in_use_is_named_and_the_folder_stays_as_it_was(tmp_path, monkeyp
     assert marks(tmp_path) == {"new"}
 
 
+def test_a_bid_that_is_open_in_excel_keeps_its_whole_plan(tmp_path, monkeypatch, full_plan, plan):
+    full_plan.save(tmp_path)
+    before = state(tmp_path)
+    hold_open(monkeypatch, tmp_path / "bid.csv")
+    assert "bid.csv: cannot be written" in fault(plan.save, tmp_path)
+    assert state(tmp_path) == before
+    assert dtu.load_plan(tmp_path).summary == full_plan.summary
+
+
+def test_files_without_a_head_are_put_back_too(tmp_path, monkeypatch):
+    changed, added, held = (tmp_path / name for name in NAMES[:3])
+    write_files({changed: b"old", held: b"old"})
+    hold_open(monkeypatch, held)
+    assert fault(write_files, dict.fromkeys((changed, added, held), b"new")).startswith(f"{held}: cannot be written")
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == {changed: b"old", held: b"old"}
+
+
 def test_a_file_in_use_for_a_moment_is_waited_for(tmp_path, monkeypatch):
     save(tmp_path, "old")
     hold_open(monkeypatch, tmp_path / "b.csv", refusals=2)
@@ -110,6 +129,23 @@ def test_saves_at_once_take_turns_and_a_reader_sees_only_whole_results(tmp_path)
     assert {len(found) for found in seen} == {1}
     assert len(marks(tmp_path)) == 1
     assert set(state(tmp_path)) == {"head.json", *NAMES}
+
+
+def test_150_trials_of_two_saves_at_once_lose_nothing(tmp_path, monkeypatch):
+    monkeypatch.setattr(os, "fsync", lambda _: None)
+    together = Barrier(2)
+
+    def at_once(folder, mark):
+        together.wait()
+        save(folder, mark)
+
+    with ThreadPoolExecutor(2) as threads:
+        for trial in range(150):
+            folder = tmp_path / str(trial // 2)  # a new folder, and then one with a result in it
+            mine = [f"x {trial}", f"y {trial}"]
+            list(threads.map(at_once, [folder, folder], mine))
+            assert marks(folder) in ({mine[0]}, {mine[1]})
+            assert set(state(folder)) == {"head.json", *NAMES}
 
 
 def test_a_reader_that_a_save_overtakes_reads_again(tmp_path):
