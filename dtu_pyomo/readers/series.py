@@ -1,5 +1,6 @@
 """A price, weather or other series from a file, as one value a step."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -31,15 +32,15 @@ def read_series(
     grid: Grid,
     market_unit: str | None,
     notes: Notes,
-    needed_min: tuple[float, float] | None = None,
+    needed_min: Sequence[tuple[float, float]] = (),
 ) -> Array:
-    """`given.add` must already be read. Outside `needed_min`, the series is 0 where the file has no value."""
+    """`given.add` must already be read. Outside the spans of `needed_min`, the series is 0 where the file has no value."""
     values = _read(given, role, hints_of(given, grid), market_unit, notes)
     fill = None
     if given.fill is not None:
         fill = Stairs(grid.edges_min[[0, -1]], np.array([given.fill]))
     elif needed_min:
-        fill = Stairs(np.array([-np.inf, *needed_min, np.inf]), np.array([0, np.nan, 0]))
+        fill = Stairs(np.r_[-np.inf, np.ravel(needed_min), np.inf], np.r_[np.tile([0, np.nan], len(needed_min)), 0])
     stairs = values.complete(0, grid.duration_min, fill)
     own = values.stairs(0, grid.duration_min)
     if np.isnan(own.values).all():

@@ -1,6 +1,6 @@
 """From a config that names files to one that stands alone, with every check that needs the horizon."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -33,21 +33,21 @@ class Resolution:
     notes: Notes = field(default_factory=Notes)
 
 
-def resolve(sections: Mapping[str, Any], *, payments_may_lapse: bool = False) -> Resolution:
+def resolve(sections: Mapping[str, Any], *, windows_min: Sequence[tuple[float, float]] = ()) -> Resolution:
     """Read the files into the sections and check them together. A section that is absent is not checked.
 
-    A payment's file need not cover what lies outside the bid's window; with `payments_may_lapse`, nor anything else.
+    A payment's file need not cover what lies outside the bid's window, or outside `windows_min` if given.
     """
     if "horizon" not in sections:
         return Resolution(faults=list(_overlaps_without_a_horizon(sections.get("instructions"))))
-    return _Resolver(sections, payments_may_lapse).run()
+    return _Resolver(sections, windows_min).run()
 
 
 class _Resolver:
-    def __init__(self, sections: Mapping[str, Any], payments_may_lapse: bool) -> None:
+    def __init__(self, sections: Mapping[str, Any], windows_min: Sequence[tuple[float, float]]) -> None:
         self.given = sections
         self.grid: Grid = sections["horizon"].grid
-        self.payments_may_lapse = payments_may_lapse
+        self.windows_min = windows_min
         self.result = Resolution()
 
     def run(self) -> Resolution:
@@ -114,16 +114,15 @@ class _Resolver:
     def _notes(self, key: Key) -> Notes:
         return self.result.notes.about(".".join(map(str, key)))
 
-    def _needed_min(self, key: Key) -> tuple[float, float] | None:
-        """The part of the horizon that a file must cover, if not all."""
+    def _needed_min(self, key: Key) -> Sequence[tuple[float, float]]:
+        """The parts of the horizon that a file must cover, if not all."""
         if key[-1] not in ("utilisation_payment", "availability_payment"):
-            return None
-        if self.payments_may_lapse:
-            return 0, 0
+            return ()
         rules: BidRules | None = self.given.get("bid")
         with suppress(ValueError):  # a window's faults are reported under its own key
-            return rules.window_min(self.grid) if rules and rules.window else None
-        return None
+            if rules and rules.window:
+                return [rules.window_min(self.grid)]
+        return self.windows_min
 
     def _bl01(self, given: Bl01Meter, key: Key) -> Values | None:
         before = len(self.result.faults)
