@@ -4,12 +4,15 @@ from collections.abc import Mapping
 
 from pyomo.common.gc_manager import PauseGC
 
-from dtu_pyomo.bidding.bid import appraise
-from dtu_pyomo.bidding.offer import best_offer
+from dtu_pyomo.bidding.bid import Bid, appraise
+from dtu_pyomo.bidding.search import best_offer
+from dtu_pyomo.bidding.worlds import confidence_in, without_margins
 from dtu_pyomo.config.schema import calls_in
+from dtu_pyomo.fitting.history import started
 from dtu_pyomo.problems.asset import BuildingAsset, Customiser, Schedule, asset_for
-from dtu_pyomo.problems.solving import solve_delivery, solve_reference
-from dtu_pyomo.results.assembly import building_plan, with_bid, with_delivery
+from dtu_pyomo.problems.notice import solve_called
+from dtu_pyomo.problems.solving import solve_reference
+from dtu_pyomo.results.assembly import building_plan, with_bid, with_delivery, with_margins
 from dtu_pyomo.results.plan import Plan
 from dtu_pyomo.scenario.scenario import Scenario, inputs_of
 from dtu_pyomo.search.patterns import solve_capacity
@@ -21,20 +24,40 @@ def solve(scenario: Scenario, *, customise: Mapping[str, Customiser] | None = No
     `customise` maps "reference", "capacity", "delivery" or "bid" to a function that is handed that
     problem's Pyomo model, before it is solved, to add constraints to.
     """
+    scenario = started(scenario)
     with PauseGC():  # a model is many small objects, and collecting while it is built finds nothing
         asset = asset_for(inputs_of(scenario).config, customise)
         return plan_on(asset, scenario, solve_reference(asset))
 
 
-def plan_on(asset: BuildingAsset, scenario: Scenario, reference: Schedule) -> Plan:
+def plan_to_run(scenario: Scenario) -> Plan:
+    """Only what `deliver`, `control` and `settle` need: no capacity, and nothing that just informs a reader."""
+    scenario = started(scenario)
+    with PauseGC():
+        asset = asset_for(inputs_of(scenario).config)
+        return plan_on(asset, scenario, solve_reference(asset), brief=True)
+
+
+def plan_on(asset: BuildingAsset, scenario: Scenario, reference: Schedule, *, brief: bool = False) -> Plan:
     """The scenario may differ from the asset's in whatever does not change the reference."""
     config = inputs_of(scenario).config
     data = asset.take(config)
-    plan = building_plan(scenario, asset, reference, solve_capacity(asset, reference.u))
-    if config.bid and data.is_linear:
-        plan = with_bid(plan, appraise(asset, reference, best_offer(asset, reference, config.bid), config.bid))
+    plan = building_plan(scenario, asset, reference, None if brief else solve_capacity(asset, reference.u))
+    if bid := _bid(asset, reference, brief=brief):
+        plan = with_bid(plan, bid)
+    if confidence_in(asset) and data.is_linear and not brief:
+        plain = BuildingAsset(without_margins(asset).buildings[0], asset.customise)
+        plain_reference = solve_reference(plain)
+        plan = with_margins(plan, asset, plain_reference, _bid(plain, plain_reference, brief=True))
     if calls := calls_in(config):
-        delivery = solve_delivery(asset, reference.u, calls)
+        delivery = solve_called(asset, reference, calls)
         objective = data.objective(delivery.u, config.regularisation.delivery)
         plan = with_delivery(plan, data.terms, reference, delivery, objective, calls)
     return plan
+
+
+def _bid(asset: BuildingAsset, reference: Schedule, *, brief: bool) -> Bid | None:
+    rules = asset.data.config.bid
+    if rules is None or not asset.data.is_linear:
+        return None
+    return appraise(asset, reference, best_offer(asset, reference, rules, prove=not brief), rules, brief=brief)

@@ -3,19 +3,20 @@
 import math
 import time
 from dataclasses import dataclass
-from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 from pyomo.core import Binary, Constraint, NonNegativeIntegers, NonNegativeReals, Objective, Set, Var
 
+from dtu_pyomo.bidding.rules import Period, room_kw, whole_periods
+from dtu_pyomo.bidding.rules import legal_kw as legal_kw
+from dtu_pyomo.bidding.rules import pay_per_kw as pay_per_kw
 from dtu_pyomo.bidding.times import Times, best_times
+from dtu_pyomo.bidding.trials import Trials
 from dtu_pyomo.config.schema import BidRules
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import Call, as_blocks
-from dtu_pyomo.core.grid import TINY_MIN, Grid
 from dtu_pyomo.problems.asset import Asset, LoadedModel, Schedule
-from dtu_pyomo.problems.terms import POWER_TOLERANCE, TradingTerms
+from dtu_pyomo.problems.terms import TradingTerms
 from dtu_pyomo.solvers.components import PyomoBlock, PyomoExpression, PyomoModel
 from dtu_pyomo.solvers.highs import Highs, TimeLimitError
 from dtu_pyomo.solvers.outcome import Outcome
@@ -25,62 +26,17 @@ SHORT_PERIODS = 18
 SHORT_LIMIT_S, LONG_LIMIT_S = 60, 12
 
 
-class Period(NamedTuple):
-    start_min: float
-    end_min: float
-    steps: range
-    open: bool
-    """Whether it lies inside the availability window."""
-
-
 @dataclass(frozen=True)
 class Offer:
     blocks: list[Call]
     schedule: Schedule | None = None
     """The cheapest way to deliver all of them, where the search has it."""
     profit_bound: float | None = None
-    """If time ran out, the profit that no bid can beat."""
+    """The expected profit that no bid can beat."""
     exact: bool = True
-
-
-def whole_periods(grid: Grid, rules: BidRules) -> list[Period]:
-    edges = grid.period_edges_min(rules.period_min).tolist()
-    opens, closes = rules.window_min(grid)
-    return [
-        Period(
-            start,
-            end,
-            grid.steps_in(start, end),
-            opens - TINY_MIN <= start and end <= closes + TINY_MIN,
-        )
-        for start, end in pairwise(edges)
-        if start > -TINY_MIN and end < grid.duration_min + TINY_MIN
-    ]
-
-
-def room_kw(terms: TradingTerms, reference: Array) -> Array:
-    """The power that each step leaves to offer. A reference of 0.32000001 leaves 68 kW, not 67.999999."""
-    room = terms.room(reference) * terms.max_power_kw
-    tidy = np.round(room, _digits(terms) - 1)
-    return np.where(np.abs(tidy - room) < POWER_TOLERANCE / 2 * terms.max_power_kw, tidy, room)
-
-
-def pay_per_kw(terms: TradingTerms, steps: range) -> float:
-    return float((terms.payment + terms.availability)[steps].sum()) * terms.grid.step_h
-
-
-def legal_kw(power_kw: float, terms: TradingTerms, rules: BidRules) -> float:
-    """Rounded down to what may be offered, allowing for a solver's tolerance."""
-    unit_kw = rules.step_kw or 10.0 ** -_digits(terms)
-    slack_kw = min(POWER_TOLERANCE / 2 * terms.max_power_kw, unit_kw / 10)
-    power_kw = round(math.floor((power_kw + slack_kw) / unit_kw) * unit_kw, 9)
-    if power_kw < rules.min_kw and not rules.step_kw and power_kw + unit_kw > rules.min_kw:
-        return rules.min_kw
-    return power_kw if power_kw >= rules.min_kw - 1e-9 else 0.0
-
-
-def _digits(terms: TradingTerms) -> int:
-    return max(5 - math.floor(math.log10(terms.max_power_kw)), 2)
+    proven: bool = False
+    """Whether none is better."""
+    trials: Trials | None = None
 
 
 def declare(problem: PyomoBlock, m: PyomoModel, terms: TradingTerms, reference: Array, rules: BidRules) -> None:
@@ -105,7 +61,7 @@ def declare(problem: PyomoBlock, m: PyomoModel, terms: TradingTerms, reference: 
         return moved_kw >= (terms.max_power_kw * cap - float(room[k])) * on[p] + offer_kw[p]
 
     pay = sum(pay_per_kw(terms, period.steps) * offer_kw[p] for p, period in enumerate(periods))
-    problem.objective = Objective(expr=m.bill - pay)
+    problem.objective = Objective(expr=terms.call_probability * m.bill - pay)
 
 
 def _block_rules(problem: PyomoBlock, most_kw: list[float], rules: BidRules) -> None:
@@ -129,7 +85,7 @@ def _block_rules(problem: PyomoBlock, most_kw: list[float], rules: BidRules) -> 
 
 def best_offer(asset: Asset, reference: Schedule, rules: BidRules) -> Offer:
     terms, periods = asset.terms, whole_periods(asset.terms.grid, rules)
-    ceiling = profit_ceiling(asset, reference, periods)
+    ceiling = profit_ceiling(asset, reference, rules)
     schedule = None
     while schedule is None:
         loaded = asset.load("bid", linear=True)
@@ -145,7 +101,9 @@ def best_offer(asset: Asset, reference: Schedule, rules: BidRules) -> Offer:
         legal_kw(problem.offer_kw[p].value, terms, rules) * round(problem.on[p].value) for p in problem.periods
     ]
     blocks = as_blocks(Call(p.start_min, p.end_min, kw) for p, kw in zip(periods, offered_kw, strict=True))
-    return Offer(blocks, schedule, None if bound is None else min(reference.bill - bound, ceiling))
+    if bound is not None:
+        ceiling = min(terms.call_probability * reference.bill - bound, ceiling)
+    return Offer(blocks, schedule if terms.call_probability else None, ceiling, proven=bound is None)
 
 
 def _searched(loaded: LoadedModel, reference: Schedule, rules: BidRules, periods: list[Period]) -> Outcome | None:
@@ -190,10 +148,10 @@ def _seeded(problem: PyomoBlock, solver: Highs, rules: BidRules, deadline: float
     return outcome
 
 
-def profit_ceiling(asset: Asset, reference: Schedule, periods: list[Period]) -> float:
+def profit_ceiling(asset: Asset, reference: Schedule, rules: BidRules) -> float:
     """A bound that needs no search: all the room is paid for, and the bill is the least that prices allow."""
-    room = room_kw(asset.terms, reference.u)
+    room, periods = room_kw(asset.terms, reference.u), whole_periods(asset.terms.grid, rules)
     pay = sum(
         max(pay_per_kw(asset.terms, period.steps), 0) * room[period.steps].min() for period in periods if period.open
     )
-    return float(pay + reference.bill - asset.least_bill)
+    return float(pay + asset.terms.call_probability * (reference.bill - asset.least_bill))

@@ -1,7 +1,9 @@
 """A config in words, for the reader of a report."""
 
+from collections.abc import Callable
+
 from dtu_pyomo.config.buildings import OneNode, RcNetwork
-from dtu_pyomo.config.schema import BidRules, Config
+from dtu_pyomo.config.schema import BidRules, Config, Market
 from dtu_pyomo.config.varying import per_step
 from dtu_pyomo.report.records import Summary
 from dtu_pyomo.report.text import accuracy_line, figure
@@ -34,9 +36,34 @@ def assumptions_of(config: Config, summary: Summary) -> list[tuple[str, str]]:
     if config.weather.outdoor_c is not None:
         rows.append(("Outdoors", extent(config.weather.outdoor_c, "°C")))
     rows.append(("Prices", prices))
+    if calls := _calls(market, extent):
+        rows.append(("Calls", calls))
+    if margins := summary.get("margins"):
+        rows.append(("Margins", _margins(config, margins["confidence"])))
     if config.bid:
         rows.append(("Bid rules", _rules(config.bid)))
     return [*rows, ("Control", f"power can be set anywhere in its range, every {grid.step_min:g} minutes")]
+
+
+def _calls(market: Market, extent: Callable[[object, str], str]) -> str:
+    parts = []
+    if market.notice_min is not None:
+        parts.append(f"each block is called {market.notice_min:g} minutes before it starts")
+    if market.call_probability < 1:
+        parts.append(f"the bid has a {100 * market.call_probability:.3g}% chance of being called")
+    if market.baseline_kw is not None:
+        parts.append(f"power is measured from a baseline of {extent(market.baseline_kw, 'kW')}")
+    return "; ".join(parts)
+
+
+def _margins(config: Config, confidence: float) -> str:
+    holds = f"the whole bid can be delivered with {100 * confidence:.4g}% confidence"
+    if (errors := config.uncertainty) is None:
+        return holds
+    return (
+        f"{holds}, if the forecast's errors are about {errors.outdoor_k:g} K outdoors, "
+        f"{errors.irradiance_share:.0%} of the sunshine and {errors.gains_kw:g} kW of gains"
+    )
 
 
 def _building(config: Config) -> str:
@@ -49,12 +76,15 @@ def _building(config: Config) -> str:
 
 
 def _rules(rules: BidRules) -> str:
-    parts = [
-        f"{rules.period_min:g}-minute periods",
-        rules.min_kw and f"at least {rules.min_kw:g} kW",
-        rules.step_kw and f"in steps of {rules.step_kw:g} kW",
-        rules.min_block_min and f"blocks of {rules.min_block_min:g} minutes or more",
-        rules.max_blocks and f"at most {rules.max_blocks} of them",
-        rules.window and "inside the availability window",
-    ]
-    return ", ".join(str(part) for part in parts if part)
+    parts = [f"{rules.period_min:g}-minute periods"]
+    if rules.min_kw:
+        parts.append(f"at least {rules.min_kw:g} kW")
+    if rules.step_kw:
+        parts.append(f"in steps of {rules.step_kw:g} kW")
+    if rules.min_block_min:
+        parts.append(f"blocks of {rules.min_block_min:g} minutes or more")
+    if rules.max_blocks:
+        parts.append(f"at most {rules.max_blocks} of them")
+    if rules.window:
+        parts.append("inside the availability window")
+    return ", ".join(parts)

@@ -49,6 +49,10 @@ class DeliveryRecord(ReferenceRecord):
     payment: float
     profit: float
     instructed_kwh: float
+    moved_kwh: NotRequired[float]
+    """From the reference, in the market's direction, during the calls."""
+    called_min: NotRequired[float]
+    """When the plant could first act on them."""
     shortfall_kwh: float
     shortfalls: list[ShortfallRecord]
     measurements: list[MeasurementRecord]
@@ -73,6 +77,8 @@ class BidRecord(TypedDict):
     call_by_min: NotRequired[float | None]
     """The latest minute at which all of it can still be called."""
     energy_kwh: float
+    moved_kwh: NotRequired[float | None]
+    """With a baseline, how much of that is a real move from the reference."""
     payment: float
     availability_payment: float
     extra_cost: float
@@ -96,6 +102,26 @@ class AccuracyRecord(TypedDict):
     temperature_k: float
 
 
+class MarginsRecord(TypedDict):
+    """What margins cost, against the same plan without them."""
+
+    confidence: float
+    inset_k: float
+    """How far inside its limits the reference keeps."""
+    reference_kwh: float
+    reference_cost: float
+    """What that adds to the reference."""
+    withheld_kwh: float
+    forgone_profit: float
+    """What they take from the bid, and from its expected profit."""
+
+
+class MarketRecord(TypedDict):
+    notice_min: float | None
+    call_probability: float
+    has_baseline: bool
+
+
 class HorizonRecord(TypedDict):
     duration_min: float
     step_min: float
@@ -109,6 +135,7 @@ class Summary(TypedDict):
     currency: str
     price_unit: str
     direction: Direction
+    market: NotRequired[MarketRecord]
     horizon: HorizonRecord
     max_power_kw: float
     initial_c: float | None
@@ -120,6 +147,7 @@ class Summary(TypedDict):
     capacity: CapacityRecord
     delivery: DeliveryRecord | None
     bid: BidRecord | None
+    margins: NotRequired[MarginsRecord | None]
     fleet: FleetRecord | None
 
 

@@ -15,15 +15,23 @@ def money(amount: float, currency: str) -> str:
 
 def figure(value: float) -> str:
     """Power or energy, to as many places as anyone acts on."""
-    return f"{value:,.{0 if abs(value) >= 1000 else 1 if abs(value) >= 10 else 2}f}".removesuffix(".00").removesuffix(
-        ".0"
-    )
+    return _plain(round(value, _places(value)))
 
 
 def offered(power_kw: float) -> str:
     """As `figure`, but rounded down, so that what is read can be called."""
-    scale = 10 ** (0 if power_kw >= 1000 else 1 if power_kw >= 10 else 2 if power_kw >= 0.1 else 4)
-    return f"{math.floor(power_kw * scale + 1e-7) / scale:,.10g}"
+    scale = 10 ** (_places(power_kw) if power_kw >= 0.1 else 4)
+    return _plain(math.floor(round(power_kw * scale, 6)) / scale)
+
+
+def _places(value: float) -> int:
+    if abs(value) >= 1000:
+        return 0
+    return 1 if abs(value) >= 10 else 2
+
+
+def _plain(value: float) -> str:
+    return f"{value + 0.0:,.15g}"  # adding zero clears the sign of -0.0
 
 
 def accuracy_line(accuracy: AccuracyRecord) -> str:
@@ -72,6 +80,7 @@ def sections(summary: Summary) -> list[tuple[str, list[str]]]:
     ideal = ["it switches the plant rapidly, so a real plant will not reach this"] if capacity["chatters"] else []
     groups = [
         ("Bid", _bid_lines(summary, summary["bid"]) if summary["bid"] else []),
+        ("Margins", _margin_lines(summary)),
         ("Pooling", _pooling_lines(summary)),
         ("Capacity", [capacity_line(summary), *ideal]),
         (
@@ -101,7 +110,48 @@ def _bid_lines(summary: Summary, bid: BidRecord) -> list[str]:
         f"{price(block['break_even_price'])} {summary['price_unit']}"
         for block in bid["blocks"]
     ]
-    return [offer_line(summary), *_few(blocks)]
+    lines = [offer_line(summary), *_few(blocks)]
+    if (call_by_min := bid.get("call_by_min")) is not None:
+        lines.append(f"it must be called by {grid.label(call_by_min)}")
+    market = summary.get("market")
+    if market and blocks and market["call_probability"] < 1:
+        lines.append(
+            f"{money(bid['expected_profit'], summary['currency'])} expected profit, with a "
+            f"{100 * market['call_probability']:.3g}% chance of being called"
+        )
+    if blocks and (moved_kwh := bid.get("moved_kwh")) is not None:
+        lines.append(_moved_line(bid["energy_kwh"], moved_kwh))
+    return lines
+
+
+def _moved_line(paid_kwh: float, moved_kwh: float) -> str:
+    return (
+        f"{figure(paid_kwh)} kWh is measured from the baseline; {figure(moved_kwh)} kWh really moves from the reference"
+    )
+
+
+def _margin_lines(summary: Summary) -> list[str]:
+    margins, currency = summary.get("margins"), summary["currency"]
+    if margins is None:
+        return []
+    lines = []
+    if summary["bid"]:
+        withheld_kwh, forgone = margins["withheld_kwh"], margins["forgone_profit"]
+        lines.append(
+            f"for {100 * margins['confidence']:.4g}% confidence, the bid offers {figure(abs(withheld_kwh))} kWh "
+            f"{_less_or_more(withheld_kwh)} and earns {money(abs(forgone), currency)} {_less_or_more(forgone)}"
+        )
+    if margins["inset_k"]:
+        extra_kwh, extra_cost = margins["reference_kwh"], margins["reference_cost"]
+        lines.append(
+            f"the reference keeps up to {figure(margins['inset_k'])} K inside the limits, for {figure(abs(extra_kwh))} "
+            f"kWh {_less_or_more(-extra_kwh)} and {money(extra_cost, currency)} on the bill"
+        )
+    return lines
+
+
+def _less_or_more(fall: float) -> str:
+    return "less" if fall > 0 else "more"
 
 
 def _pooling_lines(summary: Summary) -> list[str]:
@@ -126,10 +176,15 @@ def _delivery_lines(summary: Summary, delivery: DeliveryRecord) -> list[str]:
         f"{figure(short['shortfall_kwh'])} kWh short, {grid.span(short['start_min'], short['end_min'])}"
         for short in delivery["shortfalls"]
     ]
+    market, moved = summary.get("market"), []
+    if market and market["has_baseline"]:
+        moved.append(_moved_line(delivery["instructed_kwh"], delivery["moved_kwh"]))
+    since = f" at {grid.label(called_min)}" if (called_min := delivery.get("called_min")) else ""
     return [
-        f"{figure(delivery['instructed_kwh'])} kWh called, {money(delivery['payment'], currency)} paid, "
+        f"{figure(delivery['instructed_kwh'])} kWh called{since}, {money(delivery['payment'], currency)} paid, "
         f"{money(delivery['profit'], currency)} profit",
         f"{figure(delivery['energy_kwh'])} kWh in all, costing {money(delivery['cost'], currency)}",
+        *moved,
         *_few(shortfalls),
         *_few([line for line in delivery.get("beyond_bid", []) if line not in delivery["warnings"]]),
     ]

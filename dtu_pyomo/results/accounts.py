@@ -1,33 +1,33 @@
 """Schedules as the records of a plan: energy, money and warnings."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from dtu_pyomo.bidding.bid import Bid
-from dtu_pyomo.bidding.offer import whole_periods
-from dtu_pyomo.config.schema import BidRules, Config
+from dtu_pyomo.config.schema import BidRules, Config, Market
 from dtu_pyomo.config.varying import per_step
 from dtu_pyomo.core.arrays import Array
-from dtu_pyomo.core.calls import Call, as_stairs, asked_kw
+from dtu_pyomo.core.calls import Call, as_stairs
 from dtu_pyomo.core.grid import TINY_MIN, Grid
 from dtu_pyomo.core.stairs import Stairs
-from dtu_pyomo.core.units import price_unit
 from dtu_pyomo.problems.asset import Schedule
 from dtu_pyomo.problems.terms import POWER_TOLERANCE, TradingTerms
 from dtu_pyomo.report import text
 from dtu_pyomo.report.records import (
     AccuracyRecord,
     BidRecord,
-    BlockRecord,
     CapacityRecord,
     DeliveryRecord,
+    MarketRecord,
     ReferenceRecord,
     ShortfallRecord,
 )
-from dtu_pyomo.report.tables import with_starts
+from dtu_pyomo.results.bids import beyond_the_bid
+from dtu_pyomo.results.moves import baseline_warnings, moved_kwh
+
+_LEAST_OBJECTIVE = 1e-3
+"""A gap is a share of at least this, so that it means something near zero."""
+_JUMP_SHARE, _CHATTER_MIN, _CHATTER_REVERSALS = 0.2, 15, 3
 
 
 def power_kw(terms: TradingTerms, u: Array) -> Array:
@@ -37,6 +37,14 @@ def power_kw(terms: TradingTerms, u: Array) -> Array:
 def usage_record(terms: TradingTerms, schedule: Schedule, objective: float) -> ReferenceRecord:
     energy_kwh = float(power_kw(terms, schedule.u).sum()) * terms.grid.step_h
     return {"objective": float(objective), "energy_kwh": energy_kwh, "cost": schedule.bill}
+
+
+def market_record(market: Market) -> MarketRecord:
+    return {
+        "notice_min": market.notice_min,
+        "call_probability": market.call_probability,
+        "has_baseline": market.baseline_kw is not None,
+    }
 
 
 def accuracy_record(config: Config) -> AccuracyRecord | None:
@@ -62,7 +70,9 @@ def capacity_record(
     return {
         "objective": objective,
         "lower_bound": lower_bound,
-        "gap": None if lower_bound is None else (objective - lower_bound) / max(abs(objective), abs(lower_bound), 1e-3),
+        "gap": None
+        if lower_bound is None
+        else (objective - lower_bound) / max(abs(objective), abs(lower_bound), _LEAST_OBJECTIVE),
         "gap_money": gap_money,
         "normalised_profit": normalised_profit,
         "profit": profit,
@@ -74,9 +84,9 @@ def capacity_record(
 
 def chatters(u: Array, grid: Grid) -> bool:
     """Whether the plant is thrown back and forth, three times or more, within a step or a quarter of an hour."""
-    jumps = np.flatnonzero(np.abs(np.diff(u)) > 0.2 * max(u.max(), 1e-3))
+    jumps = np.flatnonzero(np.abs(np.diff(u)) > max(_JUMP_SHARE * u.max(), 100 * POWER_TOLERANCE))
     reversals = np.diff(np.sign(np.diff(u)[jumps])) != 0
-    return bool(np.sum(reversals & (np.diff(jumps) <= max(15 / grid.step_min, 1))) >= 3)
+    return bool(np.sum(reversals & (np.diff(jumps) <= max(_CHATTER_MIN / grid.step_min, 1))) >= _CHATTER_REVERSALS)
 
 
 def delivery_record(
@@ -87,6 +97,7 @@ def delivery_record(
     objective: float,
     calls: Sequence[Call],
     bid: BidRecord | None,
+    called_min: float | None = None,
 ) -> DeliveryRecord:
     """A call is paid on its own times, for what the schedule delivers of it."""
     grid, timed = terms.grid, as_stairs(calls)
@@ -95,7 +106,7 @@ def delivery_record(
     )
     edges = np.unique(np.concatenate([grid.edges_min, periods, timed.edges_min.clip(0, grid.duration_min)]))
     middles, hours = (edges[:-1] + edges[1:]) / 2, np.diff(edges) / 60
-    moved_kw = Stairs(grid.edges_min, terms.sign * power_kw(terms, delivery.u - reference.u)).at(middles)
+    moved_kw = Stairs(grid.edges_min, terms.sign * power_kw(terms, delivery.u - terms.origin(reference.u))).at(middles)
     asked = timed.at(middles)
     short_kw = np.where(asked > 0, np.maximum(asked - moved_kw, 0), 0)  # moving the wrong way adds to it
     short_kw[short_kw < 2 * POWER_TOLERANCE * terms.max_power_kw] = 0
@@ -106,6 +117,7 @@ def delivery_record(
         for p in np.flatnonzero(short_kwh)
     ]
     warnings = _placement_warnings(calls, grid)
+    warnings += baseline_warnings("delivery", terms, reference, calls, terms.payment)
     if shortfalls:
         warnings.append(f"The delivery is {text.figure(short_kwh.sum())} kWh short of the instructions.")
     return {
@@ -113,6 +125,8 @@ def delivery_record(
         "payment": payment,
         "profit": payment - (delivery.bill - reference.bill),
         "instructed_kwh": float(asked @ hours),
+        "moved_kwh": moved_kwh(terms, reference, delivery, calls),
+        "called_min": float(grid.edges_min[terms.called_step(calls, called_min)]),
         "shortfall_kwh": float(short_kwh.sum()),
         "shortfalls": shortfalls,
         "measurements": [],
@@ -132,80 +146,3 @@ def _placement_warnings(calls: Sequence[Call], grid: Grid) -> list[str]:
                 f"is planned over {grid.span(start_min, end_min)}, and paid on its own times."
             )
     return warnings
-
-
-def beyond_the_bid(calls: Sequence[Call], grid: Grid, bid: BidRecord | None) -> list[str]:
-    if bid is None:
-        return []
-    bid_kw = offered_kw(grid, bid)
-    offered = [float(bid_kw[grid.touched(call.start_min, call.end_min)].min()) for call in calls]
-    return [
-        f"Instruction {number} ({call.power_kw:g} kW, {grid.span(call.start_min, call.end_min)}) goes beyond the bid, "
-        f"which offers {text.offered(offer_kw)} kW for some or all of that time."
-        for number, (call, offer_kw) in enumerate(zip(calls, offered, strict=True), 1)
-        if call.power_kw > offer_kw + 1e-6
-    ]
-
-
-def bid_record(config: Config, bid: Bid) -> BidRecord:
-    scale, blocks = price_unit(config.market.price_unit).scale, bid.blocks
-    gap = 0.0 if bid.profit_bound is None else max(1 - bid.profit / max(bid.profit_bound, 1e-9), 0)
-    return {
-        "profit": float(bid.profit),
-        "expected_profit": float(bid.profit),
-        "call_by_min": 0.0 if blocks else None,
-        "energy_kwh": float(sum(block.energy_kwh for block in blocks)),
-        "payment": float(sum(block.payment for block in blocks)),
-        "availability_payment": float(sum(block.availability_payment for block in blocks)),
-        "extra_cost": float(bid.extra_cost),
-        "gap": gap if bid.exact else None,
-        "blocks": [
-            BlockRecord(
-                start_min=block.call.start_min,
-                end_min=block.call.end_min,
-                power_kw=block.call.power_kw,
-                energy_kwh=block.energy_kwh,
-                payment=block.payment,
-                break_even_price=block.extra_cost / block.energy_kwh / scale,
-            )
-            for block in blocks
-        ],
-        "reason": bid.reason,
-    }
-
-
-def bid_warnings(config: Config, bid: Bid, gap: float | None) -> list[str]:
-    grid, currency = config.horizon.grid, price_unit(config.market.price_unit).currency
-    warnings = [
-        f"The block of {grid.span(block.call.start_min, block.call.end_min)}, called alone, would lose "
-        f"{text.money(block.extra_cost - block.payment, currency)}: the payment is below its break-even price."
-        for block in bid.blocks
-        if block.extra_cost - block.payment > 1e-4
-    ]
-    if gap is None:
-        warnings.append(
-            "The pool is too large to solve exactly, so the bid's times come from representative members, "
-            "and it has no proven gap."
-        )
-    elif bid.profit_bound is not None:
-        warnings.append(
-            "The bid search stopped at its time limit. No bid earns over "
-            f"{text.money(bid.profit_bound, currency)}, a proven gap of {gap:.1%}."
-        )
-    return warnings
-
-
-def bid_table(grid: Grid, rules: BidRules, record: BidRecord) -> pd.DataFrame:
-    rows = []
-    for period in whole_periods(grid, rules):
-        block: Any = next((b for b in record["blocks"] if b["start_min"] <= period.start_min < b["end_min"]), {})
-        rows.append((period.start_min, period.end_min, block.get("power_kw", 0), block.get("break_even_price", np.nan)))
-    return with_starts(
-        pd.DataFrame(rows, columns=["start_min", "end_min", "power_kw", "break_even_price"], dtype=float), grid
-    )
-
-
-def offered_kw(grid: Grid, record: BidRecord | None) -> Array:
-    return asked_kw(
-        [Call(b["start_min"], b["end_min"], b["power_kw"]) for b in (record["blocks"] if record else [])], grid
-    )

@@ -8,46 +8,50 @@ import numpy as np
 import pandas as pd
 
 from dtu_pyomo.bidding.bid import Bid
+from dtu_pyomo.bidding.worlds import confidence_in
 from dtu_pyomo.config.schema import Config
 from dtu_pyomo.config.varying import per_step
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import Call, asked_kw
 from dtu_pyomo.core.units import price_unit
-from dtu_pyomo.problems.asset import BuildingAsset, Schedule
+from dtu_pyomo.problems.asset import Asset, BuildingAsset, Schedule
 from dtu_pyomo.problems.terms import TradingTerms
 from dtu_pyomo.report.records import FORMAT, CapacityRecord, MeasurementRecord, ReferenceRecord, Summary
 from dtu_pyomo.report.tables import with_starts
-from dtu_pyomo.results import accounts
+from dtu_pyomo.results import accounts, bids
 from dtu_pyomo.results.plan import Plan
 from dtu_pyomo.scenario.scenario import Scenario, inputs_of
 from dtu_pyomo.search.patterns import Capacity
 
 
-def building_plan(scenario: Scenario, asset: BuildingAsset, reference: Schedule, capacity: Capacity) -> Plan:
-    """One building's plan before any bid or call."""
-    data, alternative = asset.data, capacity.schedule
+def building_plan(scenario: Scenario, asset: BuildingAsset, reference: Schedule, capacity: Capacity | None) -> Plan:
+    """One building's plan before any bid or call. Without a capacity, the alternative is the reference."""
+    data, alternative = asset.data, capacity.schedule if capacity else reference
     config, terms = data.config, data.terms
-    columns = {"reference_c": reference.temperature_c, "alternative_c": alternative.temperature_c}
-    columns |= {"setpoint_c": reference.temperature_c, "full_bid_c": np.full(data.grid.steps, np.nan)}
-    columns |= {"min_c": data.true_band.min_c, "max_c": data.true_band.max_c}
+    columns = {
+        "reference_c": reference.temperature_c,
+        "alternative_c": alternative.temperature_c,
+        "setpoint_c": reference.temperature_c,
+        "full_bid_c": np.full(data.grid.steps, np.nan),
+        "min_c": data.true_band.min_c,
+        "max_c": data.true_band.max_c,
+    }
     schedule = schedule_table(config, terms, reference.u, alternative.u, columns)
-    gap = None if capacity.lower_bound is None else capacity.objective - capacity.lower_bound
-    summary = summary_of(
-        scenario,
+    usage = accounts.usage_record(terms, reference, data.objective(reference.u, config.regularisation.reference))
+    objective, lower_bound, normalised_profit = usage["objective"], None, 0.0
+    if capacity:
+        objective, lower_bound, normalised_profit = capacity.objective, capacity.lower_bound, capacity.normalised_profit
+    record = accounts.capacity_record(
         terms,
-        asset.ipopt.description,
-        accounts.usage_record(terms, reference, data.objective(reference.u, config.regularisation.reference)),
-        accounts.capacity_record(
-            terms,
-            schedule.capacity_kw.to_numpy(),
-            accounts.chatters(alternative.u, data.grid),
-            objective=capacity.objective,
-            lower_bound=capacity.lower_bound,
-            normalised_profit=capacity.normalised_profit,
-            profit=capacity.normalised_profit * data.money_per_unit,
-            gap_money=None if gap is None else gap * data.money_per_unit,
-        ),
+        schedule.capacity_kw.to_numpy(),
+        accounts.chatters(alternative.u, data.grid),
+        objective=objective,
+        lower_bound=lower_bound,
+        normalised_profit=normalised_profit,
+        profit=normalised_profit * data.money_per_unit,
+        gap_money=None if lower_bound is None else (objective - lower_bound) * data.money_per_unit,
     )
+    summary = summary_of(scenario, terms, asset.ipopt.description, usage, record)
     summary["initial_c"] = next(iter(data.start_c.values()))
     if data.band.warning:
         summary["warnings"].append(data.band.warning)
@@ -74,6 +78,8 @@ def schedule_table(
         "bid_kw": 0.0,
         "full_bid_kw": np.nan,
     }
+    if terms.baseline_kw is not None:
+        table["baseline_kw"] = terms.baseline_kw
     return with_starts(pd.DataFrame(table | dict(columns)), grid)
 
 
@@ -88,6 +94,7 @@ def summary_of(
         "currency": price_unit(config.market.price_unit).currency,
         "price_unit": config.market.price_unit,
         "direction": config.market.direction,
+        "market": accounts.market_record(config.market),
         "horizon": {
             "duration_min": config.horizon.duration_min,
             "step_min": grid.step_min,
@@ -104,21 +111,38 @@ def summary_of(
         "capacity": capacity,
         "delivery": None,
         "bid": None,
+        "margins": None,
         "fleet": None,
     }
 
 
 def with_bid(plan: Plan, bid: Bid) -> Plan:
     config, summary = inputs_of(plan.scenario).config, plan.summary.copy()
-    grid, record = config.horizon.grid, accounts.bid_record(config, bid)
+    grid, record = config.horizon.grid, bids.bid_record(config, bid)
     summary["bid"] = record
-    summary["warnings"] = summary["warnings"] + accounts.bid_warnings(config, bid, record["gap"])
+    summary["warnings"] = summary["warnings"] + bids.bid_warnings(config, bid, record["gap"])
     schedule = plan.schedule.assign(
-        bid_kw=accounts.offered_kw(grid, record), full_bid_kw=np.round(bid.schedule.u * summary["max_power_kw"], 12)
+        bid_kw=bids.offered_kw(grid, record), full_bid_kw=accounts.power_kw(bid.terms, bid.schedule.u)
     )
     if not summary["fleet"]:
         schedule["full_bid_c"] = bid.schedule.temperature_c
-    return replace(plan, summary=summary, schedule=schedule, bid=accounts.bid_table(grid, plan.scenario.bid, record))
+    return replace(plan, summary=summary, schedule=schedule, bid=bids.bid_table(grid, plan.scenario.bid, record))
+
+
+def with_margins(plan: Plan, asset: Asset, plain_reference: Schedule, plain_bid: Bid | None) -> Plan:
+    """The plan with what its margins cost, given the reference and the bid that it would have without them."""
+    summary, confidence = plan.summary.copy(), confidence_in(asset)
+    assert confidence is not None
+    plain, bid = accounts.usage_record(asset.terms, plain_reference, 0), summary["bid"]
+    summary["margins"] = {
+        "confidence": confidence,
+        "inset_k": max(data.inset_k for data in asset.buildings),
+        "reference_kwh": summary["reference"]["energy_kwh"] - plain["energy_kwh"],
+        "reference_cost": summary["reference"]["cost"] - plain["cost"],
+        "withheld_kwh": plain_bid.energy_kwh - bid["energy_kwh"] if plain_bid and bid else 0.0,
+        "forgone_profit": float(plain_bid.expected_profit - bid["expected_profit"]) if plain_bid and bid else 0.0,
+    }
+    return replace(plan, summary=summary)
 
 
 def with_delivery(
@@ -130,10 +154,11 @@ def with_delivery(
     calls: Sequence[Call],
     warnings: Sequence[str] = (),
     measured: Sequence[MeasurementRecord] = (),
+    called_min: float | None = None,
 ) -> Plan:
     """The plan with this delivery, and its warnings, in place of any earlier one."""
     config, summary = inputs_of(plan.scenario).config, _in_newest_format(plan.summary)
-    record = accounts.delivery_record(config, terms, reference, delivery, objective, calls, summary["bid"])
+    record = accounts.delivery_record(config, terms, reference, delivery, objective, calls, summary["bid"], called_min)
     record["warnings"] += warnings
     record["measurements"] += measured
     outdated = set(summary["delivery"]["warnings"] if summary["delivery"] else ())
@@ -151,9 +176,12 @@ def _in_newest_format(summary: Summary) -> Summary:
     """A copy. Format 1 took a call as certain, and what it did not work out is None."""
     newest = deepcopy(summary)
     newest["format"] = FORMAT
+    newest.setdefault("market", {"notice_min": None, "call_probability": 1.0, "has_baseline": False})
     newest.setdefault("accuracy", None)
+    newest.setdefault("margins", None)
     newest["capacity"].setdefault("gap_money", None)
     if bid := newest["bid"]:
         bid.setdefault("expected_profit", bid["profit"])
         bid.setdefault("call_by_min", None)
+        bid.setdefault("moved_kwh", None)
     return newest

@@ -6,6 +6,7 @@ import io
 import json
 import os
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +16,7 @@ from pydantic import ConfigDict, TypeAdapter, ValidationError
 
 from dtu_pyomo.config.schema import Config
 from dtu_pyomo.config.section import faults_of
+from dtu_pyomo.config.varying import per_step
 from dtu_pyomo.core.errors import InputError
 from dtu_pyomo.core.storage import Bundle, as_json
 from dtu_pyomo.report import text
@@ -88,11 +90,9 @@ class Plan(Results):
         )
 
     def _picture(self) -> "Picture":
-        from dtu_pyomo.report.charts import charts_of
-        from dtu_pyomo.report.plots import draw
+        from dtu_pyomo.report.plots import draw_plan
 
-        title = f"{self.summary['name']}: {text.subtitle(self.summary)}"
-        return draw(title, grid_of(self.summary), [charts_of(self)])
+        return draw_plan(self)
 
 
 def check_folder(folder: Path) -> None:
@@ -102,7 +102,10 @@ def check_folder(folder: Path) -> None:
 
 def load_plan(folder: str | os.PathLike[str]) -> Plan:
     """Open a saved plan. It needs none of the original files, and runs no code."""
-    whole = _bundle(folder).whole
+    return _bundle(folder).read(partial(_opened, folder))
+
+
+def _opened(folder: str | os.PathLike[str], whole: Path) -> Plan:
     if not any((whole / name).exists() for name in (_HEAD, "summary.json")):
         raise InputError(f"{folder}: holds no saved plan; give the folder that `solve --out` wrote.")
     summary, head = _summary(whole / "summary.json"), _json(whole / _HEAD)
@@ -197,6 +200,9 @@ def _disagreement(plan: Plan) -> str | None:
         return "schedule.csv has blank cells"
     if not np.isclose(schedule.reference_kw.sum() * grid.step_h, summary["reference"]["energy_kwh"], rtol=1e-7):
         return "the reference in schedule.csv does not add up to the summary's"
+    baseline_kw = inputs_of(plan.scenario).config.market.baseline_kw
+    if baseline_kw is not None and not np.allclose(schedule.baseline_kw, per_step(baseline_kw, grid)):
+        return "the baseline in schedule.csv is not the config's"
     if bool(summary["fleet"]) != bool(plan._member_configs) or bool(summary["fleet"]) != (summary["initial_c"] is None):
         return "the summary and the inputs disagree on whether it is a fleet"
     if plan.members is not None and plan.member_schedules is not None:

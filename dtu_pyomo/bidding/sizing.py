@@ -1,0 +1,69 @@
+"""Powers for blocks whose times are given, on any asset. It takes one linear programme for each way to be called."""
+
+from collections.abc import Sequence
+
+from pyomo.core import Constraint, Objective, Var
+
+from dtu_pyomo.bidding.rules import least_kw, legal_kw, pay_per_kw
+from dtu_pyomo.bidding.worlds import World, worlds_of
+from dtu_pyomo.config.schema import BidRules
+from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.core.calls import Call, as_blocks
+from dtu_pyomo.problems.asset import Asset, Schedule
+from dtu_pyomo.problems.notice import counted_from, rest_of
+from dtu_pyomo.solvers.components import PyomoBlock, PyomoModel
+
+
+def sized(asset: Asset, reference: Schedule, rules: BidRules, blocks: Sequence[Call]) -> list[Call]:
+    """The most profitable powers in the expected world, lowered until they hold whichever block is called first.
+
+    A block that cannot be made legal goes.
+    """
+    if not blocks:
+        return []
+    terms, worlds = asset.terms, worlds_of(asset, reference)
+    origin = terms.origin(reference.u)
+    firsts = range(1 if terms.notice_min is None else len(blocks))
+    trials = [(worlds[-1], first) for first in reversed(firsts) if first > 0 or len(worlds) > 1]
+    offered = _best(worlds[0], origin, rules, blocks, only_lower=False)
+    for world, first in trials:
+        if offered:
+            lowered = _best(world, origin, rules, offered[first:], only_lower=True)
+            offered = offered[:first] + lowered if lowered else []
+    if offered:
+        return as_blocks(offered)
+    smallest = min(blocks, key=lambda block: block.energy_kwh)
+    return sized(asset, reference, rules, [block for block in blocks if block is not smallest])
+
+
+def _best(world: World, origin: Array, rules: BidRules, blocks: Sequence[Call], *, only_lower: bool) -> list[Call]:
+    """Nothing, if they cannot all be delivered at a legal power."""
+    step = world.asset.terms.called_step(blocks)
+    asset = rest_of(world.asset, world.uncalled, step)
+    terms = asset.terms
+    covered = [terms.grid.steps_in(start, end) for start, end, _ in counted_from(blocks, step * terms.grid.step_min)]
+
+    def declare(problem: PyomoBlock, m: PyomoModel) -> None:
+        problem.offer_kw = offer_kw = Var(
+            range(len(blocks)), bounds=lambda _, b: (least_kw(rules), blocks[b].power_kw if only_lower else None)
+        )
+        problem.delivered = Constraint(
+            [(b, k) for b, steps in enumerate(covered) for k in steps],
+            rule=lambda _, b, k: terms.sign * terms.max_power_kw * (m.u[k] - float(origin[step + k])) >= offer_kw[b],
+        )
+        if only_lower:
+            problem.objective = Objective(expr=-sum(len(steps) * offer_kw[b] for b, steps in enumerate(covered)))
+        else:
+            pay = sum(pay_per_kw(terms, steps) * offer_kw[b] for b, steps in enumerate(covered))
+            problem.objective = Objective(expr=terms.call_probability * m.bill - pay)
+
+    schedule = None
+    while schedule is None:
+        loaded = asset.load("sizing", linear=True)
+        problem = loaded.pose("sizing", declare)
+        if not loaded.solve():
+            return []
+        schedule = asset.checked("bid", loaded, loaded.u)
+    return [
+        block._replace(power_kw=legal_kw(problem.offer_kw[b].value, terms, rules)) for b, block in enumerate(blocks)
+    ]

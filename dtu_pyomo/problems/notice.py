@@ -1,0 +1,84 @@
+"""A call that comes during the horizon: the plant runs as planned until then, and only the rest is re-planned."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.core.calls import Call
+from dtu_pyomo.problems.asset import Asset, Schedule
+from dtu_pyomo.problems.band import TOLERANCE_K
+from dtu_pyomo.problems.data import ProblemData
+from dtu_pyomo.problems.solving import solve_delivery
+from dtu_pyomo.thermal.tracking import track
+
+
+def solve_called(
+    asset: Asset,
+    reference: Schedule,
+    calls: Sequence[Call],
+    called_min: float | None = None,
+    *,
+    best_effort: bool = False,
+    bill_only: bool = False,
+    ran: Schedule | None = None,
+) -> Schedule:
+    """Problem 3 as the market sets it: measured from its baseline, and for calls that came at their notice.
+
+    `called_min` is when they came, if not then. Until that time the plant follows `ran`, or else the reference.
+    """
+    terms, ran = asset.terms, ran or reference
+    step = terms.called_step(calls, called_min)
+    ahead = solve_delivery(
+        rest_of(asset, ran, step),
+        terms.origin(reference.u)[step:],
+        counted_from(calls, step * terms.grid.step_min),
+        best_effort=best_effort,
+        bill_only=bill_only,
+    )
+    return joined(asset, ran, ahead)
+
+
+def rest_of(asset: Asset, ran: Schedule, step: int) -> Asset:
+    """The asset over what is left of the horizon, when it has followed a schedule up to this step."""
+    if step == 0:
+        return asset
+    pairs = zip(asset.buildings, members_of(ran), strict=True)
+    return asset.with_buildings([building_from(data, step, states_c(data, own.u)[step]) for data, own in pairs])
+
+
+def building_from(data: ProblemData, step: int, start_c: Array) -> ProblemData:
+    # A schedule that rides a limit is a rounding error outside it half the time.
+    inside_c = np.clip(start_c[0], data.limits.min_c[step], data.limits.max_c[step])
+    if abs(inside_c - start_c[0]) <= TOLERANCE_K:
+        start_c = np.r_[inside_c, start_c[1:]]
+    return data.from_step(step, dict(zip(data.start_c, start_c.tolist(), strict=True)))
+
+
+def states_c(data: ProblemData, u: Array) -> Array:
+    """Every state at every step's edge, the start included."""
+    start_c = np.array(list(data.start_c.values()), dtype=float)
+    run = track(data.exact_step, start_c, np.zeros(len(u)), most=u, least=u) if data.is_linear else data.replay(u)
+    return np.vstack([start_c, run.states_c])
+
+
+def counted_from(calls: Sequence[Call], minute: float) -> list[Call]:
+    return [Call(start_min - minute, end_min - minute, power_kw) for start_min, end_min, power_kw in calls]
+
+
+def joined(asset: Asset, ran: Schedule, ahead: Schedule) -> Schedule:
+    """The whole horizon: one schedule, until another for the rest of it takes over."""
+    step = len(ran.u) - len(ahead.u)
+    if step == 0:
+        return ahead
+    whole = []
+    for data, before, after in zip(asset.buildings, members_of(ran), members_of(ahead), strict=True):
+        assert before.temperature_c is not None and after.temperature_c is not None
+        u = np.r_[before.u[:step], after.u]
+        whole.append(Schedule(u, float(data.bill(u)), np.r_[before.temperature_c[:step], after.temperature_c]))
+    return asset.pooled(whole)
+
+
+def members_of(schedule: Schedule) -> Sequence[Schedule]:
+    """One for each of its asset's buildings."""
+    return schedule.members or (schedule,)
