@@ -31,13 +31,14 @@ def deliver(
     ] = None,
     as_json: Json = False,
     from_time: Annotated[
-        str | None, Option("--from", metavar="TIME", help="Re-plan from this minute or clock time.")
+        str | None, Option("--from", metavar="TIME", help="When the call came: a minute or a clock time.")
     ] = None,
-    temperature_c: Annotated[float | None, Option(help="The temperature measured then.")] = None,
+    temperature_c: Annotated[float | None, Option(help="The temperature then, if not the plan's.")] = None,
     best_effort: Annotated[bool, Option("--best-effort", help="Deliver as much as the limits allow.")] = False,
     unit_id: Annotated[str | None, Option(metavar="ID", help="Whose rows to take, in a file of several units.")] = None,
     timezone: Timezone = None,
     date_order: DateOrder = None,
+    where: Where = None,
     debug: Debug = False,
 ) -> None:
     """Meet a call, against a saved plan's reference."""
@@ -51,6 +52,7 @@ def deliver(
             unit_id=unit_id,
             timezone=timezone,
             date_order=date_order,
+            where=conditions(where),
         )
         finish(called, out or Path(f"{plan if plan.name not in ('', '..') else plan.resolve()}-called"), as_json)
 

@@ -17,15 +17,20 @@ from dtu_pyomo.core.grid import TINY_MIN, Grid
 from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.fleet.solving import pool_of, with_pool_delivery
 from dtu_pyomo.problems.asset import BuildingAsset, Customiser, Schedule, asset_for
+from dtu_pyomo.problems.data import ProblemData
+from dtu_pyomo.problems.notice import building_from, counted_from, joined, solve_called, states_c
 from dtu_pyomo.problems.solving import solve_delivery
-from dtu_pyomo.readers.calls import read_instructions
+from dtu_pyomo.readers.calls import read_calls, with_prices
 from dtu_pyomo.report.records import MeasurementRecord
-from dtu_pyomo.results.accounts import beyond_the_bid
 from dtu_pyomo.results.assembly import with_delivery
+from dtu_pyomo.results.bids import beyond_the_bid
 from dtu_pyomo.results.plan import Plan
 from dtu_pyomo.scenario.scenario import inputs_of, scenario_of
 from dtu_pyomo.tables.hints import Hints
 from dtu_pyomo.thermal.model import ThermalModel
+
+_COLDEST_C, _HOTTEST_C = -100, 200
+_SPANS_SHOWN = 5
 
 
 def deliver(
@@ -38,6 +43,7 @@ def deliver(
     unit_id: str | None = None,
     timezone: str | None = None,
     date_order: str | None = None,
+    where: Mapping[str, str] | None = None,
     building: ThermalModel | None = None,
     customise: Mapping[str, Customiser] | None = None,
 ) -> Plan:
@@ -46,8 +52,10 @@ def deliver(
     Args:
         instructions: A file, or a list as in the config.
         best_effort: Keep the limits and deliver as much as possible, where not all can be.
-        from_time, temperature_c: Re-plan the rest of the night from a measured temperature.
+        from_time: When the call came, with the plant on its plan until then. By default, at its notice.
+        temperature_c: The temperature measured then, if it is not the plan's.
         unit_id, timezone, date_order: How to read the file, where it does not show.
+        where: Columns of the file, and the value that a row must have in each.
         building: For a saved plan of your own model, an instance of it.
         customise: As in `solve`; only "delivery" is used.
     """
@@ -56,50 +64,63 @@ def deliver(
     config, notes = inputs_of(plan.scenario).config, Notes().about("instructions")
     grid = config.horizon.grid
     if isinstance(instructions, str | os.PathLike):
-        hints = Hints.for_own_records(grid, timezone, date_order)
-        calls = read_instructions(Path(instructions), config.market.direction, unit_id, hints, notes)
+        hints = Hints.for_own_records(grid, timezone, date_order, where=where)
+        given = config.model_copy(
+            update={"instructions": read_calls(Path(instructions), config.market, unit_id, hints, notes)}
+        )
     else:
-        calls = calls_in(inputs_of(scenario_of(config, instructions=instructions)).config)
+        given = inputs_of(scenario_of(config, instructions=instructions)).config
+    calls = calls_in(given)
     if not calls:
         raise InputError("instructions: there are none; give at least one.")
-    step, warnings = _first_step(plan, from_time, temperature_c)
-    now_min = step * grid.step_min
-    calls, dropped = _with_those_over(calls, calls_in(config), now_min, grid)
+    called_min, warnings = _called_min(plan, from_time, temperature_c)
+    calls, dropped = _with_those_over(calls, calls_in(config), called_min or 0, grid)
     warnings = beyond_the_bid(calls, grid, plan.summary["bid"]) + warnings + dropped
 
     summary = plan.summary.copy()
     summary["files_read"] = [
         line for line in summary["files_read"] if not line.startswith("instructions:")
     ] + notes.files
-    changes = {"instructions": [call._asdict() for call in calls]} | ({"building": building} if building else {})
+    priced = with_prices(calls, [*(config.instructions or ()), *(given.instructions or ())])
+    changes = {"instructions": priced} | ({"building": building} if building else {})
     plan = replace(plan, summary=summary, scenario=scenario_of(config, **changes))
     if summary["fleet"]:
         return with_pool_delivery(plan, *pool_of(plan), calls, best_effort=best_effort, warnings=warnings)
 
     asset = asset_for(inputs_of(plan.scenario).config, customise)
-    data, u = asset.data, plan.schedule.reference_kw.to_numpy() / asset.terms.max_power_kw
-    reference = Schedule(u, float(data.bill(u)))
+    data, reference = asset.data, _saved(plan, asset.data, "reference")
     measured: list[MeasurementRecord] = []
-    if temperature_c is None:
-        delivery = solve_delivery(asset, u, calls, best_effort=best_effort)
+    if called_min is None:
+        delivery = solve_called(asset, reference, calls, best_effort=best_effort)
     else:
-        before = summary["delivery"]["measurements"] if summary["delivery"] else []
-        measured = [each for each in before if 0 <= each["start_min"] < now_min]
-        measured.append({"start_min": now_min, "temperature_c": temperature_c})
-        delivery, lifted = _replanned(plan, asset, reference, calls, measured, best_effort)
+        measured = _measurements(plan, called_min, temperature_c)
+        delivery, lifted = _replanned(plan, asset, calls, called_min, measured, best_effort)
         warnings += lifted
     objective = data.objective(delivery.u, config.regularisation.delivery)
-    return with_delivery(plan, data.terms, reference, delivery, objective, calls, warnings, measured)
+    return with_delivery(plan, data.terms, reference, delivery, objective, calls, warnings, measured, called_min)
 
 
-def _first_step(plan: Plan, from_time: float | str | None, temperature_c: float | None) -> tuple[int, list[str]]:
-    if from_time is None and temperature_c is None:
-        return 0, []
-    if from_time is None or temperature_c is None:
-        raise InputError("--from and --temperature-c go together; give both.")
-    if plan.summary["fleet"]:
-        raise InputError("--from: one temperature cannot stand for a fleet's members; deliver without it.")
-    if not -100 <= temperature_c <= 200:
+def _saved(plan: Plan, data: ProblemData, name: str) -> Schedule:
+    u = plan.schedule[f"{name}_kw"].to_numpy() / data.terms.max_power_kw
+    return Schedule(u, float(data.bill(u)), plan.schedule[f"{name}_c"].to_numpy())
+
+
+def _running(plan: Plan) -> str:
+    """Which of its schedules the plant is on."""
+    return "delivery" if plan.summary["delivery"] else "reference"
+
+
+def _called_min(
+    plan: Plan, from_time: float | str | None, temperature_c: float | None
+) -> tuple[float | None, list[str]]:
+    """The start of the first step to re-plan, and what a user should know of it."""
+    if from_time is None:
+        if temperature_c is not None:
+            raise InputError("--temperature-c and --from go together; give the time at which it was measured.")
+        return None, []
+    if temperature_c is not None and plan.summary["fleet"]:
+        raise InputError("--temperature-c: one temperature cannot stand for a fleet's members; give --from alone.")
+    if temperature_c is not None and not _COLDEST_C <= temperature_c <= _HOTTEST_C:
         raise InputError(f"--temperature-c: {temperature_c:g} is not a building's temperature; give it in °C.")
     grid: Grid = plan.scenario.horizon.grid
     try:
@@ -111,12 +132,13 @@ def _first_step(plan: Plan, from_time: float | str | None, temperature_c: float 
             f"--from: {from_time} leaves no step to plan; give a time from {grid.label(0)} to "
             f"{grid.label(grid.edges_min[-2])}."
         )
-    step = math.ceil(minute / grid.step_min - TINY_MIN)
-    earlier = "delivery" if plan.summary["delivery"] else "reference"
-    moved = "" if abs(step * grid.step_min - minute) < TINY_MIN else f", the first step after {grid.label(minute)}"
-    return step, [
-        f"Re-planned from {temperature_c:g} °C at {grid.label(step * grid.step_min)}{moved}. Before then, the plan's "
-        f"{earlier} schedule is taken as what ran."
+    called_min = float(grid.edges_min[math.ceil(minute / grid.step_min - TINY_MIN)])
+    if temperature_c is None:
+        return called_min, []
+    moved = "" if abs(called_min - minute) < TINY_MIN else f", the first step after {grid.label(minute)}"
+    return called_min, [
+        f"Re-planned from {temperature_c:g} °C at {grid.label(called_min)}{moved}. Before then, the plan's "
+        f"{_running(plan)} schedule is taken as what ran."
     ]
 
 
@@ -131,36 +153,48 @@ def _with_those_over(
     )
     kept = [call._replace(end_min=min(call.end_min, now_min)) for call in left_out if call.start_min < now_min]
     dropped = [grid.span(max(call.start_min, now_min), call.end_min) for call in left_out if call.end_min > now_min]
-    warning = f"The plan's earlier call for {'; '.join(dropped[:5])} is dropped; list it again to keep it."
-    return sorted(kept + calls), [warning] * bool(dropped)
+    if not dropped:
+        return sorted(kept + calls), []
+    spans = "; ".join(dropped[:_SPANS_SHOWN])
+    return sorted(kept + calls), [f"The plan's earlier call for {spans} is dropped; list it again to keep it."]
+
+
+def _measurements(plan: Plan, now_min: float, temperature_c: float | None) -> list[MeasurementRecord]:
+    """Those of earlier re-plans that are now in the past, and this one's."""
+    delivery = plan.summary["delivery"]
+    by_minute = {each["start_min"]: each["temperature_c"] for each in (delivery["measurements"] if delivery else [])}
+    if temperature_c is not None:
+        by_minute[now_min] = temperature_c
+    return [
+        MeasurementRecord(start_min=minute, temperature_c=by_minute[minute])
+        for minute in sorted(by_minute)
+        if 0 <= minute <= now_min
+    ]
 
 
 def _replanned(
     plan: Plan,
     asset: BuildingAsset,
-    reference: Schedule,
     calls: list[Call],
+    now_min: float,
     measured: list[MeasurementRecord],
     best_effort: bool,
 ) -> tuple[Schedule, list[str]]:
-    data, ran = asset.data, "delivery" if plan.summary["delivery"] else "reference"
-    past = plan.schedule[f"{ran}_kw"].to_numpy() / data.terms.max_power_kw
-    rest, step = data, 0
-    for measurement in measured:
+    data, terms = asset.data, asset.terms
+    ran, now = _saved(plan, data, _running(plan)), terms.step_after(now_min)
+    measured_c = {terms.step_after(each["start_min"]): each["temperature_c"] for each in measured}
+    rest, since = data, 0
+    for step in sorted({*measured_c, now}):
         # Only the controlled node is measured; the others are where the schedule so far has put them.
-        elapsed = round(measurement["start_min"] / data.grid.step_min) - step
-        states_c = [list(rest.start_c.values()), *rest.replay(past[step:]).states_c.tolist()][elapsed]
-        step += elapsed
-        rest = data.from_step(step, dict(zip(data.start_c, [measurement["temperature_c"], *states_c[1:]], strict=True)))
-    now_min = step * data.grid.step_min
-    shifted = [Call(start - now_min, end - now_min, kw) for start, end, kw in calls]
-    lifted = list(filter(None, [rest.band.warning]))
+        start_c = states_c(rest, ran.u[since:])[step - since]
+        start_c[0] = measured_c.get(step, start_c[0])
+        rest, since = building_from(data, step, start_c), step
+    lifted = [rest.band.warning] if rest.band.warning and measured else []
+    origin = terms.origin(_saved(plan, data, "reference").u)
     try:
         ahead = solve_delivery(
-            BuildingAsset(rest, asset.customise), reference.u[step:], shifted, best_effort=best_effort
+            asset.with_buildings([rest]), origin[now:], counted_from(calls, now_min), best_effort=best_effort
         )
     except InfeasibleError as error:
         raise InfeasibleError(" ".join([str(error), *lifted])) from error
-    u = np.r_[past[:step], ahead.u]
-    temperatures_c = np.r_[plan.schedule[f"{ran}_c"].to_numpy()[:step], ahead.temperature_c]
-    return Schedule(u, float(data.bill(u)), temperatures_c), lifted
+    return joined(asset, ran, ahead), lifted

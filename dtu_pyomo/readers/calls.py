@@ -5,7 +5,6 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -25,12 +24,6 @@ from dtu_pyomo.tables.times.layouts import read_timeline
 _MOST_FAULTS_SHOWN = 20
 _WORDS = {"turn_up": r"(^|_|turn)up(wards?)?($|_)|increase", "turn_down": "down|decrease|reduc"}
 _OTHER = {"turn_up": "turn_down", "turn_down": "turn_up"}
-
-
-def read_instructions(path: Path, direction: Direction, unit_id: str | None, hints: Hints, notes: Notes) -> list[Call]:
-    market = Market(direction=direction, electricity_price=0, utilisation_payment=0)
-    given: Any = read_calls(path, market, unit_id, hints, notes)
-    return [Call(item.start_min, item.end_min, item.power_kw) for item in given]
 
 
 def read_calls(

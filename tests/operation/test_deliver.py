@@ -159,8 +159,8 @@ def test_calls_that_would_be_misread(plan, write, text, expected):
     assert expected in fault(dtu.deliver, plan, write("call.csv", text))
 
 
-def test_replanning_faults_count_from_the_nights_start(plan):
-    assert "go together" in fault(dtu.deliver, plan, FIGURE_3, from_time=60)
+def test_replanning_faults_count_from_the_horizons_start(plan):
+    assert "go together" in fault(dtu.deliver, plan, FIGURE_3, temperature_c=20)
     assert "no step to plan" in fault(dtu.deliver, plan, FIGURE_3, from_time=360, temperature_c=20)
     assert "minutes 120 to 240" in fault(
         dtu.deliver, plan, [call(120, 240, 60)], from_time=120, temperature_c=18, error=dtu.InfeasibleError
