@@ -59,6 +59,9 @@ class Pool(Asset):
     def cost(self, model: PyomoModel) -> PyomoExpression:
         return model.bill
 
+    def with_buildings(self, buildings: Sequence[ProblemData]) -> Asset:
+        return Pool(buildings, self.copies)
+
     def loosened(self) -> Asset:
         return Pool([data.loosened() for data in self.buildings], self.copies)
 
