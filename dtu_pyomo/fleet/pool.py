@@ -60,10 +60,12 @@ class Pool(Asset):
         return model.bill
 
     def with_buildings(self, buildings: Sequence[ProblemData]) -> Asset:
-        return Pool(buildings, self.copies)
+        pool, skipped = Pool(buildings, self.copies), self.terms.grid.steps - buildings[0].grid.steps
+        pool.terms = self.terms.from_step(skipped)
+        return pool
 
     def loosened(self) -> Asset:
-        return Pool([data.loosened() for data in self.buildings], self.copies)
+        return self.with_buildings([data.loosened() for data in self.buildings])
 
     def _extension(self, tied: list[PyomoVariable]) -> MatrixExtension:
         """The variables are every member's power, and then every member's states at the step ends."""
