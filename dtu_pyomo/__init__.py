@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from dtu_pyomo.scenario.examples import init
     from dtu_pyomo.scenario.scenario import Scenario, load
     from dtu_pyomo.settlement.settle import settle
+    from dtu_pyomo.studies.backtesting.backtest import backtest
     from dtu_pyomo.studies.comparing import compare
     from dtu_pyomo.studies.sweeping import sweep
     from dtu_pyomo.thermal.model import ThermalModel
@@ -27,6 +28,7 @@ __all__ = [
     "Scenario",
     "SolverError",
     "ThermalModel",
+    "backtest",
     "compare",
     "control",
     "deliver",
@@ -45,6 +47,7 @@ _HOMES = {
     "Plan": "results.plan",
     "Scenario": "scenario.scenario",
     "ThermalModel": "thermal.model",
+    "backtest": "studies.backtesting.backtest",
     "compare": "studies.comparing",
     "control": "operation.control",
     "deliver": "operation.deliver",

@@ -21,6 +21,7 @@ FUNCTIONS = {
     "deliver": f"plan instructions best_effort from_time temperature_c unit_id {READING} building customise",
     "settle": f"plan meter rule baseline other_load event_days in_day column unit {READING}",
     "control": "plan log at member",
+    "backtest": f"scenario days calls actual seed rule unit_id {READING} where progress",
     "sweep": "scenario vary workers scheduler progress",
     "compare": "scenario starts seed theta epsilon terminal_weight",
     "fit": f"log indoor outdoor heat power cop mode solar gain nodes holdout unit {READING} appliances max_power_kw "
@@ -33,6 +34,7 @@ FLAGS = {
     "deliver": "out json from temperature-c best-effort unit-id timezone date-order",
     "settle": "out json rule baseline other-load event-days in-day column unit timezone date-order",
     "control": "json at member",
+    "backtest": "out json set days calls actual seed rule unit-id timezone date-order where",
     "sweep": "out json set vary workers scheduler",
     "compare": "out json set starts seed theta epsilon lambda",
     "fit": "out json indoor outdoor heat power cop mode solar gain nodes holdout unit timezone date-order "

@@ -42,6 +42,7 @@ for command in (
     calls.settle,
     site.fit,
     site.control,
+    studies.backtest,
     studies.sweep,
     studies.compare,
 ):

@@ -1,23 +1,72 @@
 """The commands that make many solves."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Option
 
 import dtu_pyomo as dtu
 from dtu_pyomo.cli.options import (
     Config,
+    DateOrder,
     Debug,
     Json,
     Out,
     Scheduler,
     Set,
+    Timezone,
+    Where,
     WorkerCount,
+    conditions,
     variations,
 )
-from dtu_pyomo.cli.output import reporting, show
+from dtu_pyomo.cli.output import finish, reporting, show
 from dtu_pyomo.cli.planning import OUT, load_config
+
+if TYPE_CHECKING:
+    from dtu_pyomo.studies.study import Study
+
+
+def backtest(
+    config: Config,
+    days: Annotated[int, Option(metavar="N", help="How many days, from horizon.start.")],
+    out: Out = OUT,
+    as_json: Json = False,
+    overrides: Set = None,
+    calls: Annotated[
+        Path | None, Option(metavar="FILE", help="The calls that came.  [default: drawn with call_probability]")
+    ] = None,
+    actual: Annotated[
+        Path | None, Option(metavar="BUILDING", help="A building file to run as the truth, under `control`.")
+    ] = None,
+    seed: Annotated[int, Option(help="For the calls and the forecast's errors.")] = 0,
+    rule: Annotated[str, Option(metavar="dtu|dfs|dno|dno_operational", help="How calls are paid.")] = "dtu",
+    unit_id: Annotated[str | None, Option(metavar="ID", help="Whose calls to take, if the file has several.")] = None,
+    timezone: Timezone = None,
+    date_order: DateOrder = None,
+    where: Where = None,
+    debug: Debug = False,
+) -> None:
+    """Plan, bid, run and settle day after day, against the thermostat."""
+    with reporting(debug):
+        from dtu_pyomo.studies.backtesting.result import check_folder
+
+        scenario = load_config(config, overrides)
+        check_folder(out)
+        result = dtu.backtest(
+            scenario,
+            days,
+            calls=calls,
+            actual=actual,
+            seed=seed,
+            rule=rule,
+            unit_id=unit_id,
+            timezone=timezone,
+            date_order=date_order,
+            where=conditions(where),
+            progress=True,
+        )
+        finish(result, out, as_json)
 
 
 def sweep(
@@ -68,7 +117,7 @@ def compare(
         _finish_study(study, out, as_json)
 
 
-def _finish_study(study: Any, out: Path, as_json: bool) -> None:
+def _finish_study(study: "Study", out: Path, as_json: bool) -> None:
     from dtu_pyomo.report.tables import as_rows
 
     study.save(out)

@@ -1,0 +1,125 @@
+"""The three runs' bills and comfort, day by day and in all."""
+
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from dtu_pyomo.config.varying import per_step
+from dtu_pyomo.core.units import price_unit
+from dtu_pyomo.problems.terms import money_per_kwh
+from dtu_pyomo.report import text
+from dtu_pyomo.studies.backtesting.daily import Setting, Trade
+from dtu_pyomo.studies.backtesting.season import Season
+from dtu_pyomo.studies.backtesting.site import Site
+
+_WITHIN_THE_LIMITS_K = 0.01
+"""As for every schedule."""
+_NOTICEABLE_K = 0.05
+_NEGLIGIBLE_SHARE = 0.05
+_HALF_A_PENNY = 0.005
+
+PREFIXES = {"thermostat": "thermostat_", "reference": "reference_", "called": ""}
+"""Of each run's columns and keys."""
+
+
+class Runs(NamedTuple):
+    thermostat: Site
+    reference: Site
+    called: Site
+
+
+def table_of(season: Season, runs: Runs, trades: Sequence[Trade]) -> pd.DataFrame:
+    """A row a day."""
+    config, grid = season.config, season.grid
+    firsts = [day.steps.start for day in season.days]
+    in_horizon = np.zeros(grid.steps, dtype=bool)
+    for day in season.days:
+        in_horizon[day.horizon.start : day.horizon.stop] = True
+    price = money_per_kwh(config, config.market.electricity_price)
+    min_c, max_c = per_step(config.limits.min_c, grid, np.maximum), per_step(config.limits.max_c, grid, np.minimum)
+
+    table = pd.DataFrame({"day": [day.number + 1 for day in season.days]})
+    if grid.start_s is not None:
+        table["start"] = [grid.moment(first * grid.step_min).isoformat() for first in firsts]
+    table["hours"] = [len(day.steps) * grid.step_h for day in season.days]
+    for prefix, site in zip(PREFIXES.values(), runs, strict=True):
+        end_c = site.indoor_c[1:]
+        outside_k = np.maximum(min_c - end_c, end_c - max_c)
+        outside_k = np.where(in_horizon & (outside_k > _WITHIN_THE_LIMITS_K), outside_k, 0)
+        table[f"{prefix}cost"] = np.add.reduceat(price * site.power_kw, firsts) * grid.step_h
+        table[f"{prefix}energy_kwh"] = np.add.reduceat(site.power_kw, firsts) * grid.step_h
+        table[f"{prefix}kelvin_hours"] = np.add.reduceat(outside_k, firsts) * grid.step_h
+        table[f"{prefix}mean_c"] = np.add.reduceat(end_c, firsts) * grid.step_h / table.hours
+    traded = pd.DataFrame(map(asdict, trades))
+    table = table.join(traded.drop(columns="reason").astype(float))
+    table["saving"] = table.thermostat_cost - table.cost + table.payment
+    return table.round(9).assign(reason=traded.reason)
+
+
+def summary_of(season: Season, setting: Setting, table: pd.DataFrame) -> dict[str, Any]:
+    config = season.config
+    headline = ("thermostat_cost", "cost", "payment", "saving", "called_kwh", "delivered_kwh", "kelvin_hours")
+    others = ("reference_cost", "thermostat_kelvin_hours", "reference_kelvin_hours", "bid_kwh")
+    summary: dict[str, Any] = {"name": config.name, "days": len(table)}
+    summary |= {name: float(table[name].sum()) for name in headline}
+    summary["failed_days"] = int(table.reason.notna().sum())
+    summary |= {name: float(table[name].sum()) for name in others}
+    for prefix in PREFIXES.values():
+        summary[f"{prefix}energy_kwh"] = float(table[f"{prefix}energy_kwh"].sum())
+        summary[f"{prefix}mean_c"] = float(np.average(table[f"{prefix}mean_c"], weights=table.hours))
+    summary |= {
+        "shifting_saving": summary["thermostat_cost"] - summary["reference_cost"],
+        "bid_days": int((table.bid_kwh > 0).sum()),
+        "called_days": int((table.called_kwh > 0).sum()),
+        "start": table.start[0] if "start" in table else None,
+        "currency": price_unit(config.market.price_unit).currency,
+        "rule": setting.rule,
+        "seed": setting.seed,
+    }
+    summary["notes"] = [*_comfort_notes(summary, config.building.mode), *_setting_notes(season, setting)]
+    summary["files_read"] = list(dict.fromkeys(season.notes.files))
+    summary["warnings"] = list(dict.fromkeys(season.notes.warnings))
+    if failed := summary["failed_days"]:
+        summary["warnings"].append(
+            f"{failed} of {len(table)} days could not be planned, and ran on the thermostat; backtest.csv has each "
+            f"reason. The first: {table.reason.dropna().iloc[0]}"
+        )
+    return summary
+
+
+def _comfort_notes(summary: dict[str, Any], mode: str) -> list[str]:
+    """Turning the thermostat down saves energy too, and needs no plan."""
+    saving, currency, notes = summary["shifting_saving"], summary["currency"], []
+    warmer_k = summary["reference_mean_c"] - summary["thermostat_mean_c"]
+    relaxed_k, word = (-warmer_k, "cooler") if mode == "heating" else (warmer_k, "warmer")
+    if saving > _HALF_A_PENNY and relaxed_k > _NOTICEABLE_K and summary["thermostat_energy_kwh"]:
+        # The energy that is not used, at the mean price that the thermostat paid. The rest is from cheaper hours.
+        unused = summary["thermostat_cost"] * (1 - summary["reference_energy_kwh"] / summary["thermostat_energy_kwh"])
+        room = f"a {word} room, by {text.figure(relaxed_k)} K on average"
+        if unused >= (1 - _NEGLIGIBLE_SHARE) * saving:
+            notes.append(f"The saving on the bill comes only from {room}, and not from cheaper hours.")
+        elif unused > _NEGLIGIBLE_SHARE * saving:
+            notes.append(f"About {text.money(unused, currency)} of the saving on the bill comes from {room}.")
+    if saving < -_HALF_A_PENNY and summary["thermostat_kelvin_hours"] > summary["reference_kelvin_hours"]:
+        notes.append("The thermostat costs less than the plans, but spends more time outside the limits.")
+    return notes
+
+
+def _setting_notes(season: Season, setting: Setting) -> list[str]:
+    if setting.exact:
+        truth = "The model is taken as the truth and forecasts as perfect, which flatters the result; see --actual."
+    elif not setting.forecast_errors:
+        truth = "The actual building ran under `control`. Forecasts are perfect, which flatters the result."
+    elif not setting.actual:
+        truth = "Forecasts had errors. The model is taken as the truth, which flatters the result."
+    else:
+        truth = "The actual building ran under `control`, and forecasts had errors."
+    if season.config.bid is None:
+        return [truth, "The config has no `bid`, so there are no calls."]
+    if setting.calls_file:
+        return [truth, f"Calls are those of {setting.calls_file}, cut to each day's bid."]
+    chance = season.config.market.call_probability
+    return [truth, f"Each day's whole bid is called with a chance of {100 * chance:g}% (seed {setting.seed})."]

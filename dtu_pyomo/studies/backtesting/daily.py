@@ -1,0 +1,134 @@
+"""One day at a site: plan, bid, be called or not, run, and settle, as a live site does."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from dtu_pyomo.config.schema import Config
+from dtu_pyomo.config.weekly import DAY_MIN
+from dtu_pyomo.core.errors import DtuError, InputError
+from dtu_pyomo.driver import plan_to_run
+from dtu_pyomo.fitting.history import started, with_start
+from dtu_pyomo.operation.control import control
+from dtu_pyomo.operation.deliver import deliver
+from dtu_pyomo.problems.terms import TradingTerms
+from dtu_pyomo.report.records import BlockRecord
+from dtu_pyomo.results.plan import Plan
+from dtu_pyomo.scenario.scenario import inputs_of, scenario_of
+from dtu_pyomo.settlement.rules import RULES
+from dtu_pyomo.settlement.settle import settle_power
+from dtu_pyomo.studies.backtesting.calls import Called
+from dtu_pyomo.studies.backtesting.forecast import RollingBl01
+from dtu_pyomo.studies.backtesting.season import Day
+from dtu_pyomo.studies.backtesting.site import Site, TrueDay
+
+_HISTORY_MIN = 7 * DAY_MIN
+"""How much of the log a plan starts from, so that a late day costs no more than an early one."""
+
+
+@dataclass(frozen=True)
+class Setting:
+    """How a backtest was asked for."""
+
+    actual: bool
+    forecast_errors: bool
+    calls_file: str | None
+    seed: int
+    rule: str
+
+    @property
+    def exact(self) -> bool:
+        """Whether model and forecast are the truth, so that a schedule can run with no feedback."""
+        return not (self.actual or self.forecast_errors)
+
+
+@dataclass(frozen=True)
+class Trade:
+    """What one day sold, and why not if it could not be planned."""
+
+    bid_kwh: float = 0
+    called_kwh: float = 0
+    delivered_kwh: float = 0
+    payment: float = 0
+    reason: str | None = None
+
+
+@dataclass(frozen=True)
+class Operator:
+    """Runs one site by daily plans. It knows the forecast and the site's readings, and nothing of the truth."""
+
+    site: Site
+    setting: Setting
+    calls_on: Callable[[Day, list[BlockRecord]], list[Called]] | None = None
+    """None for a site that does not bid."""
+    bl01: RollingBl01 | None = None
+
+    def plan(self, day: Day, forecast: Config) -> Plan | DtuError:
+        """The day's plan, or why there is none."""
+        try:
+            return self._plan(day, forecast)
+        except DtuError as error:
+            if isinstance(error, InputError) and day.number == 0:
+                raise  # the config's fault, and not the day's
+            return error
+
+    def run(self, day: Day, today: TrueDay, plan: Plan | DtuError) -> Trade:
+        """Up to the next horizon. Whatever has no plan runs on the thermostat."""
+        trade = Trade(reason=str(plan)) if isinstance(plan, DtuError) else self._trade(day, today, plan)
+        self.site.run_thermostat(today, day.steps.stop)
+        return trade
+
+    def _plan(self, day: Day, forecast: Config) -> Plan:
+        changes: dict[str, object] = {}
+        if self.calls_on is None:
+            changes |= {"bid": None, "market": forecast.market.model_copy(update={"baseline_kw": None})}
+        elif self.bl01:
+            baseline_kw = self.bl01.plant_kw(day, self.site.power_kw)
+            changes["market"] = forecast.market.model_copy(update={"baseline_kw": baseline_kw})
+        if self.setting.actual:
+            log = self.site.log(max(day.steps.start - round(_HISTORY_MIN / self.site.grid.step_min), 0))
+            return plan_to_run(started(scenario_of(forecast, **changes), log))
+        # The model is the truth, so its state is known.
+        return plan_to_run(scenario_of(forecast, building=with_start(forecast.building, self.site.state_c), **changes))
+
+    def _trade(self, day: Day, today: TrueDay, plan: Plan) -> Trade:
+        bid, trade, calls = plan.summary["bid"], Trade(), []
+        if bid and self.calls_on:
+            calls = self.calls_on(day, bid["blocks"])
+            called_kwh = sum(call["power_kw"] * (call["end_min"] - call["start_min"]) / 60 for call in calls)
+            availability = bid["availability_payment"] if RULES[self.setting.rule].pays_availability else 0
+            trade = Trade(bid["energy_kwh"], called_kwh, payment=availability)
+        try:
+            if calls:
+                plan = self._await_call(day, today, plan, calls)
+            self._follow(day, today, plan, day.horizon.stop)
+            return self._settled(day, plan, trade) if calls else trade
+        except DtuError as error:
+            return replace(trade, payment=0, reason=str(error))
+
+    def _settled(self, day: Day, plan: Plan, trade: Trade) -> Trade:
+        metered_kw = self.site.power_kw[day.horizon.start : day.horizon.stop]
+        summary = settle_power(plan, metered_kw, self.setting.rule).summary
+        return replace(trade, delivered_kwh=summary["delivered_kwh"], payment=summary["payment"])
+
+    def _await_call(self, day: Day, today: TrueDay, plan: Plan, calls: list[Called]) -> Plan:
+        """Run the uncalled plan until the notice comes, and return the called one."""
+        if self.bl01:
+            self.bl01.leave_out(day, calls[0]["start_min"], calls[-1]["end_min"])
+        terms = TradingTerms.of(inputs_of(plan.scenario).config, self.site.max_power_kw, today.cap)
+        step = terms.notice_step(calls[0]["start_min"])
+        self._follow(day, today, plan, day.horizon.start + step)
+        if self.setting.exact or not step:
+            return deliver(plan, calls, best_effort=True)
+        measured_c = float(self.site.indoor_c[self.site.now])
+        return deliver(plan, calls, best_effort=True, from_time=step * terms.grid.step_min, temperature_c=measured_c)
+
+    def _follow(self, day: Day, today: TrueDay, plan: Plan, until: int) -> None:
+        site, first = self.site, day.horizon.start
+        if self.setting.exact:
+            power_kw = plan.schedule["delivery_kw" if plan.summary["delivery"] else "reference_kw"].to_numpy()
+            site.run_schedule(today, power_kw[site.now - first : until - first])
+        while site.now < until:
+            order = control(plan, site.log(first))
+            site.run(today, np.array([order.setpoint_c]), order.min_kw, order.max_kw)

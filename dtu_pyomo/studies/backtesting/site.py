@@ -1,0 +1,84 @@
+"""The true building, which runs on a thermostat, on a schedule, or on the orders of `control`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from dtu_pyomo.config.varying import per_step
+from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.core.errors import InputError
+from dtu_pyomo.problems.data import ProblemData
+from dtu_pyomo.studies.backtesting.season import Day, Season
+from dtu_pyomo.thermal.linear import Affine
+from dtu_pyomo.thermal.tracking import track
+
+
+@dataclass(frozen=True)
+class TrueDay:
+    """What the true building does in each step of a day, and what its thermostat asks of it."""
+
+    first_step: int
+    step: Affine
+    cap: Array
+    setpoint_c: Array
+
+    @classmethod
+    def of(cls, truth: Season, day: Day) -> "TrueDay":
+        config = truth.over(day.steps)
+        data = ProblemData.of(config)
+        if not data.is_linear:
+            raise InputError("building: a backtest needs linear equations, as a bid does; fit or write a linear model.")
+        assert config.thermostat is not None
+        return cls(day.steps.start, data.exact_step, data.terms.cap, per_step(config.thermostat.setpoint_c, data.grid))
+
+
+class Site:
+    """One run of the season: the true building's state, and its readings so far.
+
+    Time only moves forward, and nothing else holds the readings, so no plan can see a later one.
+    """
+
+    def __init__(self, truth: Season, start_c: Mapping[str, float]) -> None:
+        self.grid, self.max_power_kw = truth.grid, truth.config.building.max_power_kw
+        self.state_c = dict(start_c)
+        self.now = 0
+        """The next step to run."""
+        self.power_kw = np.full(self.grid.steps, np.nan)
+        self.indoor_c = np.full(self.grid.steps + 1, np.nan)
+        """At the steps' edges."""
+        self.indoor_c[0] = next(iter(start_c.values()))
+        self._weather = {name: per_step(value, self.grid) for name, value in truth.config.weather if value is not None}
+
+    def run_thermostat(self, today: TrueDay, until: int) -> None:
+        self.run(today, today.setpoint_c[self.now - today.first_step : until - today.first_step])
+
+    def run_schedule(self, today: TrueDay, power_kw: Array) -> None:
+        self.run(today, np.zeros(len(power_kw)), power_kw, power_kw)
+
+    def run(self, today: TrueDay, setpoint_c: Array, min_kw: Array | float = 0, max_kw: Array | float = np.inf) -> None:
+        """Hold each set-point for a step, with power between the bounds and within the plant's cap."""
+        if not len(setpoint_c):
+            return
+        start, end = self.now, self.now + len(setpoint_c)
+        steps = slice(start - today.first_step, end - today.first_step)
+        most, least = np.minimum(max_kw / self.max_power_kw, today.cap[steps]), min_kw / self.max_power_kw
+        ran = track(Affine(today.step.matrix[steps]), np.array(list(self.state_c.values())), setpoint_c, most, least)
+        self.power_kw[start:end], self.indoor_c[start + 1 : end + 1] = ran.u * self.max_power_kw, ran.states_c[:, 0]
+        self.state_c, self.now = dict(zip(self.state_c, ran.states_c[-1].tolist(), strict=True)), end
+
+    def apart_k(self, other: "Site") -> float:
+        return max(abs(value - other.state_c[name]) for name, value in self.state_c.items())
+
+    def log(self, first: int) -> pd.DataFrame:
+        """Since that step, from which an undated log counts its time. The last row is now, and has only `indoor_c`."""
+        columns = {"power_kw": self.power_kw, **self._weather}
+        over = {name: np.append(values[first : self.now], np.nan) for name, values in columns.items()}
+        steps = np.arange(first, self.now + 1)
+        if self.grid.start_s is None:
+            times = pd.Index((steps - first) * self.grid.step_min, name="time_min")
+        else:
+            seconds = np.round(self.grid.start_s + 60 * self.grid.step_min * steps)
+            times = pd.to_datetime(seconds, unit="s", utc=True).rename("time")
+        return pd.DataFrame({"indoor_c": self.indoor_c[first : self.now + 1], **over}, index=times)
