@@ -53,3 +53,23 @@ rooms = {
 rows = [{"name": f"Site {i + 1}"} | {key: str(values[i]) for key, values in rooms.items()} for i in range(18)]
 hall = {"building.file": "../models/buildings/hall_building.yaml", "limits.final_c": "24"}
 write("members.csv", [*rows, {"name": "Hall A"} | hall, {"name": "Hall B", "building.max_power_kw": "150"} | hall])
+
+# Twelve weeks of winter, in which cold spells last some days and make the evening peak dearer.
+random = np.random.default_rng(2027)
+times, hours = clock("2026-01-05 00:00", 85 * 24, 60)
+days = np.arange(len(hours)) / 24
+spell = np.interp(days, np.arange(0, 88, 3), random.normal(0, 1, 30))
+clear = np.repeat(random.uniform(0.25, 1, 85), 24)
+half_day_h = 4 + days / 40
+sun = (220 + 4 * days) * clear * np.cos(np.clip((hours - 11.5) / half_day_h, -1, 1) * np.pi / 2)
+write(
+    "winter_season.csv",
+    {
+        "time": times,
+        "price (p/kWh)": np.round(
+            20 - 6 * bump(hours, 3, 3) + (14 - 3 * spell) * bump(hours, 17, 2) + random.normal(0, 0.8, len(hours)), 1
+        ),
+        "temperature (°C)": np.round(3 + days / 25 + 2.2 * spell + 5 * clear * bump(hours, 14, 4), 1),
+        "irradiance (W/m2)": np.round(sun).astype(int),
+    },
+)
