@@ -49,6 +49,8 @@ class Solution:
     row_duals: Array
     """In a linear programme, the objective's change for a unit rise in each row's limit."""
     cut_short: bool
+    column_duals: Array
+    """The same for each variable's bound."""
 
 
 class LoadedProgramme:
@@ -106,7 +108,8 @@ class LoadedProgramme:
             raise SolverError(f"HiGHS stopped without a solution ({highs.modelStatusToString(status)}).")
         found, objective = highs.getSolution(), info.objective_function_value
         bound = info.mip_dual_bound if self._integer else objective
-        return Solution(np.array(found.col_value), objective, bound, np.array(found.row_dual), cut_short)
+        row_duals, column_duals = np.array(found.row_dual), np.array(found.col_dual)
+        return Solution(np.array(found.col_value), objective, bound, row_duals, cut_short, column_duals)
 
     def _confirmed(self, status: Any) -> Any:
         """The interior-point method calls some feasible programmes infeasible, and any method can lose its way.
