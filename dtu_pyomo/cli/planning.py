@@ -23,7 +23,7 @@ OUT = Path("out")
 
 def init(
     folder: Annotated[Path, Argument(metavar="DIR", help="Where to write config.yaml.")],
-    example: Annotated[str, Option(metavar="NAME", help="paper, office, data_centre, fleet, season, figure_1, ...")] = "paper",
+    example: Annotated[str, Option(metavar="NAME", help="paper, office, data_centre, fleet, season, ...")] = "paper",
     debug: Debug = False,
 ) -> None:
     """Write a config to start from."""

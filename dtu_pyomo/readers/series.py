@@ -34,7 +34,7 @@ def read_series(
     notes: Notes,
     needed_min: Sequence[tuple[float, float]] = (),
 ) -> Array:
-    """`given.add` must already be read. Outside the spans of `needed_min`, the series is 0 where the file has no value."""
+    """`given.add` must already be read. Outside the spans of `needed_min`, a missing value is 0."""
     values = _read(given, role, hints_of(given, grid), market_unit, notes)
     fill = None
     if given.fill is not None:

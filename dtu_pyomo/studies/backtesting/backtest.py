@@ -12,9 +12,9 @@ from rich.console import Console
 from rich.progress import track
 
 from dtu_pyomo.config.schema import Config
-from dtu_pyomo.config.weekly import DAY_MIN
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import InputError, listed, quoted
+from dtu_pyomo.core.grid import DAY_MIN
 from dtu_pyomo.fitting.history import started
 from dtu_pyomo.results.plan import Plan
 from dtu_pyomo.scenario.scenario import Scenario, inputs_of, source_of

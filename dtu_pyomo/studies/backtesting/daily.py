@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dtu_pyomo.config.schema import Config
-from dtu_pyomo.config.weekly import DAY_MIN
 from dtu_pyomo.core.errors import DtuError, InputError
+from dtu_pyomo.core.grid import DAY_MIN
 from dtu_pyomo.driver import plan_to_run
 from dtu_pyomo.fitting.history import started, with_start
 from dtu_pyomo.operation.control import control

@@ -12,9 +12,8 @@ from dtu_pyomo.config.schema import BidRules, Config, Horizon, Span
 from dtu_pyomo.config.section import Section
 from dtu_pyomo.config.site import LogReading
 from dtu_pyomo.config.varying import Role, Values, per_step
-from dtu_pyomo.config.weekly import DAY_MIN
 from dtu_pyomo.core.errors import InputError
-from dtu_pyomo.core.grid import TINY_MIN, Grid, divides
+from dtu_pyomo.core.grid import DAY_MIN, TINY_MIN, Grid, divides
 from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.scenario.resolve import resolve
 from dtu_pyomo.scenario.scenario import check
