@@ -14,7 +14,7 @@ from dtu_pyomo.fitting.model import Model, Prediction
 UNKNOWN = 0.7
 """A relative standard error beyond which a log has not shown a figure."""
 CLEARLY_BETTER = 0.85
-"""Another node, or gains by time of week, must bring the held-out error below this share."""
+"""Another node, or a heat balance in place of a free run, must bring the held-out error below this share."""
 
 _THIRD_NODE = 0.97
 """Where two nodes leave an error of their own, a third is worth having for less."""
@@ -49,7 +49,9 @@ class Candidate:
 
     def __str__(self) -> str:
         method = "a heat balance" if self.by_balance else "a free run"
-        return f"{self.model.nodes} by {method}, {self.power_error:.1%} and {self.ahead_k:.2f} K"
+        gains = " with weekly gains" if self.model.is_weekly else ""
+        power = f"{self.power_error:.1%}" if self.power_error < 1 else "over 100%"
+        return f"{self.model.nodes} by {method}{gains}, {power} and {self.ahead_k:.2f} K"
 
 
 class Contest:
@@ -87,13 +89,19 @@ class Contest:
             share = _THIRD_NODE if best and best.model.nodes == 2 else CLEARLY_BETTER
             if best is None or _beats(candidate, best, share):
                 best = candidate
+        if best and best.model.is_weekly:
+            steady = fit_balance(self.log, self.early, self.form.mode, best.model.nodes, None, weekly=False)
+            if steady and steady.doubt < UNKNOWN:
+                candidate = self._entered(steady)
+                return best if _beats(best, candidate, 1) else candidate
         return best
 
     def refitted(self, winner: Candidate) -> Model:
         """The same kind of model, on every row."""
         log, nodes = self.log, winner.model.nodes
         if winner.by_balance:
-            return fit_balance(log, np.ones_like(self.early), self.form.mode, nodes, self.timezone) or winner.model
+            rows, weekly = np.ones_like(self.early), winner.model.is_weekly
+            return fit_balance(log, rows, self.form.mode, nodes, self.timezone, weekly=weekly) or winner.model
         return fit_chain(replace(self.form, nodes=nodes), log, log.measured, winner.model)
 
     def _entered(self, model: Model) -> Candidate:
@@ -107,7 +115,10 @@ def clearly_better(balance: Candidate, chain: Candidate) -> bool:
 
 def _beats(richer: Candidate, simpler: Candidate, share: float) -> bool:
     """In power and temperature taken together, power counting twice, and without being clearly worse in power."""
-    in_power = (richer.power_error + _SMALL_POWER_ERROR) / max(simpler.power_error, 1e-9)
+    # A node that is only there to damp the thermometer's noise must not win by that.
+    window = max(richer.model.window, simpler.model.window, key=len)
+    richer_error, simpler_error = (each.prediction.power_error(each.held_out, window) for each in (richer, simpler))
+    in_power = (richer_error + _SMALL_POWER_ERROR) / max(simpler_error, 1e-9)
     in_temperature = (richer.ahead_k + SENSOR_K) / (simpler.ahead_k + SENSOR_K)
     return in_power < 1 / CLEARLY_BETTER and in_power**2 * in_temperature < share**3
 

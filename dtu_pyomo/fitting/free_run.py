@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 from scipy.linalg.lapack import dtbtrs
+from scipy.special import exprel
 
 from dtu_pyomo.config.buildings import OUTDOOR, RcNetwork
 from dtu_pyomo.core.arrays import Array
@@ -86,7 +87,7 @@ def free_run(chain: Chain, log: Log, fitted: Array) -> Array:
 def first_order(time_min: Array, starts: Array, rate: float, forcing: Array, start: Array | float) -> Array:
     """z' = rate z + forcing, from `start` at each row of `starts`. It is one triangular banded solve."""
     change = np.expm1(rate * np.diff(time_min))
-    right = np.r_[0, change / rate * forcing[:-1]]
+    right = np.r_[0, exprel(rate * np.diff(time_min)) * np.diff(time_min) * forcing[:-1]]
     right[starts] = start
     band = np.array([np.ones(len(right)), np.r_[np.where(starts[1:], 0, -1 - change), 0]])
     return dtbtrs(band, right, uplo="L", diag="U")[0]

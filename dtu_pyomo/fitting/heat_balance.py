@@ -32,6 +32,10 @@ _LEAST_INDOORS = 0.05
 """The least share of a mass's conductance that is to the air; at none, its capacity would be infinite."""
 _STORAGE_H = 2
 _FOLDS = 6
+_WINDOWS, _HEAVIER = ((1, 1), (1, 2, 3, 2, 1), (1, 2, 3, 4, 5, 6, 5, 4, 3, 2, 1)), 1.04
+"""Weights of half hours in a running mean; and how much more storage a longer one must find, to be used."""
+_QUICKEST_AIR_H = 0.05
+"""Beside a mass, a log may not show the air's own capacity at all. It is then given this time constant."""
 
 
 @dataclass(frozen=True)
@@ -42,14 +46,15 @@ class _Solution:
     misfit: float
 
 
-def fit_balance(log: Log, rows: Array, mode: str, nodes: int, timezone: str | None) -> Model | None:
+def fit_balance(
+    log: Log, rows: Array, mode: str, nodes: int, timezone: str | None, *, weekly: bool = True
+) -> Model | None:
     """The best fit to the intervals that start in `rows`. None if there are too few, or a node holds no heat."""
-    balance, ranges_h = _Balance(log, mode), _MASSES[nodes]
+    balance = _Balance(log, mode, weekly=weekly)
     fitted = log.known & rows[:-1] & (log.time_min[:-1] - log.time_min[0] >= min(_WARM_UP_MIN, 15 * log.duration_h))
     if np.count_nonzero(fitted) < 4 * _FOLDS:
         return None
-    regression = _Regression(balance, fitted)
-    lags_h = dict(zip(ranges_h, _best_lags_h(regression, list(ranges_h.values())), strict=True))
+    regression, lags_h = _clear_of_noise(balance, fitted, _MASSES[nodes])
     columns = balance.columns(list(lags_h.values()))
     solution = regression.solve(columns)
     figures = _figures(solution.weights, lags_h)
@@ -58,9 +63,8 @@ def fit_balance(log: Log, rows: Array, mode: str, nodes: int, timezone: str | No
 
     # The jackknife, on blocks of days, as neighbouring errors are much alike.
     fold = np.cumsum(fitted) * _FOLDS // (np.count_nonzero(fitted) + 1)
-    refits = [
-        _figures(_Regression(balance, fitted & (fold != i)).solve(columns).weights, lags_h) for i in range(_FOLDS)
-    ]
+    folds = (_Regression(balance, fitted & (fold != i), regression.window) for i in range(_FOLDS))
+    refits = [_figures(each.solve(columns).weights, lags_h) for each in folds]
     parameters = {
         name: Parameter(value, float(np.std([refit[name] for refit in refits]) * np.sqrt(_FOLDS - 1)))
         for name, value in figures.items()
@@ -80,17 +84,18 @@ def fit_balance(log: Log, rows: Array, mode: str, nodes: int, timezone: str | No
         heat_loss,
         doubt=storage.error / storage.value,
         metered_kw=share.value * (balance.appliances_kw - usual_kw[balance.slots]),
+        window=regression.window,
     )
 
 
 class _Balance:
     """The air's heat balance in each of a log's intervals: heat = columns @ weights - gains[slot]."""
 
-    def __init__(self, log: Log, mode: str) -> None:
+    def __init__(self, log: Log, mode: str, *, weekly: bool) -> None:
         self.log = log
         self.heat_kw = (1 if mode == "heating" else -1) * log.plant_kw[:-1]
         self.appliances_kw = np.zeros(len(self.heat_kw)) if log.appliances_kw is None else log.appliances_kw[:-1]
-        self.weekly = log.start_s is not None and log.duration_h >= LEAST_DATED_H
+        self.weekly = weekly and log.start_s is not None and log.duration_h >= LEAST_DATED_H
         self.slots = np.zeros(len(self.heat_kw), int)
         if self.weekly:
             clock = log.clock()
@@ -134,15 +139,15 @@ class _Balance:
 
 
 class _Regression:
-    """Least squares on half-hourly means. The gains are free, so they are eliminated once for any columns."""
+    """Least squares on running means of half hours. The gains are free, so they are eliminated once for any columns."""
 
-    def __init__(self, balance: _Balance, intervals: Array) -> None:
-        self.balance, self._penalty = balance, balance.penalty()
+    def __init__(self, balance: _Balance, intervals: Array, window: tuple[int, ...]) -> None:
+        self.balance, self.window, self._penalty = balance, window, balance.penalty()
         count = len(balance.slots)
         one_hot = sparse.csr_matrix(
             (np.ones(count), (np.arange(count), balance.slots)), (count, self._penalty.shape[1])
         )
-        self._averaging = balance.log.half_hourly(intervals)
+        self._averaging = balance.log.smoothed(intervals, window)
         self._in_slot = self._averaging @ one_hot
         self._smoother = np.linalg.pinv((self._in_slot.T @ self._in_slot).toarray() + self._penalty.T @ self._penalty)
 
@@ -158,6 +163,30 @@ class _Regression:
         )
         weights, misfit = nnls(triangle[:, :-1], triangle[:, -1], maxiter=1000)
         return _Solution(weights, means[:, :-1] @ weights - means[:, -1], misfit)
+
+
+def _clear_of_noise(
+    balance: _Balance, intervals: Array, ranges_h: dict[str, tuple[float, float]]
+) -> tuple[_Regression, dict[str, float]]:
+    """A thermometer's noise makes a building look lighter than it is. Longer means are used while they mend that."""
+    best, stored = None, 0.0
+    for window in _WINDOWS:
+        regression = _Regression(balance, intervals, window)
+        lags_h = dict(zip(ranges_h, _best_lags_h(regression, list(ranges_h.values())), strict=True))
+        columns = balance.columns(list(lags_h.values()))
+        solution = regression.solve(columns)
+        storage = _figures(solution.weights, lags_h)["storage"]
+        if best and storage < _HEAVIER * stored:
+            break
+        best, stored = (regression, lags_h), storage
+        missed_kw = balance.log.half_hourly(intervals) @ (
+            columns @ solution.weights - solution.gains_kw[balance.slots] - balance.heat_kw
+        )
+        # A reading's noise is undone in the next half hour, whereas a model's own error lasts.
+        if missed_kw[1:] @ missed_kw[:-1] >= 0:
+            break
+    assert best is not None
+    return best
 
 
 def _best_lags_h(regression: _Regression, ranges_h: list[tuple[float, float]]) -> list[float]:
@@ -198,6 +227,9 @@ def _figures(weights: Array, lags_h: dict[str, float]) -> dict[str, float]:
         }
         figures["heat_loss"] += inner * (1 - indoors)
         figures["storage"] -= inner * indoors * lag_h * float(np.expm1(-_STORAGE_H / lag_h))
+    if lags_h and figures["heat_loss"]:
+        links = direct + sum(figures[f"air-{name}.conductance_kw_per_k"] for name in lags_h)
+        figures["air.capacity_kwh_per_k"] = max(capacity, _QUICKEST_AIR_H * links)
     return figures
 
 

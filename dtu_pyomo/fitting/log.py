@@ -1,5 +1,6 @@
 """A site's readings as a log to fit: whole rows, split wherever there is a long gap."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, tzinfo
 from pathlib import Path
@@ -99,6 +100,13 @@ class Log:
         _, half_hour = np.unique((self.time_min[chosen] + 1e-3) // PERIOD_MIN, return_inverse=True)
         shares = self.lengths_min[chosen] / np.bincount(half_hour, self.lengths_min[chosen])[half_hour]
         return sparse.csr_matrix((shares, (half_hour, chosen)), shape=(half_hour[-1] + 1, len(intervals)))
+
+    def smoothed(self, intervals: Array, window: Sequence[int]) -> SparseMatrix:
+        """The same, and then to running means of those half hours with these weights."""
+        means = self.half_hourly(intervals)
+        weights = np.array(window[: means.shape[0]])
+        shape = (means.shape[0] - len(weights) + 1, means.shape[0])
+        return sparse.diags(weights / weights.sum(), range(len(weights)), shape=shape) @ means
 
     def clock(self) -> pd.DatetimeIndex:
         """The site's local time in the middle of each interval."""

@@ -43,10 +43,16 @@ class Model:
     """Every node at every row, where the fit chose the run's start itself."""
     metered_kw: Array | None = None
     """In each interval, the gain from metered appliances beyond their weekly mean."""
+    window: tuple[int, ...] = (1,)
+    """The weights of the running mean of half hours that the log's noise called for."""
 
     @property
     def nodes(self) -> int:
         return len(self.network.nodes)
+
+    @property
+    def is_weekly(self) -> bool:
+        return isinstance(self.network.nodes["air"].gains_kw, Weekly)
 
     @cached_property
     def state(self) -> Array:
@@ -111,12 +117,13 @@ class Prediction:
     def rmse_k(self, rows: Array) -> float:
         return float(np.sqrt(np.mean((self.free_run_c[0] - self.log.indoor_c)[rows] ** 2)))
 
-    def power_error(self, rows: Array) -> float:
+    def power_error(self, rows: Array, window: Sequence[int] = (1,)) -> float:
         """Half-hourly: the sum of absolute errors, over the sum of power."""
         log, intervals = self.log, self.log.known & _between(rows)[:-1]
         if not intervals.any():
             return math.inf
-        predicted_kw, metered_kw = (log.half_hourly(intervals) @ np.column_stack([self.heat_kw, log.plant_kw[:-1]])).T
+        averaging = log.smoothed(intervals, window)
+        predicted_kw, metered_kw = averaging @ self.heat_kw, averaging @ log.plant_kw[:-1]
         # Where the plant was off throughout, its usual power is the only scale.
         scale_kw = max(np.abs(metered_kw).mean(), 0.1 * np.abs(log.plant_kw).mean())
         return float(np.abs(np.maximum(predicted_kw, 0) - metered_kw).mean() / scale_kw)
