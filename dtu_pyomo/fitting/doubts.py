@@ -18,7 +18,7 @@ _STEADY = 0.05
 _DOUBTFUL = 0.25
 _LEAST_OF_SLOWEST = 0.2
 """A free run needs this share of the slowest time constant."""
-_ROUGH_POWER_ERROR = 0.35
+_SUSPECT_POWER_ERROR, _ROUGH_POWER_ERROR = 0.15, 0.35
 _NO_SKILL = 0.9
 """An error in power above this share of the error of guessing its median is no prediction."""
 _AMPLE_SWING_K = 2
@@ -49,6 +49,11 @@ class Examiner:
         if log.plant_kw.mean() <= 0:
             remedy = "if it cools, give --mode cooling" if self.form.mode == "heating" else "give them all one sign"
             raise self._error("the plant's readings are mostly negative", remedy)
+
+    def check_mode(self, winner: Candidate) -> None:
+        """Gains by time of week can stand in for a plant that follows the clock, even one that works the other way."""
+        if winner.by_balance and winner.power_error > _SUSPECT_POWER_ERROR and self._likelier_mode():
+            raise self.cannot_predict(winner)
 
     def why_undetermined(self, model: Model) -> str | None:
         """For a free run, which needs every one of its parameters."""
@@ -101,13 +106,23 @@ class Examiner:
         return found
 
     def _remedy(self) -> str:
-        other = "cooling" if self.form.mode == "heating" else "heating"
-        own, opposite = (fit_balance(self.log, self.log.measured, mode, 1, None) for mode in (self.form.mode, other))
-        if own is None and opposite is not None and opposite.doubt < _DOUBTFUL:
+        if other := self._likelier_mode():
             return f"the plant seems to be {other}, so give --mode {other}"
         if self.nodes and self.nodes > 1:
             return f"try --nodes {self.nodes - 1}, or {self._more_data()}"
         return self._more_data()
+
+    def _likelier_mode(self) -> str | None:
+        """The other mode, if it explains the log far better."""
+
+        def least_error(mode: str) -> float:
+            models = (fit_balance(self.log, self.log.measured, mode, nodes, None) for nodes in (1, 2))
+            sound = [Prediction(model, self.log) for model in models if model and model.doubt < UNKNOWN]
+            return min((prediction.power_error(self.log.measured) for prediction in sound), default=np.inf)
+
+        other = "cooling" if self.form.mode == "heating" else "heating"
+        error = least_error(other)
+        return other if error < _ROUGH_POWER_ERROR and error < least_error(self.form.mode) / 2 else None
 
     def _more_data(self) -> str:
         if swing_k(self.log) < _AMPLE_SWING_K:

@@ -12,7 +12,6 @@ import pandas as pd
 
 from dtu_pyomo.config.buildings import RcNetwork
 from dtu_pyomo.config.site import LogReading
-from dtu_pyomo.config.weekly import Weekly
 from dtu_pyomo.core.errors import InputError
 from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.fitting.choice import Candidate, Contest, clearly_better
@@ -87,12 +86,13 @@ def fit(
     examiner.check_log()
     contest = Contest(data, form, holdout or _HELD_SHARE, zone)
     winner, model = _chosen(contest, examiner, tested=bool(holdout))
+    examiner.check_mode(winner)
     final = Prediction(model, data)
 
     notes.files.append(
         f"nodes, with held-out errors in power and six hours ahead: {'; '.join(map(str, contest.entered))}"
     )
-    if isinstance(model.network.nodes["air"].gains_kw, Weekly):
+    if model.is_weekly:
         notes.files.append(f"gains: by time of week, {_clock_words(zone, timezone)}")
     for doubt in examiner.warnings(final, winner, unit_assumed=readings.unit_assumed):
         notes.warn(path, doubt)
