@@ -26,7 +26,7 @@ def joint_offer(pool: Pool, reference: Schedule, rules: BidRules, exact_members:
         # Of the many ways to deliver it, the search's own is arbitrary, and would make the shares unfair.
         return replace(best_offer(pool, reference, rules), schedule=None)
     chosen, copies = _representatives(pool, reference)
-    sample = Pool([pool.buildings[i] for i in chosen], copies)
+    sample = Pool([pool.buildings[i] for i in chosen], copies, pool.terms)
     times = best_offer(sample, sample.pooled([reference.members[i] for i in chosen]), rules)
     return Offer(_sized(pool, reference.u, times.blocks, rules), exact=False)
 

@@ -4,6 +4,8 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
+import numpy as np
+
 from dtu_pyomo.bidding.bid import appraise
 from dtu_pyomo.config.schema import calls_in
 from dtu_pyomo.core.calls import Call
@@ -87,7 +89,7 @@ def pool_of(plan: Plan) -> tuple[Pool, Schedule]:
         plan.member_schedules[name].to_numpy().reshape(len(buildings), -1) for name in ("reference_kw", "reference_c")
     )
     shares = [power_kw / data.terms.max_power_kw for data, power_kw in zip(buildings, powers_kw, strict=True)]
-    pool = Pool(buildings)
+    pool = Pool(buildings, np.ones(len(buildings)), buildings[0].terms)
     return pool, pool.pooled(
         [Schedule(u, float(data.bill(u)), c) for data, u, c in zip(buildings, shares, temperatures_c, strict=True)]
     )

@@ -1,0 +1,87 @@
+"""Members' exact step equations and limits, as the arrays of a linear programme."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.problems.data import ProblemData
+from dtu_pyomo.solvers.matrices import Rows
+from dtu_pyomo.solvers.programme import Programme
+
+_MOST_FIRST_SAMPLES = 12
+
+
+class Plant(NamedTuple):
+    """A member, and at how many moments inside each step its limits are held."""
+
+    data: ProblemData
+    refinements: int = 0
+
+    @property
+    def samples(self) -> int:
+        """A peak between two moments is about their spacing squared, over the fastest time constant."""
+        if len(self.data.start_c) == 1:
+            return 0
+        first = math.ceil(self.data.grid.step_min / math.sqrt(self.data.rates.fastest_min)) - 1
+        return (min(first, _MOST_FIRST_SAMPLES) + 2) * 2**self.refinements - 2
+
+    def refined(self) -> "Plant":
+        return self._replace(refinements=self.refinements + 1)
+
+
+def equations(plants: Sequence[Plant]) -> Programme:
+    """The columns are every member's power, and then every member's states at the step ends. There is no cost."""
+    steps = plants[0].data.grid.steps
+    parts = [_rows(plant) for plant in plants]
+    together = sparse.block_diag([part.matrix for part in parts], format="csc")
+    is_power = np.concatenate([np.arange(part.matrix.shape[1]) < steps for part in parts])
+    rows = Rows(
+        together[:, np.argsort(~is_power, kind="stable")],
+        np.concatenate([part.lower for part in parts]),
+        np.concatenate([part.upper for part in parts]),
+    )
+    caps = np.concatenate([plant.data.terms.cap for plant in plants])
+    lower_c, upper_c = np.concatenate([_state_bounds_c(plant.data) for plant in plants], axis=1)
+    return Programme(np.zeros(len(is_power)), np.r_[np.zeros_like(caps), lower_c], np.r_[caps, upper_c], rows)
+
+
+def hours_of_storage(data: ProblemData) -> float:
+    """How long full power takes to move the room across its limits, at its pace over one step."""
+    pace_k_per_h = np.abs(data.exact_step.power[:, 0]).mean() / data.grid.step_h
+    return float(np.mean(data.limits.max_c - data.limits.min_c) / max(pace_k_per_h, 1e-9))
+
+
+def _rows(plant: Plant) -> Rows:
+    """Each step has an equation for every state's end, and then a row for the room at each moment inside."""
+    data = plant.data
+    steps, nodes = data.grid.steps, len(data.start_c)
+    shares = np.linspace(0, 1, plant.samples + 2)[1:-1] ** 1.5  # closer together where a stiff node moves fastest
+    inside = [data.rates.after(share * data.grid.step_min).matrix[:, :1] for share in shares]
+    maps = np.concatenate([data.exact_step.matrix, *inside], axis=1)
+    on_states, on_power, constant = maps[:, :, :-2], maps[:, :, -2], maps[:, :, -1].copy()
+    constant[0] += on_states[0] @ list(data.start_c.values())
+
+    row = np.arange(constant.size).reshape(constant.shape)
+    end_state = steps + np.arange(steps * nodes).reshape(steps, nodes)
+    entries = [  # rows, columns and values
+        np.broadcast_arrays(row, np.arange(steps)[:, None], on_power),
+        np.broadcast_arrays(row[1:, :, None], end_state[:-1, None, :], on_states[1:]),
+        np.broadcast_arrays(row[:, :nodes], end_state, -1.0),
+    ]
+    rows, columns, values = (np.concatenate(part, axis=None) for part in zip(*entries, strict=True))
+    matrix = sparse.coo_matrix((values, (rows, columns)), shape=(row.size, steps * (1 + nodes)))
+
+    lower, upper = -constant, -constant
+    lower[:, nodes:] += data.band.min_c[:, None]
+    upper[:, nodes:] += data.band.max_c[:, None]
+    return Rows(matrix, lower.ravel(), upper.ravel())
+
+
+def _state_bounds_c(data: ProblemData) -> Array:
+    bounds_c = np.full((2, data.grid.steps, len(data.start_c)), [[[-np.inf]], [[np.inf]]])
+    bounds_c[:, :, 0] = data.band.ends_c()
+    return bounds_c.reshape(2, -1)

@@ -1,0 +1,77 @@
+"""What each member does, alone, at a price on the pool's summed power.
+
+A pool's *totals* are its normalised power in each step, and then its bill. A *price* is a weight on each of them.
+Whatever the price, the members' answers add up to the least that the pool can make of `price @ totals`.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.core.errors import SolverError
+from dtu_pyomo.core.workers import Workers
+from dtu_pyomo.fleet.equations import Plant, equations
+from dtu_pyomo.solvers.programme import LoadedProgramme, Programme
+
+MEMBERS_A_TASK = 16
+"""Fixed, so that the answers are the same on any number of workers."""
+
+# A member's programme is too small to repay presolve, scaling or clever pivoting.
+_PLAIN_SIMPLEX = {"presolve": "off", "simplex_scale_strategy": 0, "simplex_dual_edge_weight_strategy": 0}
+
+
+class _Question(NamedTuple):
+    programme: Programme
+    costs: Array
+    """By member and step, the bill for running the whole pool's power at that member's prices."""
+    prices: Array
+
+
+class PriceTakers:
+    """A pool's members as separate programmes, in batches that are sent to the workers with each round's prices."""
+
+    def __init__(self, plants: Sequence[Plant], shares: Array, costs: Array, workers: Workers) -> None:
+        self.plants, self.shares, self.costs = list(plants), shares, costs
+        self._workers = workers
+        self._batches = batches(len(plants))
+        self._programmes = workers.map(equations, [plants[batch] for batch in self._batches])
+
+    def answers(self, prices: Array) -> Array:
+        """Normalised powers, by price, member and step."""
+        questions = [
+            _Question(programme, self.costs[batch] / self.shares[batch, None], prices)
+            for programme, batch in zip(self._programmes, self._batches, strict=True)
+        ]
+        return np.concatenate(self._workers.map(_answered, questions), axis=1)
+
+    def parts(self, powers: Array) -> Array:
+        """What each member adds to the totals, given their powers by member and step."""
+        return np.c_[self.shares[:, None] * powers, (self.costs * powers).sum(axis=1)]
+
+    def take(self, plants: Sequence[Plant]) -> None:
+        """The same members, some of them refined."""
+        for i, batch in enumerate(self._batches):
+            if any(new is not old for new, old in zip(plants[batch], self.plants[batch], strict=True)):
+                self._programmes[i] = equations(plants[batch])
+        self.plants = list(plants)
+
+
+def batches(members: int) -> list[slice]:
+    return [slice(first, first + MEMBERS_A_TASK) for first in range(0, members, MEMBERS_A_TASK)]
+
+
+def _answered(question: _Question) -> Array:
+    """Each price after the first starts from the last one's basis, and takes a fifth of the time."""
+    loaded = LoadedProgramme(question.programme, central=False, **_PLAIN_SIMPLEX)
+    powers = np.arange(question.costs.size)
+    answers = []
+    for price in question.prices:
+        cost = price[:-1] + price[-1] * question.costs
+        loaded.set_cost(powers, cost.ravel() / (np.abs(cost).max() or 1))
+        solution = loaded.solve()
+        if solution is None:
+            raise SolverError("A member cannot keep its limits in the pool's equations; try shorter steps.")
+        answers.append(solution.values[powers].reshape(cost.shape))
+    return np.array(answers)

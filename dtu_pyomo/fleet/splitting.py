@@ -1,0 +1,131 @@
+"""A linear programme on a large pool, split by member (Dantzig-Wolfe decomposition).
+
+In each round the members answer a few prices, on the workers. The best mixture of their answers so far is a
+schedule that they can keep, and its duals suggest the next prices. Every price also proves a bound, and the rounds
+end when the two meet.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.fleet.mixtures import Mixtures
+from dtu_pyomo.fleet.posed import Posed
+from dtu_pyomo.fleet.pricing import PriceTakers
+from dtu_pyomo.solvers.components import PyomoModel
+from dtu_pyomo.solvers.highs import Highs, MatrixExtension
+from dtu_pyomo.solvers.matrices import Structure
+from dtu_pyomo.solvers.outcome import Outcome
+from dtu_pyomo.solvers.programme import Solution
+
+RELATIVE_GAP = 1e-3
+"""Of what is at stake: a bid's profit, a delivery's extra cost, or a shortfall."""
+MOST_ROUNDS = 40
+
+_NEGLIGIBLE = 1e-7
+_TOWARDS_DUALS = np.array([0.1, 0.3, 0.6, 1])
+"""The duals swing widely, so prices are tried on the way to them from the best so far."""
+_ABOUT_A_GUESS = np.array([1.1, 1, 0.9, 0])
+"""Multiples of a guess's price on power. The last gives the cheapest schedule."""
+
+
+class _Proof(NamedTuple):
+    bound: float
+    price: Array
+
+
+class SplitSolver:
+    """A `Solver` for a pool's model. What it learns of the members serves every later problem on that model.
+
+    `sample` has the equations of a few members, scaled up to the pool. Their duals are the first guess at a price.
+    """
+
+    def __init__(self, model: PyomoModel, members: PriceTakers, sample: MatrixExtension) -> None:
+        self._model, self._translator = model, Highs(model)
+        self._members, self._sample = members, sample
+        self.mixtures = Mixtures(members)
+        self.powers: Array = np.empty(0)
+        """The last solution, by member and step."""
+        self._answers: list[tuple[Array, Array]] = []  # each price, and the totals that it brought
+
+    def solve(self) -> Outcome | None:
+        posed, structure = self._posed()
+        found = self._optimum(posed)
+        if found is None and self._made_feasible(posed):
+            found = self._optimum(posed)
+        if found is None:
+            return None
+        solution, bound = found
+        values = solution.values.copy()
+        values[posed.columns] = self._members.parts(self.powers).sum(axis=0)
+        structure.load(values)
+        return Outcome(solution.objective, bound)
+
+    def bound(self) -> float:
+        """A bound on the optimum, from one round of prices."""
+        posed, _ = self._posed()
+        proof = self._best_proof(posed)
+        if guess := posed.solved_with(self._sample):
+            proof = self._tried(posed, guess[1][None], proof)
+        return proof.bound
+
+    def _posed(self) -> tuple[Posed, Structure]:
+        programme, structure = self._translator.programme()
+        columns = np.array(structure.columns([*self._model.u.values(), self._model.bill]))
+        costs = self._members.costs
+        steps = costs.shape[1]
+        least, most = np.r_[np.zeros(steps), costs[costs < 0].sum()], np.r_[np.ones(steps), costs[costs > 0].sum()]
+        return Posed(programme, columns, least, most), structure
+
+    def _made_feasible(self, posed: Posed) -> bool:
+        found = self._optimum(posed.elastic(), yes_or_no=True)
+        return found is not None and found[0].objective <= _NEGLIGIBLE
+
+    def _optimum(self, posed: Posed, *, yes_or_no: bool = False) -> tuple[Solution, float] | None:
+        """The best mixture and the bound; None if no mixture is feasible yet.
+
+        `yes_or_no` stops as soon as it is known whether the optimum is above zero.
+        """
+        proof = self._best_proof(posed)
+        for done in range(MOST_ROUNDS + 1):
+            found = posed.solved_with(self.mixtures.extension()) if self.mixtures else None
+            if found:
+                solution, duals = found
+                self.powers = self.mixtures.mixed(solution.values[len(posed.programme.cost) :])
+                answered = yes_or_no and proof.bound > _NEGLIGIBLE
+                if answered or solution.objective - proof.bound <= self._tolerance(posed, solution):
+                    break
+            if done == 0 and (guess := posed.solved_with(self._sample)):
+                prices = np.c_[np.outer(_ABOUT_A_GUESS, guess[1][:-1]), np.full(len(_ABOUT_A_GUESS), guess[1][-1])]
+            elif not found:
+                return None
+            else:
+                prices = proof.price + np.outer(_TOWARDS_DUALS, duals - proof.price)
+            if done < MOST_ROUNDS:
+                proof = self._tried(posed, prices, proof)
+        return solution, proof.bound
+
+    def _tolerance(self, posed: Posed, solution: Solution) -> float:
+        cheapest = min((totals[-1] for _, totals in self._answers), default=0)
+        at_stake = abs(solution.objective - posed.programme.offset - posed.bill_weight * cheapest)
+        rounding = _NEGLIGIBLE * (1 + abs(posed.bill_weight) * (posed.most[-1] - posed.least[-1]))
+        return max(RELATIVE_GAP * at_stake, rounding)
+
+    def _tried(self, posed: Posed, prices: Array, proof: _Proof) -> _Proof:
+        for price, powers in zip(prices, self._members.answers(prices), strict=True):
+            totals = self._members.parts(powers).sum(axis=0)
+            self.mixtures.add(powers)
+            self._answers.append((price, totals))
+            if (bound := posed.bound(price, totals)) > proof.bound:
+                proof = _Proof(bound, price)
+        return proof
+
+    def _best_proof(self, posed: Posed) -> _Proof:
+        """From the prices of earlier problems. Any multiple of a price has the same answer."""
+        nothing = np.zeros(len(posed.columns))
+        proofs = [_Proof(posed.bound(nothing, nothing), nothing)]
+        for price, totals in self._answers:
+            scaled = price * posed.bill_weight / price[-1] if price[-1] * posed.bill_weight > 0 else price
+            proofs.append(_Proof(posed.bound(scaled, totals), scaled))
+        return max(proofs, key=lambda proof: proof.bound)
