@@ -11,8 +11,8 @@ from scipy import sparse
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.workers import Workers
 from dtu_pyomo.fleet.equations import Plant, equations, hours_of_storage
-from dtu_pyomo.fleet.pricing import PriceTakers, batches
-from dtu_pyomo.fleet.splitting import SplitSolver
+from dtu_pyomo.fleet.split.pricing import PriceTakers, batches
+from dtu_pyomo.fleet.split.solver import SplitSolver
 from dtu_pyomo.problems.asset import Asset, LoadedModel, Schedule, replayed
 from dtu_pyomo.problems.data import ProblemData
 from dtu_pyomo.problems.terms import TradingTerms
@@ -60,6 +60,11 @@ class Pool(Asset):
         skipped = self.terms.grid.steps - buildings[0].grid.steps
         return Pool(buildings, self.copies, self.terms.from_step(skipped), self.workers)
 
+    def stood_for(self, groups: Sequence[Array], chosen: Sequence[int]) -> "Pool":
+        """A pool of the same power, in which one building has that of each group."""
+        copies = self.copies[chosen] * [self.shares[group].sum() for group in groups] / self.shares[chosen]
+        return Pool([self.buildings[i] for i in chosen], copies, self.terms)
+
     def loosened(self) -> Asset:
         return self.with_buildings([data.loosened() for data in self.buildings])
 
@@ -103,12 +108,13 @@ class Pool(Asset):
         return MatrixExtension(programme.rows, programme.lower, programme.upper, totals, ties)
 
     def _cross_section(self) -> "Pool":
-        """A few members, from those that store least to those that store most, with the pool's power between them."""
-        order = np.argsort([hours_of_storage(data) for data in self.buildings], kind="stable")
-        strata = np.array_split(order, min(_GUESSING_MEMBERS, len(order)))
-        chosen = [stratum[len(stratum) // 2] for stratum in strata]
-        copies = self.copies[chosen] * [self.shares[stratum].sum() for stratum in strata] / self.shares[chosen]
-        return Pool([self.buildings[i] for i in chosen], copies, self.terms)
+        """A few members, from those that store least to those that store most."""
+        strata = np.array_split(self._by_storage, min(_GUESSING_MEMBERS, len(self.buildings)))
+        return self.stood_for(strata, [stratum[len(stratum) // 2] for stratum in strata])
+
+    @cached_property
+    def _by_storage(self) -> Array:
+        return np.argsort([hours_of_storage(data) for data in self.buildings], kind="stable")
 
     def _replayed(self, loaded: LoadedModel, u: Array) -> Schedule | None:
         solver = loaded.solver

@@ -5,33 +5,27 @@ from dataclasses import replace
 import numpy as np
 
 from dtu_pyomo.core.arrays import Array
-from dtu_pyomo.fleet.pool import Pool
+from dtu_pyomo.fleet.roster import Roster
 from dtu_pyomo.problems.asset import Schedule
 from dtu_pyomo.results.plan import Plan
 
 
-def with_shares(
-    plan: Plan, name: str, pool: Pool, reference: Schedule, called: Schedule, during: Array, profit: float
-) -> Plan:
+def with_shares(plan: Plan, name: str, roster: Roster, called: Schedule, during: Array, profit: float) -> Plan:
     """Add the members' columns for the "bid" or the "delivery".
 
     Each is repaid its change in bill, and the profit is split by the energy that each moves in the market's
     direction `during` the blocks.
     """
     assert plan.members is not None and plan.member_schedules is not None
-    terms = pool.terms
-    sizes_kw = pool.shares[:, None] * terms.max_power_kw
-    before_kw, after_kw = (sizes_kw * [member.u for member in schedule.members] for schedule in (reference, called))
-    moved_kwh = np.maximum(terms.sign * (after_kw - before_kw), 0)[:, during].sum(axis=1) * terms.grid.step_h
-    extra_cost = np.array(
-        [after.bill - before.bill for before, after in zip(reference.members, called.members, strict=True)]
-    )
-    share = profit * (moved_kwh / moved_kwh.sum() if moved_kwh.sum() > 0 else pool.shares)
+    terms, called_kw = roster.pool.terms, roster.powers_kw(called)
+    moved_kw = np.maximum(terms.sign * (called_kw - roster.powers_kw(roster.reference)), 0)
+    moved_kwh = moved_kw[:, during].sum(axis=1) * terms.grid.step_h
+    pairs = zip(roster.parts(roster.reference), roster.parts(called), strict=True)
+    extra_cost = np.array([after.bill - before.bill for before, after in pairs])
+    weights = moved_kwh if moved_kwh.sum() > 0 else roster.sizes_kw
+    share = profit * weights / weights.sum()
     accounts = {"moved_kwh": moved_kwh, "extra_cost": extra_cost, "profit": share, "payout": extra_cost + share}
-    schedules = {
-        "kw": np.round(after_kw, 12).ravel(),
-        "c": np.concatenate([member.temperature_c for member in called.members]),
-    }
+    schedules = {"kw": called_kw.ravel(), "c": np.ravel([part.temperature_c for part in roster.parts(called)])}
     prefix = "full_bid" if name == "bid" else name
     return replace(
         plan,

@@ -15,7 +15,8 @@ from dtu_pyomo.core.calls import Call, as_blocks, as_stairs
 from dtu_pyomo.core.errors import InfeasibleError, InputError
 from dtu_pyomo.core.grid import TINY_MIN, Grid
 from dtu_pyomo.core.notes import Notes
-from dtu_pyomo.fleet.solving import pool_of, with_pool_delivery
+from dtu_pyomo.fleet.called import with_pool_delivery
+from dtu_pyomo.fleet.roster import Roster
 from dtu_pyomo.problems.asset import BuildingAsset, Customiser, Schedule, asset_for
 from dtu_pyomo.problems.data import ProblemData
 from dtu_pyomo.problems.notice import building_from, counted_from, joined, solve_called, states_c
@@ -85,7 +86,9 @@ def deliver(
     changes = {"instructions": priced} | ({"building": building} if building else {})
     plan = replace(plan, summary=summary, scenario=scenario_of(config, **changes))
     if summary["fleet"]:
-        return with_pool_delivery(plan, *pool_of(plan), calls, best_effort=best_effort, warnings=warnings)
+        return with_pool_delivery(
+            plan, Roster(plan), calls, called_min=called_min, best_effort=best_effort, warnings=warnings
+        )
 
     asset = asset_for(inputs_of(plan.scenario).config, customise)
     data, reference = asset.data, _saved(plan, asset.data, "reference")

@@ -1,7 +1,9 @@
 """A linear programme on a pool's totals, apart from any model of what its members can do."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -9,7 +11,17 @@ from scipy import sparse
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.solvers.highs import MatrixExtension, extended
 from dtu_pyomo.solvers.matrices import Rows
-from dtu_pyomo.solvers.programme import LoadedProgramme, Programme, Solution
+from dtu_pyomo.solvers.programme import LoadedProgramme, Programme, Solution, TimeLimitError
+
+_MOST_NODES = 50
+_PRICING_TOLERANCE = 1e-7
+
+
+class Answer(NamedTuple):
+    """A price, and the totals that it brings. No totals that the members can reach cost less at that price."""
+
+    price: Array
+    totals: Array
 
 
 @dataclass(frozen=True)
@@ -36,11 +48,28 @@ class Posed:
         price[felt] = -solution.row_duals[len(self.programme.rows.lower) :][: len(felt)]
         return solution, price
 
-    def bound(self, price: Array, totals: Array) -> float:
-        """Lagrange's bound on the optimum, given the totals with which the members answer a price."""
-        self._alone.set_cost(self.columns, self.programme.cost[self.columns] - price)
+    def bound(self, answer: Answer) -> float:
+        """Lagrange's bound on a linear programme's optimum."""
+        self._alone.set_cost(self.columns, self.programme.cost[self.columns] - answer.price)
         solution = self._alone.solve()
-        return solution.objective + float(price @ totals) if solution else np.inf
+        return solution.objective + float(answer.price @ answer.totals) if solution else np.inf
+
+    def bound_within(self, answers: Sequence[Answer]) -> float:
+        """A bound on an integer programme's optimum, with the answers as all that is known of the members."""
+        loaded = LoadedProgramme(self._in_range)
+        if known := [answer for answer in answers if answer.price.any()]:
+            prices = np.array([answer.price / np.abs(answer.price).max() for answer in known])
+            least = (prices * [answer.totals for answer in known]).sum(axis=1) - _PRICING_TOLERANCE
+            picked = sparse.identity(len(self.programme.cost), format="csr")[self.columns]
+            loaded.add_rows(Rows(sparse.csr_matrix(prices) @ picked, least, np.full(len(least), np.inf)))
+        try:
+            solution = loaded.solve(node_limit=_MOST_NODES)
+        except TimeLimitError:
+            return -np.inf
+        return solution.bound if solution else -np.inf
+
+    def relaxed(self) -> "Posed":
+        return replace(self, programme=self.programme._replace(integer=None))
 
     def elastic(self) -> "Posed":
         """The programme for how near the totals can come to meeting the constraints, in shares of their ranges."""
@@ -70,7 +99,11 @@ class Posed:
 
     @cached_property
     def _alone(self) -> LoadedProgramme:
+        return LoadedProgramme(self._in_range)
+
+    @property
+    def _in_range(self) -> Programme:
         lower, upper = self.programme.lower.copy(), self.programme.upper.copy()
         lower[self.columns] = np.maximum(lower[self.columns], self.least)
         upper[self.columns] = np.minimum(upper[self.columns], self.most)
-        return LoadedProgramme(self.programme._replace(lower=lower, upper=upper))
+        return self.programme._replace(lower=lower, upper=upper)

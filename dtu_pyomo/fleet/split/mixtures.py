@@ -7,7 +7,7 @@ from scipy import sparse
 
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.fleet.equations import hours_of_storage
-from dtu_pyomo.fleet.pricing import PriceTakers
+from dtu_pyomo.fleet.split.pricing import PriceTakers
 from dtu_pyomo.solvers.highs import MatrixExtension
 from dtu_pyomo.solvers.matrices import Rows
 

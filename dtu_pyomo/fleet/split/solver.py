@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from dtu_pyomo.core.arrays import Array
-from dtu_pyomo.fleet.mixtures import Mixtures
-from dtu_pyomo.fleet.posed import Posed
-from dtu_pyomo.fleet.pricing import PriceTakers
+from dtu_pyomo.fleet.split.mixtures import Mixtures
+from dtu_pyomo.fleet.split.posed import Answer, Posed
+from dtu_pyomo.fleet.split.pricing import PriceTakers
 from dtu_pyomo.solvers.components import PyomoModel
 from dtu_pyomo.solvers.highs import Highs, MatrixExtension
 from dtu_pyomo.solvers.matrices import Structure
@@ -47,7 +47,7 @@ class SplitSolver:
         self.mixtures = Mixtures(members)
         self.powers: Array = np.empty(0)
         """The last solution, by member and step."""
-        self._answers: list[tuple[Array, Array]] = []  # each price, and the totals that it brought
+        self._answers: list[Answer] = []
 
     def solve(self) -> Outcome | None:
         posed, structure = self._posed()
@@ -63,12 +63,11 @@ class SplitSolver:
         return Outcome(solution.objective, bound)
 
     def bound(self) -> float:
-        """A bound on the optimum, from one round of prices."""
+        """A bound on an integer programme, from all prices so far and the one that a sample gives its relaxation."""
         posed, _ = self._posed()
-        proof = self._best_proof(posed)
-        if guess := posed.solved_with(self._sample):
-            proof = self._tried(posed, guess[1][None], proof)
-        return proof.bound
+        if guess := posed.relaxed().solved_with(self._sample):
+            self._asked(_about(guess[1]))
+        return posed.bound_within(self._answers)
 
     def _posed(self) -> tuple[Posed, Structure]:
         programme, structure = self._translator.programme()
@@ -97,7 +96,7 @@ class SplitSolver:
                 if answered or solution.objective - proof.bound <= self._tolerance(posed, solution):
                     break
             if done == 0 and (guess := posed.solved_with(self._sample)):
-                prices = np.c_[np.outer(_ABOUT_A_GUESS, guess[1][:-1]), np.full(len(_ABOUT_A_GUESS), guess[1][-1])]
+                prices = _about(guess[1])
             elif not found:
                 return None
             else:
@@ -113,19 +112,27 @@ class SplitSolver:
         return max(RELATIVE_GAP * at_stake, rounding)
 
     def _tried(self, posed: Posed, prices: Array, proof: _Proof) -> _Proof:
+        proofs = [_Proof(posed.bound(answer), answer.price) for answer in self._asked(prices)]
+        return max([proof, *proofs], key=lambda each: each.bound)
+
+    def _asked(self, prices: Array) -> list[Answer]:
+        """One round: the members answer each price."""
+        answers = []
         for price, powers in zip(prices, self._members.answers(prices), strict=True):
-            totals = self._members.parts(powers).sum(axis=0)
             self.mixtures.add(powers)
-            self._answers.append((price, totals))
-            if (bound := posed.bound(price, totals)) > proof.bound:
-                proof = _Proof(bound, price)
-        return proof
+            answers.append(Answer(price, self._members.parts(powers).sum(axis=0)))
+        self._answers += answers
+        return answers
 
     def _best_proof(self, posed: Posed) -> _Proof:
         """From the prices of earlier problems. Any multiple of a price has the same answer."""
         nothing = np.zeros(len(posed.columns))
-        proofs = [_Proof(posed.bound(nothing, nothing), nothing)]
+        proofs = [_Proof(posed.bound(Answer(nothing, nothing)), nothing)]
         for price, totals in self._answers:
             scaled = price * posed.bill_weight / price[-1] if price[-1] * posed.bill_weight > 0 else price
-            proofs.append(_Proof(posed.bound(scaled, totals), scaled))
+            proofs.append(_Proof(posed.bound(Answer(scaled, totals)), scaled))
         return max(proofs, key=lambda proof: proof.bound)
+
+
+def _about(price: Array) -> Array:
+    return np.c_[np.outer(_ABOUT_A_GUESS, price[:-1]), np.full(len(_ABOUT_A_GUESS), price[-1])]

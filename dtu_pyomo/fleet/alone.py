@@ -1,0 +1,88 @@
+"""One member by itself: the task that a worker is given, and the plain record that it sends back."""
+
+import numpy as np
+from pyomo.common.gc_manager import PauseGC
+from typing_extensions import TypedDict
+
+from dtu_pyomo.bidding.bid import appraise
+from dtu_pyomo.bidding.search import best_offer
+from dtu_pyomo.config.schema import Config
+from dtu_pyomo.core.errors import DtuError
+from dtu_pyomo.problems.asset import BuildingAsset, Schedule, asset_for
+from dtu_pyomo.problems.solving import solve_reference
+from dtu_pyomo.results.accounts import chatters, power_kw, usage_record
+from dtu_pyomo.search.patterns import solve_capacity
+
+COLUMNS = ("reference_kw", "alternative_kw", "reference_c", "alternative_c")
+PLAIN_COLUMNS = ("plain_kw", "plain_c")
+"""The reference that a member would have without margins."""
+
+
+class MemberResults(TypedDict):
+    """A row of member_results.csv."""
+
+    max_power_kw: float
+    reference_kwh: float
+    reference_cost: float
+    reference_objective: float
+    capacity_objective: float
+    capacity_lower_bound: float | None
+    normalised_profit: float
+    capacity_profit: float
+    alone_profit: float | None
+    inset_k: float
+
+
+class Solved(TypedDict):
+    results: MemberResults
+    columns: dict[str, list[float]]
+    money_per_unit: float
+    chatters: bool
+    solver: str
+    warning: str | None
+
+
+def solve_member(config: Config) -> Solved | DtuError:
+    try:
+        with PauseGC():
+            return _solved(asset_for(config))
+    except DtuError as error:
+        return error
+
+
+def _solved(asset: BuildingAsset) -> Solved:
+    reference = solve_reference(asset)
+    data, capacity = asset.data, solve_capacity(asset, reference.u)
+    usage = usage_record(data.terms, reference, data.objective(reference.u, data.config.regularisation.reference))
+    plain = solve_reference(BuildingAsset(data.without_inset())) if data.inset_k else reference
+    columns = {}
+    for name, schedule in {"reference": reference, "alternative": capacity.schedule, "plain": plain}.items():
+        columns[f"{name}_kw"] = power_kw(data.terms, schedule.u).tolist()
+        columns[f"{name}_c"] = np.asarray(schedule.temperature_c).tolist()
+    return {
+        "results": {
+            "max_power_kw": data.terms.max_power_kw,
+            "reference_kwh": usage["energy_kwh"],
+            "reference_cost": usage["cost"],
+            "reference_objective": usage["objective"],
+            "capacity_objective": capacity.objective,
+            "capacity_lower_bound": capacity.lower_bound,
+            "normalised_profit": capacity.normalised_profit,
+            "capacity_profit": capacity.normalised_profit * data.money_per_unit,
+            "alone_profit": _expected_profit(asset, reference),
+            "inset_k": data.inset_k,
+        },
+        "columns": columns,
+        "money_per_unit": data.money_per_unit,
+        "chatters": chatters(capacity.schedule.u, data.grid),
+        "solver": asset.ipopt.description,
+        "warning": data.band.warning,
+    }
+
+
+def _expected_profit(asset: BuildingAsset, reference: Schedule) -> float | None:
+    rules = asset.data.config.bid
+    if rules is None:
+        return None
+    offer = best_offer(asset, reference, rules, prove=False)
+    return float(appraise(asset, reference, offer, rules, brief=True).expected_profit)

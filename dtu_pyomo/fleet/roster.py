@@ -1,0 +1,56 @@
+"""Between a fleet's plan, with its rows for every member, and its pool, with one building for each kind."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.core.workers import Workers
+from dtu_pyomo.fleet.members import kind_of
+from dtu_pyomo.fleet.pool import Pool
+from dtu_pyomo.problems.asset import Schedule
+from dtu_pyomo.problems.data import ProblemData
+from dtu_pyomo.problems.terms import TradingTerms
+from dtu_pyomo.results.plan import Plan
+from dtu_pyomo.scenario.scenario import inputs_of
+
+
+class Roster:
+    """Members that are the same get the same part, which by convexity is as feasible and as cheap as any other."""
+
+    def __init__(self, plan: Plan, workers: Workers | None = None) -> None:
+        assert plan.members is not None and plan.member_schedules is not None
+        configs, self._table = plan._member_configs, plan.member_schedules
+        self._kinds = pd.factorize(np.array([kind_of(config) for config in configs]))[0]
+        _, self._firsts, copies = np.unique(self._kinds, return_index=True, return_counts=True)
+        insets_k = np.asarray(plan.members.get("inset_k", np.zeros(len(configs))))  # format 1 had no margins
+        buildings = [replace(ProblemData.of(configs[i]), inset_k=float(insets_k[i])) for i in self._firsts]
+        market = TradingTerms.of(inputs_of(plan.scenario).config, plan.summary["max_power_kw"], np.ones(1))
+        self.pool = Pool(buildings, copies.astype(float), market, workers)
+        self.sizes_kw = np.array([data.terms.max_power_kw for data in buildings])[self._kinds]
+        self.reference = self.saved("reference")
+
+    def saved(self, name: str) -> Schedule:
+        """One of the schedules in the plan's table."""
+        columns = (self._table[f"{name}_{unit}"].to_numpy().reshape(len(self._kinds), -1) for unit in ("kw", "c"))
+        return self.schedule(*columns)
+
+    def schedule(self, powers_kw: Array, temperatures_c: Array) -> Schedule:
+        """From arrays by member and step."""
+        powers = powers_kw / self.sizes_kw[:, None]
+        return self.pool.pooled(
+            [
+                Schedule(powers[i], float(data.full_power_cost @ powers[i]), temperatures_c[i])
+                for data, i in zip(self.pool.buildings, self._firsts, strict=True)
+            ]
+        )
+
+    def parts(self, schedule: Schedule) -> Sequence[Schedule]:
+        """Every member's."""
+        return [schedule.members[kind] for kind in self._kinds]
+
+    def powers_kw(self, schedule: Schedule) -> Array:
+        """By member and step."""
+        return np.round(self.sizes_kw[:, None] * [part.u for part in self.parts(schedule)], 12)

@@ -1,0 +1,1 @@
+"""A large pool's linear programmes, split by member through prices."""
