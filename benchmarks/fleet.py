@@ -9,12 +9,10 @@ from measure import heading, peak_memory_mb, row, timed, verdict
 from rival_listing import best_profit
 
 import dtu_pyomo as dtu
-from dtu_pyomo.bidding.bid import appraise
 from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.core.workers import Workers
-from dtu_pyomo.fleet.joint import joint_offer
 from dtu_pyomo.fleet.members import members_of, solve_members
-from dtu_pyomo.fleet.solving import pool_of
+from dtu_pyomo.fleet.roster import Roster
 from dtu_pyomo.scenario.members import read_members
 
 
@@ -23,21 +21,12 @@ def exactness(folder):
         scenario = synthetic.fleet(folder, count, seed=count, step_min=15)
         plan = dtu.solve_fleet(scenario, alone=False)
         references_kw = plan.member_schedules.reference_kw.to_numpy().reshape(count, -1)
-        share = plan.summary["bid"]["profit"] / best_profit(pool_of(plan)[0].buildings, references_kw, scenario.bid)
+        share = plan.summary["bid"]["profit"] / best_profit(Roster(plan).pool.buildings, references_kw, scenario.bid)
         row(
             f"Profit of {count} members, over the listing's",
             f"{share:.2%}",
             verdict(np.isclose(share, 1, rtol=0.01), "within 1%"),
         )
-    scenario = synthetic.fleet(folder, 50, step_min=15).replace({"bid.time_limit_s": 600})
-    plan = dtu.solve_fleet(scenario)
-    pool, reference = pool_of(plan)
-    exact = appraise(pool, reference, joint_offer(pool, reference, scenario.bid, exact_members=50), scenario.bid)
-    row(
-        "Profit of 50 members by representatives, over the exact",
-        f"{plan.summary['bid']['profit'] / exact.profit:.2%}",
-        "",
-    )
 
 
 def scale(folder):

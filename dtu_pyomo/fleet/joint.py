@@ -10,6 +10,7 @@ from dtu_pyomo.config.schema import BidRules
 from dtu_pyomo.fleet.pool import Pool
 from dtu_pyomo.fleet.sampling import Sampler
 from dtu_pyomo.fleet.split.solver import SplitSolver
+from dtu_pyomo.fleet.split.trials import SplitTrials
 from dtu_pyomo.problems.asset import Schedule
 
 EXACT_MEMBERS = 20
@@ -22,7 +23,11 @@ def joint_bid(pool: Pool, reference: Schedule, rules: BidRules, *, brief: bool =
         offer = best_offer(pool, reference, rules, prove=not brief)
     else:
         times = best_offer(*Sampler(pool, reference).sample(REPRESENTATIVES), rules, prove=False)
-        offer = Offer(sized(pool, reference, rules, times.blocks), profit_bound=_bound(pool, reference, rules))
+        blocks, trials = (
+            sized(pool, reference, rules, times.blocks),
+            SplitTrials(pool, reference) if pool.is_split else None,
+        )
+        offer = Offer(blocks, profit_bound=_bound(pool, reference, rules), trials=trials)
     # Of the many ways to deliver it, the search's own is arbitrary, and would make the shares unfair.
     return appraise(pool, reference, offer if brief else replace(offer, schedule=None), rules, brief=brief)
 

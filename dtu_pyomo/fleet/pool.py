@@ -10,11 +10,11 @@ from scipy import sparse
 
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.workers import Workers
-from dtu_pyomo.fleet.equations import Plant, equations, hours_of_storage
 from dtu_pyomo.fleet.split.pricing import PriceTakers, batches
 from dtu_pyomo.fleet.split.solver import SplitSolver
 from dtu_pyomo.problems.asset import Asset, LoadedModel, Schedule, replayed
 from dtu_pyomo.problems.data import ProblemData
+from dtu_pyomo.problems.equations import Plant, equations
 from dtu_pyomo.problems.terms import TradingTerms
 from dtu_pyomo.solvers.components import PyomoExpression, PyomoModel, PyomoVariable
 from dtu_pyomo.solvers.highs import Highs, MatrixExtension
@@ -44,6 +44,10 @@ class Pool(Asset):
         self.least_bill = float(np.minimum(self._costs, 0).sum())
         self._plants = [Plant(data) for data in buildings]
         self._loaded: LoadedModel | None = None
+
+    @property
+    def is_split(self) -> bool:
+        return len(self.buildings) > MOST_UNSPLIT
 
     def pooled(self, members: Sequence[Schedule]) -> Schedule:
         u, bill = (self.shares @ [member.u for member in members], self.copies @ [member.bill for member in members])
@@ -82,7 +86,7 @@ class Pool(Asset):
         return programme._replace(cost=np.pad(self._costs.ravel(), (0, len(programme.cost) - self._costs.size)))
 
     @cached_property
-    def price_takers(self) -> PriceTakers:
+    def _price_takers(self) -> PriceTakers:
         return PriceTakers(self._plants, self.shares, self._costs, self.workers)
 
     def load(self, problem: str, *, linear: bool = False) -> LoadedModel:
@@ -91,14 +95,13 @@ class Pool(Asset):
             m.steps = RangeSet(0, self.terms.grid.steps - 1)
             m.u = Var(m.steps, bounds=(0, 1))
             m.bill = Var()
-            totals = [*m.u.values(), m.bill]
-            if len(self.buildings) <= MOST_UNSPLIT:
-                self._loaded = LoadedModel(m, Highs(m, extension=self._extension(totals)))
-            else:
-                self._loaded = LoadedModel(
-                    m, SplitSolver(m, self.price_takers, self._cross_section()._extension(totals))
-                )
+            self._loaded = LoadedModel(m, self._solver(m, [*m.u.values(), m.bill]))
         return self._loaded
+
+    def _solver(self, model: PyomoModel, totals: list[PyomoVariable]) -> Highs | SplitSolver:
+        if not self.is_split:
+            return Highs(model, extension=self._extension(totals))
+        return SplitSolver(model, self._price_takers, self._by_storage, self._cross_section()._extension(totals))
 
     def _extension(self, totals: list[PyomoVariable]) -> MatrixExtension:
         programme = self.programme()
@@ -133,11 +136,17 @@ class Pool(Asset):
         for i in strayed:
             self._plants[i] = self._plants[i].refined()
         if isinstance(solver, SplitSolver):
-            self.price_takers.take(self._plants)
+            self._price_takers.take(self._plants)
             solver.mixtures.doubt(np.array(strayed))
         else:
             self._loaded = None
         return None
+
+
+def hours_of_storage(data: ProblemData) -> float:
+    """How long full power takes to move the room across its limits, at its pace over one step."""
+    pace_k_per_h = np.abs(data.exact_step.power[:, 0]).mean() / data.grid.step_h
+    return float(np.mean(data.limits.max_c - data.limits.min_c) / max(pace_k_per_h, 1e-9))
 
 
 def _replays(task: tuple[Sequence[ProblemData], Array]) -> list[Schedule | None]:

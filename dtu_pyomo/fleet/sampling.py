@@ -7,8 +7,7 @@ from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.spatial.distance import cdist
 
 from dtu_pyomo.core.arrays import Array
-from dtu_pyomo.fleet.equations import hours_of_storage
-from dtu_pyomo.fleet.pool import Pool
+from dtu_pyomo.fleet.pool import Pool, hours_of_storage
 from dtu_pyomo.problems.asset import Schedule
 from dtu_pyomo.problems.data import ProblemData
 

@@ -90,7 +90,7 @@ class _Site:
                 origin_kw = plan.schedule.get("baseline_kw", own.reference_kw).to_numpy()
                 bound_kw = origin_kw + config.market.sign * asked_kw
             else:  # whatever the pool's delivery gave it to do
-                bound_kw = own.delivery_kw.to_numpy()
+                bound_kw = own.get("bound_kw", own.delivery_kw).to_numpy()
             first_step = round(delivery.get("called_min", 0) / grid.step_min)
             duty = Duty(np.where(asked_kw > 0, bound_kw, np.nan), own.delivery_c.to_numpy(), first_step)
         return cls(config, grid, own.reference_c.to_numpy(), duty)

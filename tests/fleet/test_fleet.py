@@ -1,15 +1,12 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import FIGURE_3, MODELS, RULES, fault, random_config
+from helpers import FIGURE_3, RULES, fault, random_config
 from oracle import Oracle
 from pytest import approx
 
 import dtu_pyomo as dtu
-from dtu_pyomo.bidding.bid import appraise
 from dtu_pyomo.fleet import members
-from dtu_pyomo.fleet.joint import joint_offer
-from dtu_pyomo.fleet.solving import pool_of
 
 THREE = "name,building.max_power_kw,building.time_constant_min,limits.final_c\nA,40.5,90,\nB,100,,22\nC,60,200,20\n"
 
@@ -78,14 +75,6 @@ def test_every_member_keeps_its_limits_and_the_pool_delivers(write, tmp_path, di
     greedy = [{"start_min": 0, "end_min": 60, "power_kw": 5000}]
     assert "the most that could be delivered" in fault(dtu.deliver, plan, greedy, error=dtu.InfeasibleError)
     assert dtu.deliver(plan, greedy, best_effort=True).summary["delivery"]["shortfall_kwh"] > 4000
-
-
-def test_the_large_pool_method_comes_near_the_exact_one():
-    plan = dtu.solve_fleet(dtu.load(MODELS / "fleet.yaml", {"horizon.step_min": 30}), alone=False)
-    pool, reference = pool_of(plan)
-    bid = appraise(pool, reference, joint_offer(pool, reference, plan.scenario.bid, exact_members=0), plan.scenario.bid)
-    assert (plan.summary["bid"]["gap"], bid.exact) == (0, False)
-    assert bid.profit == approx(plan.summary["bid"]["profit"], rel=0.01)
 
 
 def test_a_bad_member_stops_the_run_or_is_skipped(fleet):

@@ -6,7 +6,6 @@ import numpy as np
 from scipy import sparse
 
 from dtu_pyomo.core.arrays import Array
-from dtu_pyomo.fleet.equations import hours_of_storage
 from dtu_pyomo.fleet.split.pricing import PriceTakers
 from dtu_pyomo.solvers.highs import MatrixExtension
 from dtu_pyomo.solvers.matrices import Rows
@@ -31,10 +30,9 @@ class _Option:
 class Mixtures:
     """An inner model of a pool: by convexity, whatever it allows, the members can do."""
 
-    def __init__(self, members: PriceTakers) -> None:
+    def __init__(self, members: PriceTakers, order: Array) -> None:
         self._members = members
         # Like members answer a price alike, so little is lost by mixing their schedules in the same proportions.
-        order = np.argsort([hours_of_storage(plant.data) for plant in members.plants], kind="stable")
         self._groups = np.array_split(order, min(MOST_GROUPS, len(order)))
         self._options: dict[tuple[int, int], _Option] = {}
 

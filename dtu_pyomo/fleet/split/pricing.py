@@ -12,7 +12,7 @@ import numpy as np
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import SolverError
 from dtu_pyomo.core.workers import Workers
-from dtu_pyomo.fleet.equations import Plant, equations
+from dtu_pyomo.problems.equations import Plant, equations
 from dtu_pyomo.solvers.programme import LoadedProgramme, Programme
 
 MEMBERS_A_TASK = 16

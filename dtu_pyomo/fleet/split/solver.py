@@ -38,13 +38,14 @@ class _Proof(NamedTuple):
 class SplitSolver:
     """A `Solver` for a pool's model. What it learns of the members serves every later problem on that model.
 
-    `sample` has the equations of a few members, scaled up to the pool. Their duals are the first guess at a price.
+    `order` has like members next to each other. `sample` has the equations of a few members, scaled up to the pool.
+    Their duals are the first guess at a price.
     """
 
-    def __init__(self, model: PyomoModel, members: PriceTakers, sample: MatrixExtension) -> None:
+    def __init__(self, model: PyomoModel, members: PriceTakers, order: Array, sample: MatrixExtension) -> None:
         self._model, self._translator = model, Highs(model)
         self._members, self._sample = members, sample
-        self.mixtures = Mixtures(members)
+        self.mixtures = Mixtures(members, order)
         self.powers: Array = np.empty(0)
         """The last solution, by member and step."""
         self._answers: list[Answer] = []
@@ -52,7 +53,7 @@ class SplitSolver:
     def solve(self) -> Outcome | None:
         posed, structure = self._posed()
         found = self._optimum(posed)
-        if found is None and self._made_feasible(posed):
+        if found is None and self._reaches(posed.elastic(), _NEGLIGIBLE):
             found = self._optimum(posed)
         if found is None:
             return None
@@ -61,6 +62,10 @@ class SplitSolver:
         values[posed.columns] = self._members.parts(self.powers).sum(axis=0)
         structure.load(values)
         return Outcome(solution.objective, bound)
+
+    def reaches(self, level: float) -> bool:
+        """Whether the objective can be brought down to this. The rounds end as soon as that is known."""
+        return self._reaches(self._posed()[0], level)
 
     def bound(self) -> float:
         """A bound on an integer programme, from all prices so far and the one that a sample gives its relaxation."""
@@ -77,14 +82,14 @@ class SplitSolver:
         least, most = np.r_[np.zeros(steps), costs[costs < 0].sum()], np.r_[np.ones(steps), costs[costs > 0].sum()]
         return Posed(programme, columns, least, most), structure
 
-    def _made_feasible(self, posed: Posed) -> bool:
-        found = self._optimum(posed.elastic(), yes_or_no=True)
-        return found is not None and found[0].objective <= _NEGLIGIBLE
+    def _reaches(self, posed: Posed, level: float) -> bool:
+        found = self._optimum(posed, level)
+        return found is not None and found[0].objective <= level
 
-    def _optimum(self, posed: Posed, *, yes_or_no: bool = False) -> tuple[Solution, float] | None:
+    def _optimum(self, posed: Posed, level: float | None = None) -> tuple[Solution, float] | None:
         """The best mixture and the bound; None if no mixture is feasible yet.
 
-        `yes_or_no` stops as soon as it is known whether the optimum is above zero.
+        With a `level`, it stops as soon as it is known on which side of that the optimum lies.
         """
         proof = self._best_proof(posed)
         for done in range(MOST_ROUNDS + 1):
@@ -92,7 +97,7 @@ class SplitSolver:
             if found:
                 solution, duals = found
                 self.powers = self.mixtures.mixed(solution.values[len(posed.programme.cost) :])
-                answered = yes_or_no and proof.bound > _NEGLIGIBLE
+                answered = level is not None and not proof.bound <= level < solution.objective
                 if answered or solution.objective - proof.bound <= self._tolerance(posed, solution):
                     break
             if done == 0 and (guess := posed.solved_with(self._sample)):

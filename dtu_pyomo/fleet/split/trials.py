@@ -1,0 +1,61 @@
+"""Trial calls on a split pool. They only inform a reader, so no schedule is kept, or replayed."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from pyomo.core import Constraint, Objective, Var
+
+from dtu_pyomo.bidding.trials import Deliveries
+from dtu_pyomo.bidding.worlds import World, worlds_of
+from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.core.calls import Call, asked_kw
+from dtu_pyomo.fleet.split.solver import SplitSolver
+from dtu_pyomo.problems import delivery
+from dtu_pyomo.problems.asset import Asset, Schedule
+from dtu_pyomo.problems.notice import members_of, rest_of
+from dtu_pyomo.problems.terms import POWER_TOLERANCE
+from dtu_pyomo.solvers.components import PyomoBlock, PyomoModel
+
+
+class SplitTrials:
+    def __init__(self, pool: Asset, reference: Schedule) -> None:
+        self._pool, self._reference = pool, reference
+        self._origin = pool.terms.origin(reference.u)
+
+    def least_bill(self, blocks: Sequence[Call]) -> float:
+        pool, step = self._pool, self._pool.terms.called_step(blocks)
+        loaded = rest_of(pool, self._reference, step).load("called block")
+        asked = self._asked(blocks)[step:]
+        loaded.pose("delivery", delivery.declare, loaded.model.bill, pool.terms.sign, self._origin[step:], asked)
+        outcome = loaded.solve()
+        if outcome is None:  # it is too near the limits to tell without the allowances that a delivery makes
+            return Deliveries(pool, self._reference).least_bill(blocks)
+        members = zip(pool.copies, pool.buildings, members_of(self._reference), strict=True)
+        so_far = sum(copies * data.full_power_cost[:step] @ own.u[:step] for copies, data, own in members)
+        return float(so_far + outcome.objective)
+
+    def holds(self, blocks: Sequence[Call], step: int) -> bool:
+        """Where the rounds end before it is clear, they are taken not to."""
+        sign, origin, asked = self._pool.terms.sign, self._origin[step:], self._asked(blocks)[step:]
+
+        def declare(problem: PyomoBlock, m: PyomoModel) -> None:
+            problem.short = Var(bounds=(-1, None))
+            problem.instructed = Constraint(
+                np.flatnonzero(asked).tolist(),
+                rule=lambda _, k: sign * (m.u[k] - float(origin[k])) + problem.short >= float(asked[k]),
+            )
+            problem.objective = Objective(expr=problem.short)
+
+        loaded = rest_of(*self._hardest, step).load("called block")
+        loaded.pose("shortfall", declare)
+        assert isinstance(loaded.solver, SplitSolver)
+        return loaded.solver.reaches(POWER_TOLERANCE)
+
+    def _asked(self, blocks: Sequence[Call]) -> Array:
+        terms = self._pool.terms
+        return np.minimum(asked_kw(blocks, terms.grid) / terms.max_power_kw, terms.room(self._origin))
+
+    @cached_property
+    def _hardest(self) -> World:
+        return worlds_of(self._pool, self._reference)[-1]
