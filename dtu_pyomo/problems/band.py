@@ -74,7 +74,7 @@ class Band:
         best_c = flat_out_c(too_warm)
         restored = np.flatnonzero(side * (best_c - ends) <= 0)
         broken = (
-            f"The building starts at {start_c:g} °C, {'above' if too_warm else 'below'} limits.{name} "
+            f"The building starts at {start_c:.4g} °C, {'above' if too_warm else 'below'} limits.{name} "
             f"({inside[0]:g} °C)"
         )
         if not restored.size:

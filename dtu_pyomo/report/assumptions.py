@@ -30,7 +30,7 @@ def assumptions_of(config: Config, summary: Summary) -> list[tuple[str, str]]:
             band += f"; ends at {limits.final_c:g} °C or {'below' if config.building.mode == 'cooling' else 'above'}"
         if limits.power_kw is not None:
             band += f"; power at most {extent(limits.power_kw, 'kW')}"
-        rows = [("Building", f"{_building(config)}; starts at {summary['initial_c']:g} °C"), ("Limits", band)]
+        rows = [("Building", f"{_building(config)}; starts at {summary['initial_c']:.3g} °C"), ("Limits", band)]
     if accuracy := summary.get("accuracy"):
         rows.append(("Accuracy", accuracy_line(accuracy)))
     if config.weather.outdoor_c is not None:

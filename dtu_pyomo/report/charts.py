@@ -8,7 +8,6 @@ from typing import Literal
 
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.grid import Grid
-from dtu_pyomo.report.records import Results
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, VERMILION, PURPLE, GREY = ("#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#555555")
@@ -91,9 +90,3 @@ def _round_times(grid: Grid, most: int) -> dict[float, str]:
     if grid.start_s is None:
         return {minute: f"{minute:g}" for minute in minutes}
     return {minute: format(grid.moment(minute), "%d %b" if spacing_min >= 1440 else "%H:%M") for minute in minutes}
-
-
-def charts_of(results: "Results") -> list[Chart]:
-    from dtu_pyomo.report import plan_charts
-
-    return plan_charts.charts_of(results)

@@ -66,12 +66,14 @@ class _PlanCharts:
             measured_from = "baseline" if "baseline_kw" in self.columns else "reference"
             charts.append(Chart(f"{self.side} the {measured_from}", "kW", [offered, *self._instructed()], minor=True))
         charts += [replace(chart, minor=True) for chart in self._prices()]
+        # The ideal is always measured from the reference, so a bid on a baseline cannot be set against it.
+        beside = [] if "baseline_kw" in self.columns else [offered]
         ideal = [
             *self._temperature("alternative", "reference"),
-            Chart(f"{self.side} the reference", "kW", [offered, self._capacity()]),
+            Chart(f"{self.side} the reference", "kW", [*beside, self._capacity()]),
         ]
         charts[0] = replace(charts[0], heading=self._heading())
-        ideal[0] = replace(ideal[0], heading="The ideal: the most that could be sold, with no market rules")
+        ideal[0] = replace(ideal[0], heading="The ideal: what would earn most, with no market rules")
         return charts + [replace(chart, minor=True, ideal=True) for chart in ideal]
 
     def _heading(self) -> str:

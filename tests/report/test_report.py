@@ -1,5 +1,7 @@
 """report.html in a real browser."""
 
+import html
+import re
 import shutil
 
 import pytest
@@ -48,3 +50,23 @@ def test_it_fits_a_phone_and_prints(page):
     page.set_viewport_size({"width": 340, "height": 640})
     assert page.evaluate("document.documentElement.scrollWidth") <= 340
     assert page.pdf().count(b"/Type /Page\n") <= 2
+
+
+def test_it_gives_the_deadline_the_margins_and_the_accuracy_in_round_numbers(tmp_path):
+    changes = {
+        "building.accuracy": {"power_error": 0.1234567, "temperature_k": 0.2345678},
+        "building.initial_temperature_c": 26.123456,
+        "bid": {"max_blocks": 6, "step_kw": None, "min_block_min": 30},
+        "horizon.step_min": 30,
+        "limits.final_c": 22,
+        "instructions": [{"start_min": 0, "end_min": 30, "power_kw": 5.5}],
+    }
+    plan = dtu.solve(dtu.load(MODELS / "paper.yaml", changes))
+    plan.save(tmp_path)
+    body = (tmp_path / "report.html").read_text(encoding="utf-8").partition("<main>")[2]
+    words, margins = html.unescape(re.sub(r"<[^>]*>", " ", body.partition("Objectives")[0])), plan.summary["margins"]
+    assert f"called by minute {plan.summary['bid']['call_by_min']:g}" in words
+    assert (cost := margins["forgone_profit"] + margins["reference_cost"]) > 0.1
+    assert f"£{cost:.2f}" in words.partition("Cost of the margins")[2]
+    assert words.count("12% in power, 0.23 K") == 1
+    assert not re.findall(r"\d\.\d{3,}", words)
