@@ -16,8 +16,7 @@ UNKNOWN = 0.7
 CLEARLY_BETTER = 0.85
 """Another node, or a heat balance in place of a free run, must bring the held-out error below this share."""
 
-_THIRD_NODE = 0.97
-"""Where two nodes leave an error of their own, a third is worth having for less."""
+_WELL_SHOWN = 0.25
 _SMALL_POWER_ERROR = 0.003
 _LEAST_SWING_K = 0.4
 """An hourly temperature that keeps within this shows a thermostat's noise, and not what the building stores."""
@@ -86,8 +85,7 @@ class Contest:
             if model is None or not model.doubt < UNKNOWN:
                 continue
             candidate = self._entered(model)
-            share = _THIRD_NODE if best and best.model.nodes == 2 else CLEARLY_BETTER
-            if best is None or _beats(candidate, best, share):
+            if best is None or _beats(candidate, best, CLEARLY_BETTER) or _third_node_helps(candidate, best):
                 best = candidate
         if best and best.model.is_weekly:
             steady = fit_balance(self.log, self.early, self.form.mode, best.model.nodes, None, weekly=False)
@@ -113,12 +111,24 @@ def clearly_better(balance: Candidate, chain: Candidate) -> bool:
     return _beats(balance, chain, CLEARLY_BETTER)
 
 
-def _beats(richer: Candidate, simpler: Candidate, share: float) -> bool:
-    """In power and temperature taken together, power counting twice, and without being clearly worse in power."""
+def _third_node_helps(three: Candidate, two: Candidate) -> bool:
+    """A quick mass does little for a forecast and much for a bid. So any gain will do, if the log shows it well."""
+    if (three.model.nodes, two.model.nodes) != (3, 2):
+        return False
+    links = [three.model.parameters[f"air-{mass}.conductance_kw_per_k"] for mass in ("contents", "mass")]
+    return all(link.error < _WELL_SHOWN * link.value for link in links) and _power_ratio(three, two) < 1
+
+
+def _power_ratio(richer: Candidate, simpler: Candidate, handicap: float = 0) -> float:
     # A node that is only there to damp the thermometer's noise must not win by that.
     window = max(richer.model.window, simpler.model.window, key=len)
     richer_error, simpler_error = (each.prediction.power_error(each.held_out, window) for each in (richer, simpler))
-    in_power = (richer_error + _SMALL_POWER_ERROR) / max(simpler_error, 1e-9)
+    return (richer_error + handicap) / max(simpler_error, 1e-9)
+
+
+def _beats(richer: Candidate, simpler: Candidate, share: float) -> bool:
+    """In power and temperature taken together, power counting twice, and without being clearly worse in power."""
+    in_power = _power_ratio(richer, simpler, _SMALL_POWER_ERROR)
     in_temperature = (richer.ahead_k + SENSOR_K) / (simpler.ahead_k + SENSOR_K)
     return in_power < 1 / CLEARLY_BETTER and in_power**2 * in_temperature < share**3
 

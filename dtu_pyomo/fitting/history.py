@@ -87,7 +87,7 @@ class _Past:
         return missing
 
     def observed(self) -> tuple[Array, Array]:
-        """The states at the last row; and in each interval how much normalised power the model needed and the building did not."""
+        """The states at the last row; and in each interval, the normalised power that only the model needed."""
         time_min = self.time_min
         if len(time_min) == 1:
             step, _ = self._steps(np.r_[time_min - 1, time_min], self._weather)
