@@ -44,7 +44,7 @@ def adverse(buildings: Sequence[ProblemData], copies: Array | None = None) -> li
     """One linear building, or a pool's members, in the world that is hardest on a bid.
 
     Members share the weather's errors, and their errors in gains are independent. `copies` lets a member stand
-    for several.
+    for several. There the true limits hold: in a block, power is at a bound, so a thermostat's error plays no part.
     """
     confidences = [confidence for data in buildings if (confidence := confidence_of(data.config))]
     if not confidences:
@@ -60,7 +60,7 @@ def adverse(buildings: Sequence[ProblemData], copies: Array | None = None) -> li
         replace(
             data,
             conditions=with_errors(data.config.building, data.conditions, *(_deviations(data) * own)),
-            inset_k=min(_thermostat_k(data), data.inset_k),
+            inset_k=0,
             gives_way=True,
         )
         for data, own in zip(buildings, deviations, strict=True)
