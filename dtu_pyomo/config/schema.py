@@ -20,6 +20,7 @@ from dtu_pyomo.core.units import price_unit
 
 MAX_STEPS = 20_160
 MAX_INSTRUCTIONS = MAX_STEPS
+MAX_COLLOCATION_POINTS = 400_000
 
 Direction = Literal["turn_up", "turn_down"]
 

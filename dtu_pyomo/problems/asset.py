@@ -8,24 +8,28 @@ from typing import Any
 import numpy as np
 from pyomo.core import Block
 
-from dtu_pyomo.config.schema import Config
+from dtu_pyomo.config.schema import MAX_COLLOCATION_POINTS, Config
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import DtuError, InfeasibleError, InputError, SolverError, listed
 from dtu_pyomo.problems.band import TOLERANCE_K
 from dtu_pyomo.problems.data import ProblemData
 from dtu_pyomo.problems.margins import with_inset
 from dtu_pyomo.problems.terms import TradingTerms
-from dtu_pyomo.problems.transcription import first_mesh, interior, refined, transcribe
+from dtu_pyomo.problems.transcription import Shape, fill, first_mesh, interior, refined, transcribe
 from dtu_pyomo.solvers.components import PyomoBlock, PyomoExpression, PyomoModel
 from dtu_pyomo.solvers.highs import Highs
 from dtu_pyomo.solvers.ipopt import find_ipopt
-from dtu_pyomo.solvers.outcome import Outcome, Solver
+from dtu_pyomo.solvers.outcome import Outcome, Solver, check_additions
+from dtu_pyomo.solvers.shelf import Shelf
+from dtu_pyomo.thermal.linear import Rates, rates_of
 
 PROBLEMS = ("reference", "capacity", "delivery", "bid")
-MAX_POINTS = 400_000
 MAX_REFINEMENTS = 7
 
 Customiser = Callable[[PyomoModel], None]
+
+_SHELF = Shelf(most_models=12, most_size=30_000)
+"""Linear buildings' models, by shape. Their size is in collocation points, of about 3 kB each."""
 
 
 @dataclass(frozen=True)
@@ -44,7 +48,8 @@ class Schedule:
 class LoadedModel:
     """A Pyomo model with `steps`, `u` and `bill`, and the solver that it is loaded into.
 
-    Building and translating a model cost more than solving it, so one problem after another is posed on it.
+    Building and translating a model cost more than solving it, so one problem after another is posed on it. Once
+    the solver is dropped, the model may go on to another building: do not keep the one without the other.
     """
 
     model: PyomoModel
@@ -62,6 +67,7 @@ class LoadedModel:
         if customise := self.customise:
             self.customise = None
             customise(self.model)
+            check_additions(self.model, whole_numbers=isinstance(self.solver, Highs))
         return block
 
     def solve(self) -> Outcome | None:
@@ -153,7 +159,7 @@ class BuildingAsset(Asset):
         self.least_bill = float(np.minimum(data.full_power_cost, 0).sum())
         self.ipopt = find_ipopt(data.config.solver.ipopt, data.config.solver.max_iterations)
         self.customise = customise or {}
-        self._mesh = first_mesh(data)
+        self._mesh = _first_mesh(data, data.rates)
         self._loaded: dict[bool, LoadedModel] = {}
 
     def _hold(self, data: ProblemData) -> None:
@@ -176,17 +182,25 @@ class BuildingAsset(Asset):
     def load_afresh(
         self, *, linear: bool = False, whole: bool = False, customise: Customiser | None = None
     ) -> LoadedModel:
-        data = self.data
-        points = data.grid.steps * len(data.start_c) * (len(self._mesh) - 1) * data.config.solver.order
-        if points > MAX_POINTS:
+        """With no problem posed on it. `whole` shows the solver the variables inside the steps."""
+        data, shape = self.data, Shape.of(self.data, self._mesh)
+        if shape.points > MAX_COLLOCATION_POINTS:
             raise SolverError(
-                f"This building needs {points:,} collocation points, over the limit of {MAX_POINTS:,}; use fewer steps "
-                "or nodes, or merge the fastest node into its neighbour."
+                f"To pass its replay, this building needs over {MAX_COLLOCATION_POINTS:,} collocation points, which "
+                "is the limit; use fewer steps or nodes."
             )
-        model = transcribe(data, self._mesh)
-        # A user's constraints may bound any variable, so then the solver sees them all.
-        hidden = interior(model) if data.is_linear and not whole and not customise else None
-        return LoadedModel(model, Highs(model, hidden) if linear else self.ipopt.bind(model, hidden), customise)
+        # A user's code may bound any variable, so the solver sees them all; and change anything, so none is shared.
+        shared = data.is_linear and not whole and not customise
+        model = _SHELF.take(shape) if shared else None
+        if model is None:
+            model = transcribe(data, shape)
+        else:
+            fill(model, data)
+        hidden = interior(model) if shared else None
+        solver = Highs(model, hidden) if linear else self.ipopt.bind(model, hidden)
+        if shared:
+            _SHELF.put_back_after(solver, shape, model, shape.points)
+        return LoadedModel(model, solver, customise)
 
     def cost(self, model: PyomoModel) -> PyomoExpression:
         return self.data.objective(model.u, self.data.config.regularisation.delivery)
@@ -219,7 +233,22 @@ def asset_for(config: Config, customise: Mapping[str, Customiser] | None = None)
         raise InputError("members: this config is a fleet; run `fleet`, or in Python `solve_fleet`.")
     if unknown := [name for name in customise or {} if name not in PROBLEMS]:
         raise InputError(f"customise: {listed(unknown)} is not a problem; choose from {listed(PROBLEMS)}.")
-    return BuildingAsset(with_inset(ProblemData.of(config)), customise)
+    data = ProblemData.of(config)
+    _first_mesh(data, rates_of(data.building, data.conditions[:1], data.start_c))  # before any work on every step
+    return BuildingAsset(with_inset(data), customise)
+
+
+def _first_mesh(data: ProblemData, rates: Rates) -> list[float]:
+    order = data.config.solver.order
+    mesh = first_mesh(order, rates.fastest_min / data.grid.step_min)
+    points = data.grid.steps * len(data.start_c) * (len(mesh) - 1) * order
+    if points > MAX_COLLOCATION_POINTS:
+        raise InputError(
+            f"building: with a time constant of {rates.fastest_min:.2g} minutes it needs {points:,} collocation "
+            f"points, over the limit of {MAX_COLLOCATION_POINTS:,}; use fewer steps or nodes, or merge the fastest "
+            "node into its neighbour."
+        )
+    return mesh
 
 
 def replayed(data: ProblemData, u: Array) -> Schedule | None:

@@ -5,78 +5,183 @@ constant within a step by construction, inputs may jump between steps, and build
 """
 
 import math
-from itertools import pairwise
+from collections.abc import Callable
+from itertools import pairwise, product
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from pyomo.core import ConcreteModel, Constraint, Expression, RangeSet, Set, TransformationFactory, Var
+from numpy.typing import ArrayLike
+from pyomo.core import (
+    Block,
+    ConcreteModel,
+    Constraint,
+    Expression,
+    Param,
+    RangeSet,
+    Reals,
+    Set,
+    TransformationFactory,
+    Var,
+)
 from pyomo.dae import ContinuousSet, DerivativeVar
 from pyomo.dae.plugins import colloc  # noqa: F401 - registers dae.collocation without all of pyomo.environ
 
 from dtu_pyomo.problems.data import ProblemData
-from dtu_pyomo.solvers.components import PyomoExpression, PyomoModel
+from dtu_pyomo.solvers.components import PyomoExpression, PyomoModel, PyomoParameter, PyomoSet, PyomoVariable
 from dtu_pyomo.solvers.matrices import Interior
 
 _SCHEMES = {"radau": "LAGRANGE-RADAU", "legendre": "LAGRANGE-LEGENDRE"}
+_ELEMENT_ERROR = 5e-6
+"""Allowed in the first element, as a share of the fastest transient."""
+_GROWTH, _NARROWEST = 1.6, 1e-4
+
+_Change: TypeAlias = Callable[[int, list[PyomoVariable]], list[PyomoExpression]]
+"""From a step and every node's temperature at some point in it, each node's rate of change in kelvin a step."""
 
 
-def transcribe(data: ProblemData, mesh: list[float]) -> PyomoModel:
+class Shape(NamedTuple):
+    """All that a linear building's model depends on, but for the values of its parameters."""
+
+    steps: int
+    nodes: tuple[str, ...]
+    links: tuple[tuple[int, int], ...]
+    """The places in `Rates.matrix` that are not always zero. A nonlinear building has none."""
+    mesh: tuple[float, ...]
+    order: int
+    collocation: str
+
+    @classmethod
+    def of(cls, data: ProblemData, mesh: list[float]) -> "Shape":
+        links = np.argwhere(data.rates.matrix.any(axis=0)).tolist() if data.is_linear else []
+        solver, nodes = data.config.solver, tuple(data.start_c)
+        return cls(data.grid.steps, nodes, tuple(map(tuple, links)), tuple(mesh), solver.order, solver.collocation)
+
+    @property
+    def points(self) -> int:
+        return self.steps * len(self.nodes) * (len(self.mesh) - 1) * self.order
+
+
+def transcribe(data: ProblemData, shape: Shape) -> PyomoModel:
     """A model with normalised power `u`, and temperatures that follow it inside the limits."""
-    m = ConcreteModel(name=data.config.name)
-    m.steps = RangeSet(0, data.grid.steps - 1)
-    m.nodes = Set(initialize=list(data.start_c))
-    m.tau = ContinuousSet(initialize=mesh)
-    m.u = Var(m.steps, bounds=lambda _, k: (0, float(data.terms.cap[k])), initialize=lambda _, k: data.terms.cap[k] / 2)
-    m.power_kw = Expression(m.steps, rule=lambda m, k: data.terms.max_power_kw * m.u[k])
-    m.bill = Expression(expr=data.bill(m.u))
-    m.end_c = Var(m.steps, m.nodes, initialize=lambda _, k, node: data.start_c[node])
-    m.state_c = Var(m.steps, m.nodes, m.tau, initialize=lambda _, k, node, tau: data.start_c[node])
-    m.change_k = DerivativeVar(m.state_c, wrt=m.tau, initialize=0)
+    m = ConcreteModel()
+    m.steps = RangeSet(0, shape.steps - 1)
+    m.nodes = Set(initialize=shape.nodes)
+    m.tau = ContinuousSet(initialize=shape.mesh)
+    m.given = given = Block()  # the building's numbers
+    given.max_power_kw = _parameter()
+    given.full_power_cost = _parameter(m.steps)
+    m.u = Var(m.steps)
+    m.power_kw = Expression(m.steps, rule=lambda m, k: given.max_power_kw * m.u[k])
+    m.bill = Expression(expr=sum(given.full_power_cost[k] * m.u[k] for k in m.steps))
+    m.end_c = Var(m.steps, m.nodes)
+    m.state_c = Var(m.steps, m.nodes, m.tau)
+    m.change_k = DerivativeVar(m.state_c, wrt=m.tau)
 
     # Discretise before writing constraints, so that none can miss the new points.
-    solver = data.config.solver
     TransformationFactory("dae.collocation").apply_to(
-        m, nfe=len(mesh) - 1, ncp=solver.order, scheme=_SCHEMES[solver.collocation]
+        m, nfe=len(shape.mesh) - 1, ncp=shape.order, scheme=_SCHEMES[shape.collocation]
     )
-    _dynamics(m, data)
-    _limits(m, data)
+    _dynamics(m, _linear_change(m, shape) if data.is_linear else _own_change(m, data))
+    _limits(m)
+    fill(m, data)
     return m
 
 
-def _dynamics(m: PyomoModel, data: ProblemData) -> None:
+def _dynamics(m: PyomoModel, change: _Change) -> None:
     """Constraint (i), and the start of (iii)."""
-    nodes, step_min = list(m.nodes), data.grid.step_min
+    nodes, given = list(m.nodes), m.given
     points = [tau for tau in m.tau if (0, nodes[0], tau) in m.change_k_disc_eq]
     m.dynamics = Constraint(m.steps, m.nodes, m.tau)
-    for k, conditions in enumerate(data.conditions):
-        power_kw = m.power_kw[k].expr
-        for tau in points:
-            rates = data.building.derivative({node: m.state_c[k, node, tau] for node in nodes}, power_kw, conditions)
-            for node in nodes:
-                m.dynamics[k, node, tau] = m.change_k[k, node, tau] == step_min * rates[node]
+    for k, tau in product(m.steps, points):
+        for node, change_k in zip(nodes, change(k, [m.state_c[k, node, tau] for node in nodes]), strict=True):
+            m.dynamics[k, node, tau] = change_k == m.change_k[k, node, tau]
     for tau in set(m.tau) - set(points):
         m.change_k[:, :, tau].fix(0)  # in no equation, and a free variable would make the problem singular
 
+    given.start_c = _parameter(m.nodes)
+
     @m.Constraint(m.steps, m.nodes)
     def continuity(m: PyomoModel, k: int, node: str) -> PyomoExpression:
-        return m.state_c[k, node, 0] == (m.end_c[k - 1, node] if k else data.start_c[node])
+        return m.state_c[k, node, 0] == (m.end_c[k - 1, node] if k else given.start_c[node])
 
     m.step_end = Constraint(m.steps, m.nodes, rule=lambda m, k, node: m.end_c[k, node] == m.state_c[k, node, 1])
 
 
-def _limits(m: PyomoModel, data: ProblemData) -> None:
+def _linear_change(m: PyomoModel, shape: Shape) -> _Change:
+    """The building's matrices are parameters, so the model serves any other building of its shape."""
+    given = m.given
+    given.links = Set(initialize=shape.links, dimen=2)
+    given.rate = _parameter(m.steps, given.links)
+
+    def change(k: int, state_c: list[PyomoVariable]) -> list[PyomoExpression]:
+        inputs, changes_k = [*state_c, m.u[k], 1], [0] * len(state_c)
+        for node, source in shape.links:
+            changes_k[node] += given.rate[k, node, source] * inputs[source]
+        return changes_k
+
+    return change
+
+
+def _own_change(m: PyomoModel, data: ProblemData) -> _Change:
+    nodes = list(m.nodes)
+
+    def change(k: int, state_c: list[PyomoVariable]) -> list[PyomoExpression]:
+        power_kw = data.terms.max_power_kw * m.u[k]
+        rates = data.building.derivative(dict(zip(nodes, state_c, strict=True)), power_kw, data.conditions[k])
+        return [data.grid.step_min * rates[node] for node in nodes]
+
+    return change
+
+
+def _limits(m: PyomoModel) -> None:
     """Constraints (ii) and (iii)."""
-    band, room = data.band, m.nodes.first()
+    room, given = m.nodes.first(), m.given
     m.temperature_c = Expression(m.steps, rule=lambda m, k: m.end_c[k, room])
+    given.min_c, given.max_c, given.end_min_c, given.end_max_c = (_parameter(m.steps) for _ in range(4))
+    given.final_min_c, given.final_max_c = _parameter(), _parameter()
     # One state under constant inputs moves one way only, so the step's end is the only point to watch.
     m.watched = Set(initialize=list(m.tau)[1:] if len(m.nodes) > 1 else [1])
 
     @m.Constraint(m.steps, m.watched)
     def path_limits(m: PyomoModel, k: int, tau: float) -> PyomoExpression:
         if tau == 1:
-            return float(band.end_min_c[k]), m.end_c[k, room], float(band.end_max_c[k])
-        return float(band.min_c[k]), m.state_c[k, room, tau], float(band.max_c[k])
+            return given.end_min_c[k], m.end_c[k, room], given.end_max_c[k]
+        return given.min_c[k], m.state_c[k, room, tau], given.max_c[k]
 
-    m.terminal_limits = Constraint(expr=(band.final_min_c, m.end_c[m.steps.last(), room], band.final_max_c))
+    m.terminal_limits = Constraint(expr=(given.final_min_c, m.end_c[m.steps.last(), room], given.final_max_c))
+
+
+def _parameter(*index: PyomoSet) -> PyomoParameter:
+    return Param(*index, mutable=True, within=Reals, initialize=0.0)
+
+
+def fill(m: PyomoModel, data: ProblemData) -> None:
+    """Give a model a building's numbers, and put it in the state in which every solve starts."""
+    m.name, given = data.config.name, m.given
+    _store(given.max_power_kw, data.terms.max_power_kw)
+    _store(given.full_power_cost, data.full_power_cost)
+    _store(given.start_c, list(data.start_c.values()))
+    for name in ("min_c", "max_c", "end_min_c", "end_max_c", "final_min_c", "final_max_c"):
+        _store(given.component(name), getattr(data.band, name))
+    if data.is_linear:
+        matrix = data.rates.matrix
+        _store(given.rate, data.grid.step_min * matrix[:, matrix.any(axis=0)])
+
+    for u, cap in zip(m.u.values(), data.terms.cap.tolist(), strict=True):
+        u.bounds, u.fixed = (0, cap), False
+        u.set_value(cap / 2, skip_validation=True)
+    for end_c in m.end_c.values():
+        end_c.bounds, end_c.fixed = (None, None), False
+    for (_, node, *_), state_c in (*m.end_c.items(), *m.state_c.items()):
+        state_c.set_value(data.start_c[node], skip_validation=True)
+    for change_k in m.change_k.values():
+        change_k.set_value(0, skip_validation=True)
+    for constraint in m.component_objects(Constraint):
+        constraint.activate()
+
+
+def _store(parameter: PyomoParameter, values: ArrayLike) -> None:
+    parameter.store_values(dict(zip(parameter, np.ravel(values).tolist(), strict=True)), check=False)
 
 
 def interior(m: PyomoModel) -> Interior:
@@ -88,18 +193,19 @@ def interior(m: PyomoModel) -> Interior:
     )
 
 
-def first_mesh(data: ProblemData) -> list[float]:
-    """Element edges inside a step. They start as short as the fastest time constant needs, and then grow."""
-    order = data.config.solver.order
+def first_mesh(order: int, fastest_steps: float) -> list[float]:
+    """Element edges inside a step. They start as short as the fastest time constant needs, and then grow.
+
+    They depend only on how many there are, so like buildings have the same mesh.
+    """
     # Radau's error in one element of z time constants is this times z ** (2 * order).
     constant = (
         math.factorial(order) * math.factorial(order - 1) / math.factorial(2 * order) / math.factorial(2 * order - 1)
     )
-    width = min((5e-6 / constant) ** (1 / (2 * order)), 1) * data.rates.fastest_min / data.grid.step_min
+    first = max(min((_ELEMENT_ERROR / constant) ** (1 / (2 * order)), 1) * fastest_steps, _NARROWEST)
     edges = [0.0]
-    while edges[-1] < 1:
-        edges.append(edges[-1] + max(width, 1e-4))
-        width = max(width, 1e-4) * 1.6
+    while first * edges[-1] < 1:
+        edges.append(1 + _GROWTH * edges[-1])
     return np.round(np.array(edges) / edges[-1], 6).tolist()
 
 

@@ -11,7 +11,15 @@ import numpy as np
 from dtu_pyomo.baselines.planned import planned_bl01
 from dtu_pyomo.config.baseline import Bl01Meter
 from dtu_pyomo.config.buildings import OUTDOOR, Carnot, OneNode, Plant, RcNetwork
-from dtu_pyomo.config.schema import BidRules, Instruction, InstructionFile, Limits, Weather
+from dtu_pyomo.config.schema import (
+    MAX_COLLOCATION_POINTS,
+    BidRules,
+    Instruction,
+    InstructionFile,
+    Limits,
+    Solver,
+    Weather,
+)
 from dtu_pyomo.config.section import Fault, Key, Section
 from dtu_pyomo.config.varying import Role, SeriesFile, Values, per_step
 from dtu_pyomo.config.weekly import Weekly
@@ -52,6 +60,8 @@ class _Resolver:
 
     def run(self) -> Resolution:
         done = self.result.sections
+        if "building" in self.given:
+            self.result.faults += _size_faults(self.given["building"], self.given.get("solver", Solver()), self.grid)
         for name, section in self.given.items():
             before = len(self.result.faults)
             if name == "instructions":
@@ -168,6 +178,17 @@ def _numbered_faults(calls: list[Call], grid: Grid | None) -> Iterator[Fault]:
 def _overlaps_without_a_horizon(given: object) -> Iterator[Fault]:
     if isinstance(given, tuple) and all(item.start is None and item.end is None for item in given):
         yield from _numbered_faults([Call(item.start_min, item.end_min, item.power_kw) for item in given], None)
+
+
+def _size_faults(building: Plant, solver: Solver, grid: Grid) -> Iterator[Fault]:
+    """On the coarsest mesh. A fast node needs a finer one, which is checked once the equations are known."""
+    nodes = len(building.nodes) if isinstance(building, RcNetwork) else len(getattr(building, "initial_c", ["room"]))
+    if (points := grid.steps * nodes * solver.order) > MAX_COLLOCATION_POINTS:
+        yield Fault(
+            ("horizon", "step_min"),
+            f"{grid.steps:,} steps of {nodes} nodes need at least {points:,} collocation points, over the limit of "
+            f"{MAX_COLLOCATION_POINTS:,}; use fewer steps or nodes",
+        )
 
 
 def _building_faults(building: Plant, weather: Weather | None, grid: Grid) -> Iterator[Fault]:

@@ -4,6 +4,8 @@ from typing import Any, TypeAlias
 
 PyomoModel: TypeAlias = Any
 PyomoBlock: TypeAlias = Any
+PyomoSet: TypeAlias = Any
+PyomoParameter: TypeAlias = Any
 PyomoVariable: TypeAlias = Any
 PyomoConstraint: TypeAlias = Any
 PyomoExpression: TypeAlias = Any

@@ -13,7 +13,7 @@ from pyomo.opt import TerminationCondition
 
 from dtu_pyomo.core.errors import SolverError
 from dtu_pyomo.solvers.components import PyomoModel
-from dtu_pyomo.solvers.outcome import Outcome
+from dtu_pyomo.solvers.outcome import Outcome, stopped
 
 
 class ExecutableIpopt:
@@ -40,9 +40,7 @@ class ExecutableIpopt:
         if ending == TerminationCondition.infeasible:
             return None
         if ending != TerminationCondition.optimal:
-            raise SolverError(
-                f"{self._path} stopped without a solution ({ending}); try a higher solver.max_iterations."
-            )
+            raise stopped(str(self._path), str(results.solver.message or ending).replace("\\x3a", ":"))
         self._model.solutions.load_from(results)
         (objective,) = self._model.component_data_objects(Objective, active=True)
         return Outcome(value(objective))

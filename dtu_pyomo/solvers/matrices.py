@@ -1,16 +1,24 @@
-"""A Pyomo model as arrays. Each component is translated once, however often the model is solved."""
+"""A Pyomo model as arrays. Each constraint is translated once, however often the model is solved or refilled.
+
+Pyomo's `generate_standard_repn` finds the terms. Its `LinearStandardFormCompiler` would also do the stacking, but
+only for a whole linear model, at its parameters' present values. So it would run for every solve, and on the
+paper's case takes 5 times as long as restacking the kept terms (benchmarks/speed.py).
+"""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from functools import cached_property
+from itertools import compress
+from typing import NamedTuple
 
 import numpy as np
-from pyomo.core import Constraint, Objective, Var
+from pyomo.core import Constraint, Objective, Var, is_constant, value
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
 from dtu_pyomo.core.arrays import Array, SparseMatrix
+from dtu_pyomo.core.errors import InputError
 from dtu_pyomo.solvers.components import PyomoConstraint, PyomoExpression, PyomoModel, PyomoVariable
 from dtu_pyomo.solvers.condensing import eliminate
 
@@ -21,6 +29,15 @@ class Rows(NamedTuple):
     matrix: SparseMatrix
     lower: Array
     upper: Array
+
+    @classmethod
+    def stacked(cls, parts: Sequence["Rows"], width: int) -> "Rows":
+        empty = cls(sparse.csr_matrix((0, width)), np.empty(0), np.empty(0))
+        matrices, lowers, uppers = zip(empty, *parts, strict=True)
+        return cls(sparse.vstack(matrices, format="csr"), np.concatenate(lowers), np.concatenate(uppers))
+
+    def only(self, chosen: Array) -> "Rows":
+        return Rows(self.matrix[chosen], self.lower[chosen], self.upper[chosen])
 
 
 class Interior(NamedTuple):
@@ -45,35 +62,34 @@ class Structure:
         own = np.array([(v.value, v.value) if v.fixed else v.bounds for v in self.variables], dtype=float)
         return np.fmax(own[:, 0], self.floor), np.fmin(own[:, 1], self.ceiling)
 
-    def columns(self, variables: list[PyomoVariable]) -> list[int]:
-        column = {id(variable): i for i, variable in enumerate(self.variables)}
-        return [column[id(variable)] for variable in variables]
+    def columns(self, variables: Sequence[PyomoVariable]) -> list[int]:
+        return [self._column[id(variable)] for variable in variables]
+
+    @cached_property
+    def _column(self) -> dict[int, int]:
+        return {id(variable): i for i, variable in enumerate(self.variables)}
 
     def load(self, values: Array) -> None:
-        for variable, value in zip(self.variables, values.tolist(), strict=False):
+        for variable, found in zip(self.variables, values.tolist(), strict=False):
             if not variable.fixed:
-                variable.set_value(value, skip_validation=True)
+                variable.set_value(found, skip_validation=True)
 
     def linear_cost(self) -> tuple[Array, float]:
         """A linear objective's coefficients and constant, with fixed variables at their values."""
         terms = generate_standard_repn(self.objective.expr, quadratic=False)
+        if not terms.is_linear():
+            raise InputError(f"HiGHS cannot take the nonlinear objective {self.objective.name}; make it linear.")
         weights = dict(zip(map(id, terms.linear_vars), terms.linear_coefs, strict=True))
         return np.array([weights.get(id(variable), 0.0) for variable in self.variables]), terms.constant
 
 
-class _Linear(NamedTuple):
-    variables: Sequence[Any]
-    weights: Sequence[float]
-    lower: float
-    upper: float
-
-
 class Translator:
+    """Parameters are read when a structure is first asked for, so new values need a new translator."""
+
     def __init__(self, model: PyomoModel, interior: Interior | None = None) -> None:
         self._model = model
         self._interior = interior or Interior([], [])
-        self._translated: dict[int, tuple[Any, list[_Linear], list[Any]]] = {}
-        self._structures: dict[tuple[int, ...], tuple[Structure, list[Any]]] = {}
+        self._structures: dict[tuple[int, ...], tuple[Structure, list[PyomoConstraint]]] = {}
 
     def structure(self) -> Structure:
         """The same object whenever the same components are active."""
@@ -81,43 +97,111 @@ class Translator:
         components = list(self._model.component_objects(Constraint, active=True))
         key = (id(objective), *map(id, components))
         if key not in self._structures:
-            hidden = set(map(id, [*self._interior.variables, *self._interior.equations]))
-            variables = [v for v in self._model.component_data_objects(Var, active=True) if id(v) not in hidden]
-            shown = [component for component in components if id(component) not in hidden]
-            with _freed(variables):
-                structure = self._assemble(variables, shown, objective)
+            structure = self._assemble(components, objective)
             # Only the last two are kept, with their components, whose ids must not be given to others.
             self._structures = dict([*self._structures.items()][-1:]) | {key: (structure, components)}
-            self._translated = {i: translated for i, translated in self._translated.items() if i in key}
         return self._structures[key][0]
 
-    def _assemble(
-        self, variables: list[PyomoVariable], components: list[PyomoConstraint], objective: PyomoExpression
-    ) -> Structure:
-        count = len(variables)
-        column = {id(variable): i for i, variable in enumerate([*variables, *self._interior.variables])}
-        floor, ceiling, general = np.full(count, -np.inf), np.full(count, np.inf), []
-        for row in (row for component in components for row in self._translate(component)[0]):
-            if len(row.variables) == 1 and (i := column[id(row.variables[0])]) < count:
-                low, high = (row.lower / row.weights[0], row.upper / row.weights[0])[:: 1 if row.weights[0] > 0 else -1]
-                floor[i], ceiling[i] = max(floor[i], low), min(ceiling[i], high)
-            elif row.variables or not row.lower <= 0 <= row.upper:
-                general.append(row)
-        rows = _stacked(general, column)
-        if self._interior.variables:
-            defining = _stacked([row for c in self._interior.equations for row in self._translate(c)[0]], column)
-            matrix, offset = eliminate(defining.matrix[:, count:], defining.matrix[:, :count], defining.lower)
-            kept, inner = rows.matrix[:, :count], rows.matrix[:, count:]
+    def _assemble(self, components: list[PyomoConstraint], objective: PyomoExpression) -> Structure:
+        interior = self._interior
+        hidden = set(map(id, [*interior.variables, *interior.equations]))
+        variables = [v for each in self._model.component_objects(Var, active=True) for v in each.values()]
+        variables = [variable for variable in variables if id(variable) not in hidden]
+        with _freed(variables):
+            shown = [_terms_of(component) for component in components if id(component) not in hidden]
+            defining = [_terms_of(component) for component in interior.equations]
+
+        count, column = len(variables), {id(v): i for i, v in enumerate([*variables, *interior.variables])}
+        rows, floor, ceiling = _without_bounds(_rows(shown, column), count)
+        kept, inner = rows.matrix[:, :count], rows.matrix[:, count:]
+        rows = rows._replace(matrix=kept)
+        if inner.nnz:
+            square = _rows(defining, column)
+            matrix, offset = eliminate(square.matrix[:, count:], square.matrix[:, :count], square.lower)
             rows = Rows(kept + inner @ matrix, rows.lower - inner @ offset, rows.upper - inner @ offset)
-        nonlinear = [constraint for component in components for constraint in self._translate(component)[1]]
+        nonlinear = [constraint for terms in shown for constraint in terms.nonlinear if constraint.active]
         return Structure(variables, rows, floor, ceiling, nonlinear, objective)
 
-    def _translate(self, component: PyomoConstraint) -> tuple[list[_Linear], list[Any]]:
-        if id(component) not in self._translated:
-            pairs = [(constraint, _linear(constraint)) for constraint in component.values() if constraint.active]
-            # The component is held, so that its id is not given to another.
-            self._translated[id(component)] = (component, [r for _, r in pairs if r], [c for c, r in pairs if not r])
-        return self._translated[id(component)][1:]
+
+def as_rows(constraints: list[PyomoConstraint], structure: Structure) -> Rows | None:
+    """With fixed variables at their values, as these are now. None if that still leaves one of them nonlinear."""
+    terms = _Terms(constraints)
+    return None if terms.nonlinear else _rows([terms], {id(v): i for i, v in enumerate(structure.variables)})
+
+
+class _Numbers:
+    """Numbers, of which some may be parameters or expressions of them."""
+
+    def __init__(self, items: list[PyomoExpression]) -> None:
+        self._moves = np.array([not is_constant(item) for item in items], dtype=bool)
+        self._moving = list(compress(items, self._moves))
+        self._still = np.array([value(item) for item in compress(items, ~self._moves)], dtype=float)
+
+    def now(self) -> Array:
+        numbers = np.empty(len(self._moves))
+        numbers[~self._moves], numbers[self._moves] = self._still, [item() for item in self._moving]
+        return numbers
+
+
+class _Terms:
+    """Some constraints, with the linear ones taken apart."""
+
+    def __init__(self, constraints: list[PyomoConstraint]) -> None:
+        self.linear: list[PyomoConstraint] = []
+        self.nonlinear: list[PyomoConstraint] = []
+        self.variables: list[PyomoVariable] = []
+        self.lengths: list[int] = []
+        weights, limits = [], []
+        for constraint in constraints:
+            lower, body, upper = constraint.to_bounded_expression()
+            found = generate_standard_repn(body, quadratic=False, compute_values=False)
+            if not found.is_linear():
+                self.nonlinear.append(constraint)
+                continue
+            self.linear.append(constraint)
+            self.variables += found.linear_vars
+            self.lengths.append(len(found.linear_vars))
+            weights += found.linear_coefs
+            limits += [-np.inf if lower is None else lower, np.inf if upper is None else upper, found.constant]
+        self.weights, self.limits = _Numbers(weights), _Numbers(limits)
+
+
+def _terms_of(component: PyomoConstraint) -> _Terms:
+    """They are kept on the component's block, and so last as long as it does."""
+    kept = component.parent_block().private_data()
+    translated, terms = kept.get(component.local_name, (None, None))
+    if translated is not component or len(terms.linear) + len(terms.nonlinear) != len(component):
+        terms = _Terms(list(component.values()))
+        kept[component.local_name] = component, terms
+    return terms
+
+
+def _rows(parts: list[_Terms], column: dict[int, int]) -> Rows:
+    """The active linear constraints, at the parameters' present values."""
+    weights = np.concatenate([[], *(terms.weights.now() for terms in parts)])
+    lower, upper, constant = np.concatenate([[], *(terms.limits.now() for terms in parts)]).reshape(-1, 3).T
+    columns = [column[id(variable)] for terms in parts for variable in terms.variables]
+    starts = np.cumsum([0, *(length for terms in parts for length in terms.lengths)])
+    matrix = sparse.csr_matrix((weights, columns, starts), shape=(len(lower), len(column)))
+    matrix.eliminate_zeros()
+    active = np.array([constraint.active for terms in parts for constraint in terms.linear], dtype=bool)
+    rows = Rows(matrix, lower - constant, upper - constant)
+    return rows if active.all() else rows.only(active)
+
+
+def _without_bounds(rows: Rows, count: int) -> tuple[Rows, Array, Array]:
+    """The rows that say more than a bound, and the floor and ceiling that the rest give the first `count` columns."""
+    matrix, lengths = rows.matrix, np.diff(rows.matrix.indptr)
+    single = np.flatnonzero(lengths == 1)
+    single = single[matrix.indices[matrix.indptr[single]] < count]
+    columns, weights = matrix.indices[matrix.indptr[single]], matrix.data[matrix.indptr[single]]
+    low, high = rows.lower[single] / weights, rows.upper[single] / weights
+    floor, ceiling = np.full(count, -np.inf), np.full(count, np.inf)
+    np.maximum.at(floor, columns, np.where(weights > 0, low, high))
+    np.minimum.at(ceiling, columns, np.where(weights > 0, high, low))
+    needed = (lengths > 0) | (rows.lower > 0) | (rows.upper < 0)
+    needed[single] = False
+    return rows.only(needed), floor, ceiling
 
 
 @contextmanager
@@ -131,21 +215,3 @@ def _freed(variables: list[PyomoVariable]) -> Iterator[None]:
     finally:
         for variable in fixed:
             variable.fixed = True
-
-
-def _linear(constraint: PyomoConstraint) -> _Linear | None:
-    lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
-    terms = generate_standard_repn(body, quadratic=False)
-    if not terms.is_linear():
-        return None
-    low = -np.inf if lower is None else lower - terms.constant
-    high = np.inf if upper is None else upper - terms.constant
-    return _Linear(terms.linear_vars, terms.linear_coefs, low, high)
-
-
-def _stacked(rows: list[_Linear], column: dict[int, int]) -> Rows:
-    weights = [weight for row in rows for weight in row.weights]
-    columns = [column[id(variable)] for row in rows for variable in row.variables]
-    starts = np.cumsum([0, *(len(row.weights) for row in rows)])
-    matrix = sparse.csr_matrix((weights, columns, starts), shape=(len(rows), len(column)), dtype=float)
-    return Rows(matrix, np.array([row.lower for row in rows]), np.array([row.upper for row in rows]))
