@@ -1,5 +1,6 @@
 """Seeded synthetic fleets and logs."""
 
+import json
 import shutil
 from pathlib import Path
 
@@ -39,6 +40,100 @@ def fleet(folder, count, seed=0, step_min=5):
         rows.append({"name": f"Site {i}"} | row)
     pd.DataFrame(rows).round(4).to_csv(folder / "members.csv", index=False)
     return dtu.load(MODELS / "fleet.yaml", {"members": folder / "members.csv", "horizon.step_min": step_min})
+
+
+def homes(folder, count, seed=0, step_min=30):
+    """Two-node homes with heat pumps, which turn down over eight winter hours."""
+    random, hours = np.random.default_rng(seed), np.arange(16) / 2
+    prices = 22 + 4 * np.sin(hours * np.pi / 8) + random.normal(0, 1, len(hours))
+    buildings = [_network(random, "heating", random.uniform(1.2, 4), random.uniform(19.5, 21)) for _ in range(count)]
+    return dtu.Scenario(
+        members=_table(Path(folder) / f"homes-{count}-{seed}-{step_min}", buildings),
+        horizon={"duration_min": 480, "step_min": step_min},
+        weather={"outdoor_c": _half_hourly(4 + 3 * np.sin(hours * np.pi / 12))},
+        limits={"min_c": 19, "max_c": 22, "final_c": 20},
+        market={"direction": "turn_down", "utilisation_payment": 30, "electricity_price": _half_hourly(prices)},
+        bid={"min_kw": 0.1 * count, "min_block_min": 60, "max_blocks": 2},
+    )
+
+
+def random_pool(folder, seed, count=None):
+    """16 to 40 buildings, heated or cooled, some with two nodes, in either direction and under random rules."""
+    random = np.random.default_rng(seed)
+    draw, periods = random.uniform, int(random.choice([8, 12]))
+    mode, side = ("heating", -1) if seed % 2 else ("cooling", 1)
+    count, networks = count or int(random.integers(16, 41)), random.choice([0, 0.3, 1])
+    kinds = [_network if draw() < networks else _one_node for _ in range(count)]
+    buildings = [kind(random, mode, draw(10, 150), draw(20, 22)) for kind in kinds]
+    total_kw = sum(building["max_power_kw"] for building in buildings)
+    market = {
+        "direction": "turn_down" if seed % 4 >= 2 else "turn_up",
+        "electricity_price": _half_hourly(10 + random.choice([0, 3]) * random.normal(size=periods)),
+        "utilisation_payment": draw(4, 25),
+        "notice_min": [None, None, None, 60][random.integers(4)],
+        "call_probability": [1, 1, 1, 0.4][random.integers(4)],
+    }
+    return dtu.Scenario(
+        members=_table(Path(folder) / f"pool-{count}-{seed}", buildings),
+        horizon={"duration_min": 30 * periods, "step_min": [30, 30, 30, 15][random.integers(4)]},
+        weather={"outdoor_c": 21 + side * draw(8, 14)},
+        limits={"min_c": draw(17, 19.5), "max_c": draw(22.5, 25), "final_c": 21},
+        market=market,
+        uncertainty={"outdoor_k": 1} if draw() < 0.15 else None,
+        bid={
+            "min_kw": round(total_kw * draw(0, 0.5)),
+            "step_kw": [0, 1, 10][random.integers(3)],
+            "min_block_min": 60,
+            "max_blocks": int(random.integers(1, 4)),
+        },
+    )
+
+
+def _one_node(random, mode, max_power_kw, start_c):
+    side = 1 if mode == "cooling" else -1
+    return {
+        "mode": mode,
+        "max_power_kw": max_power_kw,
+        "time_constant_min": random.uniform(60, 300),
+        "off_temperature_c": 21 + side * random.uniform(8, 14),
+        "on_temperature_c": 21 - side * random.uniform(10, 18),
+        "initial_temperature_c": start_c,
+    }
+
+
+def _network(random, mode, max_power_kw, start_c):
+    """Its plant can hold the air 28 to 48 K from outdoors."""
+    draw, cop = random.uniform, random.uniform(2.6, 4)
+    loss_kw_per_k = max_power_kw * cop / draw(28, 48)
+    hours = {"air": draw(3, 10), "mass": draw(20, 80)}
+    return {
+        "model": "rc_network",
+        "mode": mode,
+        "max_power_kw": max_power_kw,
+        "cop": cop,
+        "controlled": "air",
+        "nodes": {
+            name: {"capacity_kwh_per_k": loss_kw_per_k * h, "initial_temperature_c": start_c}
+            for name, h in hours.items()
+        },
+        "links": [
+            {"between": ["air", "outdoor"], "conductance_kw_per_k": loss_kw_per_k},
+            {"between": ["air", "mass"], "conductance_kw_per_k": loss_kw_per_k * draw(1.5, 6)},
+        ],
+    }
+
+
+def _table(folder, buildings):
+    folder.mkdir()
+    for i, building in enumerate(buildings):
+        (folder / f"{i}.yaml").write_text(json.dumps(building))
+    rows = [f"Site {i},{i}.yaml\n" for i in range(len(buildings))]
+    (folder / "members.csv").write_text("name,building.file\n" + "".join(rows))
+    return folder / "members.csv"
+
+
+def _half_hourly(values):
+    return {"values": np.round(values, 2).tolist(), "every_min": 30}
 
 
 def log(path, days, seed=0):

@@ -1,20 +1,37 @@
 """A pool that is called: its delivery, and what each member is to do."""
 
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from dtu_pyomo.bidding.worlds import worlds_of
-from dtu_pyomo.core.calls import Call
-from dtu_pyomo.core.errors import InfeasibleError
+from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.core.calls import Call, asked_kw
+from dtu_pyomo.fleet.pool import Pool
 from dtu_pyomo.fleet.roster import Roster
 from dtu_pyomo.fleet.shares import with_shares
-from dtu_pyomo.problems.asset import Schedule
-from dtu_pyomo.problems.notice import solve_called
+from dtu_pyomo.problems.asset import Asset, Schedule
+from dtu_pyomo.problems.data import ProblemData
+from dtu_pyomo.problems.delivery import declare
+from dtu_pyomo.problems.notice import joined, rest_of, solve_called
+from dtu_pyomo.problems.terms import POWER_TOLERANCE
 from dtu_pyomo.results.assembly import with_delivery
 from dtu_pyomo.results.plan import Plan
+
+_INSETS_KEPT = (1, 0.75, 0.5, 0.25, 0)
+
+
+class _Share(NamedTuple):
+    """One member's part in a call."""
+
+    data: ProblemData
+    ran: Schedule
+    step: int
+    """When the call came."""
+    bound_u: Array
+    """NaN where there is no call."""
 
 
 def with_pool_delivery(
@@ -30,24 +47,64 @@ def with_pool_delivery(
     pool, reference = roster.pool, roster.reference
     ran = roster.saved("delivery") if called_min is not None and plan.summary["delivery"] else reference
     with pool.workers:
-        delivery = solve_called(pool, reference, calls, called_min, best_effort=best_effort, ran=ran)
-        duties = _in_the_hardest_world(roster, calls, called_min, ran) or delivery
+        if shared := _shared_with_margins(pool, reference, calls, called_min, ran):
+            delivery, bounds = shared
+        else:
+            delivery = bounds = solve_called(pool, reference, calls, called_min, best_effort=best_effort, ran=ran)
     objective = pool.objective(delivery)
     plan = with_delivery(plan, pool.terms, reference, delivery, objective, calls, warnings, called_min=called_min)
     assert plan.summary["delivery"] is not None
     during = plan.schedule.instructed_kw.to_numpy() > 0
     plan = with_shares(plan, "delivery", roster, delivery, during, plan.summary["delivery"]["profit"])
     assert plan.member_schedules is not None
-    bound_kw = np.where(during, roster.powers_kw(duties), np.nan).ravel()
+    bound_kw = np.where(during, roster.powers_kw(bounds), np.nan).ravel()
     table = plan.member_schedules.assign(setpoint_c=plan.member_schedules.delivery_c, bound_kw=bound_kw)
     return replace(plan, member_schedules=table)
 
 
-def _in_the_hardest_world(
-    roster: Roster, calls: Sequence[Call], called_min: float | None, ran: Schedule
-) -> Schedule | None:
-    """The cheapest delivery takes some members to their limits, so its shares would leave those no margin."""
-    for world in worlds_of(roster.pool, ran)[1:]:
-        with suppress(InfeasibleError):
-            return solve_called(world.asset, roster.reference, calls, called_min, ran=world.uncalled)
+def _shared_with_margins(
+    pool: Pool, reference: Schedule, calls: Sequence[Call], called_min: float | None, ran: Schedule
+) -> tuple[Schedule, Schedule] | None:
+    """The delivery, and the schedule whose powers bound the members'. None if there are no margins to keep.
+
+    The cheapest delivery takes some members to their limits and leaves them no margin. Members cannot stand in for
+    each other once they run, so the call is shared as it would be in the hardest world.
+    """
+    worlds, terms = worlds_of(pool, ran), pool.terms
+    if len(worlds) == 1:
+        return None
+    hardest, step = worlds[-1], terms.called_step(calls, called_min)
+    bounds = solve_called(hardest.asset, reference, calls, called_min, best_effort=True, ran=hardest.uncalled)
+    asked = asked_kw(calls, terms.grid) / terms.max_power_kw
+    moved = terms.sign * (bounds.u - terms.origin(reference.u))
+    if ((asked > 0) & (moved < asked - POWER_TOLERANCE))[step:].any():
+        return None
+    members = zip(pool.buildings, ran.members, bounds.members, strict=True)
+    shares = [_Share(data, own, step, np.where(asked > 0, bound.u, np.nan)) for data, own, bound in members]
+    found = pool.workers.map(_cheapest_within, shares)
+    return (pool.pooled(list(filter(None, found))), bounds) if all(found) else None
+
+
+def _cheapest_within(share: _Share) -> Schedule | None:
+    """In the expected world, with as much of its inset as its share leaves it."""
+    data, bound_u = share.data, share.bound_u[share.step :]
+    # A bound is a call that is measured from the plant's far end.
+    far_end = np.zeros(len(bound_u)) if data.terms.sign > 0 else data.terms.cap[share.step :]
+    asked = np.nan_to_num(data.terms.sign * (bound_u - far_end) - POWER_TOLERANCE / 10).clip(0)
+    for kept in _INSETS_KEPT:
+        alone = Pool([replace(data, inset_k=kept * data.inset_k)], np.ones(1), data.terms)
+        ran = alone.pooled([share.ran])
+        if ahead := _cheapest(rest_of(alone, ran, share.step), far_end, asked):
+            return joined(alone, ran, ahead).members[0]
     return None
+
+
+def _cheapest(asset: Asset, origin: Array, asked: Array) -> Schedule | None:
+    schedule = None
+    while schedule is None:
+        loaded = asset.load("delivery")
+        loaded.pose("delivery", declare, loaded.model.bill, asset.terms.sign, origin, asked)
+        if not loaded.solve():
+            return None
+        schedule = asset.checked("delivery", loaded, loaded.u)
+    return schedule
