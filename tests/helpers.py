@@ -1,11 +1,14 @@
 """Paths, and seeded random configs."""
 
+import errno
+import os
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import dtu_pyomo as dtu
+from dtu_pyomo.core import storage
 
 ROOT = Path(__file__).parents[1]
 MODELS = ROOT / "models"
@@ -24,6 +27,25 @@ def fault(action, *arguments, error=dtu.InputError, **options):
     with pytest.raises(error) as caught:
         action(*arguments, **options)
     return str(caught.value)
+
+
+def hold_open(monkeypatch, held, refusals=10**6):
+    """As Windows treats a file that Excel has open: it can be read, and nothing else."""
+    left = iter(range(refusals))
+
+    def guarded(action):
+        def attempt(*paths, **options):
+            if held in map(Path, paths) and next(left, None) is not None:
+                error = PermissionError(errno.EACCES, "It is being used by another process")
+                error.winerror = 32
+                raise error
+            return action(*paths, **options)
+
+        return attempt
+
+    for name in ("replace", "rename", "unlink"):
+        monkeypatch.setattr(os, name, guarded(getattr(os, name)))
+    monkeypatch.setattr(storage, "_PAUSES_S", (0, 0))
 
 
 def series(values, every_min):

@@ -5,12 +5,11 @@ import os
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
 from threading import Barrier
 
 import pytest
 from filelock import FileLock
-from helpers import ROOT, fault
+from helpers import ROOT, fault, hold_open
 
 import dtu_pyomo as dtu
 from dtu_pyomo.core import storage
@@ -33,25 +32,6 @@ def marks(folder):
 
 def state(folder):
     return {path.name: (path.read_bytes(), path.stat().st_mtime_ns) for path in folder.iterdir()}
-
-
-def hold_open(monkeypatch, held, refusals=10**6):
-    """As Windows treats a file that Excel has open: it can be read, and nothing else."""
-    left = iter(range(refusals))
-
-    def guarded(action):
-        def attempt(*paths, **options):
-            if held in map(Path, paths) and next(left, None) is not None:
-                error = PermissionError(errno.EACCES, "It is being used by another process")
-                error.winerror = 32
-                raise error
-            return action(*paths, **options)
-
-        return attempt
-
-    for name in ("replace", "rename", "unlink"):
-        monkeypatch.setattr(os, name, guarded(getattr(os, name)))
-    monkeypatch.setattr(storage, "_PAUSES_S", (0, 0))
 
 
 @pytest.mark.parametrize("held", ["a.csv", "b.csv", "c.csv", "head.json"])

@@ -6,7 +6,7 @@ from unittest.mock import Mock
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import MODELS, fault, random_config, real, series
+from helpers import MODELS, fault, hold_open, random_config, real, series
 from pytest import approx
 
 import dtu_pyomo as dtu
@@ -192,9 +192,21 @@ def test_another_building_runs_under_control_and_no_plan_sees_later_readings(wri
     assert summary["kelvin_hours"] < 0.1
     assert summary["delivered_kwh"] > 0.9 * summary["called_kwh"] > 0
     assert spies["control"].call_count == 2 * 2 * 6
+    assert spies["started"].call_count == 2
     for (scenario, log), _ in spies["started"].call_args_list:
         assert log.index[-1] == scenario.horizon.grid.moment(0)
         assert np.isnan(log.power_kw.iloc[-1])
+
+
+def test_an_actual_building_that_is_the_model_earns_what_the_model_does():
+    scenario = dtu.load(
+        MODELS / "season.yaml", {"market.call_probability": 1, "horizon.step_min": 60, "bid.period_min": 60}
+    )
+    exact = dtu.backtest(scenario, 1).summary
+    controlled = dtu.backtest(scenario, 1, actual=MODELS / "buildings" / "office_building.yaml").summary
+    assert exact["payment"] > 1
+    for name in ("thermostat_cost", "reference_cost", "cost", "payment"):
+        assert controlled[name] == approx(exact[name], rel=0.01)
 
 
 def test_forecast_errors_change_the_plans_but_not_the_weather():
@@ -281,7 +293,7 @@ def test_a_fleet_and_files_that_end_early_are_refused_before_any_solve(cli, monk
     assert (fleet.exit_code, "not a fleet" in fleet.stderr) == (2, True)
 
 
-def test_the_command_saves_its_four_files(cli, tmp_path):
+def test_the_command_saves_its_four_files_all_or_none(cli, tmp_path, monkeypatch):
     result = cli("backtest", MODELS / "season.yaml", "--days", 2, "--json", "--set", "name=<b>$x^$")
     summary, out = json.loads(result.stdout), tmp_path / "out"
     assert sorted(path.name for path in out.iterdir()) == [f"backtest.{end}" for end in ("csv", "html", "json", "png")]
@@ -290,3 +302,9 @@ def test_the_command_saves_its_four_files(cli, tmp_path):
     assert summary["saving"] == approx(summary["thermostat_cost"] - summary["cost"] + summary["payment"])
     assert "<h1>&lt;b&gt;" in (out / "backtest.html").read_text(encoding="utf-8")
     assert "Days" in result.stderr
+
+    before = {path.name: path.read_bytes() for path in out.iterdir()}
+    hold_open(monkeypatch, out.relative_to(tmp_path) / "backtest.html")
+    again = cli("backtest", MODELS / "season.yaml", "--days", 1, "--set", "bid=null")
+    assert (again.exit_code, "backtest.html: cannot be written" in again.stderr) == (2, True)
+    assert {path.name: path.read_bytes() for path in out.iterdir()} == before

@@ -1,6 +1,6 @@
 """One day at a site: plan, bid, be called or not, run, and settle, as a live site does."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -60,6 +60,8 @@ class Operator:
 
     site: Site
     setting: Setting
+    start_c: Mapping[str, float]
+    """The config's starting temperatures, which stand for the unmeasured nodes until there is a log."""
     calls_on: Callable[[Day, list[BlockRecord]], list[Called]] | None = None
     """None for a site that does not bid."""
     bl01: RollingBl01 | None = None
@@ -86,11 +88,14 @@ class Operator:
         elif self.bl01:
             baseline_kw = self.bl01.plant_kw(day, self.site.power_kw)
             changes["market"] = forecast.market.model_copy(update={"baseline_kw": baseline_kw})
-        if self.setting.actual:
+        if self.setting.actual and day.number:
             log = self.site.log(max(day.steps.start - round(_HISTORY_MIN / self.site.grid.step_min), 0))
             return plan_to_run(started(scenario_of(forecast, **changes), log))
-        # The model is the truth, so its state is known.
-        return plan_to_run(scenario_of(forecast, building=with_start(forecast.building, self.site.state_c), **changes))
+        state_c = self.site.state_c  # known, if the model is the truth
+        if self.setting.actual:
+            room = next(iter(self.start_c))
+            state_c = {**self.start_c, room: float(self.site.indoor_c[0])}
+        return plan_to_run(scenario_of(forecast, building=with_start(forecast.building, state_c), **changes))
 
     def _trade(self, day: Day, today: TrueDay, plan: Plan) -> Trade:
         bid, trade, calls = plan.summary["bid"], Trade(), []
