@@ -112,23 +112,27 @@ def clearly_better(balance: Candidate, chain: Candidate) -> bool:
 
 
 def _third_node_helps(three: Candidate, two: Candidate) -> bool:
-    """A quick mass does little for a forecast and much for a bid. So any gain will do, if the log shows it well."""
+    """A quick mass does little for a forecast and much for a bid. So it stays if the log shows it well."""
     if (three.model.nodes, two.model.nodes) != (3, 2):
         return False
     links = [three.model.parameters[f"air-{mass}.conductance_kw_per_k"] for mass in ("contents", "mass")]
-    return all(link.error < _WELL_SHOWN * link.value for link in links) and _power_ratio(three, two) < 1
+    return (
+        all(link.error < _WELL_SHOWN * link.value for link in links)
+        and _power_ratio(three, two, three.prediction.log.measured) < 1
+        and _power_ratio(three, two, three.held_out) < 1 / CLEARLY_BETTER
+    )
 
 
-def _power_ratio(richer: Candidate, simpler: Candidate, handicap: float = 0) -> float:
+def _power_ratio(richer: Candidate, simpler: Candidate, rows: Array, handicap: float = 0) -> float:
     # A node that is only there to damp the thermometer's noise must not win by that.
     window = max(richer.model.window, simpler.model.window, key=len)
-    richer_error, simpler_error = (each.prediction.power_error(each.held_out, window) for each in (richer, simpler))
+    richer_error, simpler_error = (each.prediction.power_error(rows, window) for each in (richer, simpler))
     return (richer_error + handicap) / max(simpler_error, 1e-9)
 
 
 def _beats(richer: Candidate, simpler: Candidate, share: float) -> bool:
     """In power and temperature taken together, power counting twice, and without being clearly worse in power."""
-    in_power = _power_ratio(richer, simpler, _SMALL_POWER_ERROR)
+    in_power = _power_ratio(richer, simpler, richer.held_out, _SMALL_POWER_ERROR)
     in_temperature = (richer.ahead_k + SENSOR_K) / (simpler.ahead_k + SENSOR_K)
     return in_power < 1 / CLEARLY_BETTER and in_power**2 * in_temperature < share**3
 
