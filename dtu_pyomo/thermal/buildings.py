@@ -1,6 +1,6 @@
 """The two built-in buildings, and any building's equations and conditions from its config."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from copy import copy
 from typing import Any
@@ -120,7 +120,7 @@ def series_of(building: Building, known: dict[str, Array], sampled: Callable[[ob
     return series
 
 
-def by_name(conditions: list[dict[str, float]]) -> dict[str, Array]:
+def by_name(conditions: Sequence[Mapping[str, float]]) -> dict[str, Array]:
     return {name: np.array([step[name] for step in conditions], dtype=float) for name in conditions[0]}
 
 

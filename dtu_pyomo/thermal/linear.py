@@ -8,6 +8,7 @@ import numpy as np
 from scipy.linalg import expm
 
 from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.thermal.buildings import NetworkModel, OneNodeModel, by_name
 from dtu_pyomo.thermal.model import ThermalModel
 
 
@@ -58,8 +59,15 @@ def rates_of(
         (origin, model.max_power_kw),
         (origin, 0.0),
     ]
-    answers = [[model.derivative(state, power_kw, step) for state, power_kw in probes] for step in conditions]
-    matrix = np.array([[[rate[name] for rate in step] for name in names] for step in answers], dtype=float)
+    if isinstance(model, OneNodeModel | NetworkModel) and len(conditions) > 1:  # their equations take whole arrays
+        matrix, series = np.empty((len(conditions), len(names), len(probes))), by_name(conditions)
+        for column, (state, power_kw) in enumerate(probes):
+            rates = model.derivative(state, power_kw, series)  # type: ignore[arg-type]
+            for row, name in enumerate(names):
+                matrix[:, row, column] = rates[name]
+    else:
+        answers = [[model.derivative(state, power_kw, step) for state, power_kw in probes] for step in conditions]
+        matrix = np.array([[[rate[name] for rate in step] for name in names] for step in answers], dtype=float)
     matrix[:, :, :-1] -= matrix[:, :, -1:]
     matrix[:, :, -1] -= matrix[:, :, :-2] @ list(origin.values())
     return Rates(matrix)
