@@ -90,13 +90,10 @@ def transcribe(data: ProblemData, shape: Shape) -> PyomoModel:
 def _dynamics(m: PyomoModel, change: _Change) -> None:
     """Constraint (i), and the start of (iii)."""
     nodes, given = list(m.nodes), m.given
-    points = [tau for tau in m.tau if (0, nodes[0], tau) in m.change_k_disc_eq]
     m.dynamics = Constraint(m.steps, m.nodes, m.tau)
-    for k, tau in product(m.steps, points):
+    for k, tau in product(m.steps, _points(m)):
         for node, change_k in zip(nodes, change(k, [m.state_c[k, node, tau] for node in nodes]), strict=True):
             m.dynamics[k, node, tau] = change_k == m.change_k[k, node, tau]
-    for tau in set(m.tau) - set(points):
-        m.change_k[:, :, tau].fix(0)  # in no equation, and a free variable would make the problem singular
 
     given.start_c = _parameter(m.nodes)
 
@@ -105,6 +102,11 @@ def _dynamics(m: PyomoModel, change: _Change) -> None:
         return m.state_c[k, node, 0] == (m.end_c[k - 1, node] if k else given.start_c[node])
 
     m.step_end = Constraint(m.steps, m.nodes, rule=lambda m, k, node: m.end_c[k, node] == m.state_c[k, node, 1])
+
+
+def _points(m: PyomoModel) -> list[float]:
+    """Where in a step the dynamics hold."""
+    return [tau for tau in m.tau if (0, m.nodes.first(), tau) in m.change_k_disc_eq]
 
 
 def _linear_change(m: PyomoModel, shape: Shape) -> _Change:
@@ -174,8 +176,10 @@ def fill(m: PyomoModel, data: ProblemData) -> None:
         end_c.bounds, end_c.fixed = (None, None), False
     for (_, node, *_), state_c in (*m.end_c.items(), *m.state_c.items()):
         state_c.set_value(data.start_c[node], skip_validation=True)
-    for change_k in m.change_k.values():
+    points = set(_points(m))
+    for (*_, tau), change_k in m.change_k.items():
         change_k.set_value(0, skip_validation=True)
+        change_k.fixed = tau not in points  # in no equation, and a free variable would make the problem singular
     for constraint in m.component_objects(Constraint):
         constraint.activate()
 

@@ -1,7 +1,11 @@
 """The IPOPT inside the casadi wheel."""
 
+import io
+import signal
 import threading
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, redirect_stderr
+from types import FrameType
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -31,7 +35,7 @@ class EmbeddedIpopt:
         if np.any(lower > upper + _CROSSED):
             return None
         values = np.array([variable.value or 0.0 for variable in structure.variables], dtype=float)
-        with _ONE_AT_A_TIME:
+        with _ONE_AT_A_TIME, _interruptible():
             solver, columns, arguments, offset = self._compiled(structure)
             start = {"x0": values, "lbx": np.minimum(lower, upper), "ubx": upper}
             try:
@@ -42,8 +46,6 @@ class EmbeddedIpopt:
             values[columns], objective = answer["x"].nonzeros(), float(answer["f"]) + offset
         if status == "Infeasible_Problem_Detected":
             return None
-        if status == "NonIpopt_Exception_Thrown":  # how casadi reports Ctrl-C
-            raise KeyboardInterrupt
         if status not in ("Solve_Succeeded", "Solved_To_Acceptable_Level"):
             raise stopped("IPOPT", status)
         structure.load(values)
@@ -55,3 +57,31 @@ class EmbeddedIpopt:
                 return quadratic
             self._nonlinear[structure] = as_nonlinear(structure, self._options)
         return self._nonlinear[structure]
+
+
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    """casadi stops at Ctrl-C, but by its version then gives a warning, a status or an unrelated error instead."""
+    usual = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or not callable(usual):
+        yield
+        return
+    interrupts: list[BaseException] = []
+    afterwards = ExitStack()
+
+    def noted(number: int, frame: FrameType | None) -> None:
+        try:
+            usual(number, frame)
+        except BaseException as interrupt:
+            interrupts.append(interrupt)
+            afterwards.enter_context(redirect_stderr(io.StringIO()))
+            raise
+
+    try:
+        signal.signal(signal.SIGINT, noted)
+        yield
+    finally:
+        signal.signal(signal.SIGINT, usual)
+        afterwards.close()
+        if interrupts:
+            raise interrupts[0] from None
