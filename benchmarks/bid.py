@@ -5,7 +5,7 @@ from rival_listing import best_profit
 from synthetic import MODELS
 
 import dtu_pyomo as dtu
-from dtu_pyomo.bidding.offer import best_offer
+from dtu_pyomo.bidding.search import best_offer
 from dtu_pyomo.problems.asset import asset_for
 from dtu_pyomo.problems.solving import solve_reference
 from dtu_pyomo.scenario.scenario import inputs_of

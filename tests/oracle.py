@@ -14,9 +14,9 @@ class Oracle:
         building, limits, market = config["building"], config["limits"], config["market"]
         self.max_kw, self.limits, self.heating = (building["max_power_kw"], limits, building["mode"] == "heating")
         self.sign = -1 if market.get("direction") == "turn_down" else 1
-        price, payment = (self._steps(market[key]) for key in ("electricity_price", "utilisation_payment"))
+        price, payment = (self.per_step(market[key]) for key in ("electricity_price", "utilisation_payment"))
         self.price, self.payment = (self.step_min * v / np.abs(price).mean() for v in (price, payment))
-        self.cap = np.minimum(self._steps(limits.get("power_kw", np.inf)) / self.max_kw, 1)
+        self.cap = np.minimum(self.per_step(limits.get("power_kw", np.inf)) / self.max_kw, 1)
         system, start_c = _system(building, config.get("weather", {}).get("outdoor_c"))
         # Temperatures are affine in the powers: a column a step, and a last one for the constant.
         state = np.zeros((len(start_c) + 2, self.steps + 1))
@@ -29,7 +29,7 @@ class Oracle:
             state = moves[-1] @ state
         self._temperature = np.array(rows)
 
-    def _steps(self, value):
+    def per_step(self, value):
         return np.array(value["values"]) if isinstance(value, dict) else np.full(self.steps, float(value))
 
     def temperatures_c(self, power_kw):
@@ -40,6 +40,20 @@ class Oracle:
         path_c, limits = self.temperatures_c(power_kw), self.limits
         final_k = (path_c[-1, -1] - limits["final_c"]) * (-1 if self.heating else 1)
         return max(limits["min_c"] - path_c.min(), path_c.max() - limits["max_c"], final_k)
+
+    def limit_rows(self):
+        """Rows on the power in kW, and the least that each may be."""
+        rows, limits, side = self._temperature.reshape(-1, self.steps + 1), self.limits, 1 if self.heating else -1
+        matrix = np.vstack([rows, -rows, side * rows[-1:]])
+        least = np.r_[np.repeat([limits["min_c"], -limits["max_c"]], len(rows)), side * limits["final_c"]]
+        return matrix[:, :-1] / self.max_kw, least - matrix[:, -1]
+
+    def holding_kw(self, ends_c):
+        """A thermostat's power, with these set-points for the steps' ends."""
+        u = np.zeros(self.steps)
+        for k, row in enumerate(self._temperature[:, -1]):
+            u[k] = np.clip((ends_c[k] - row @ np.append(u, 1)) / row[k], 0, self.cap[k])
+        return u * self.max_kw
 
     def optimum(self, weights, alpha=0.01, bounds=None):
         """The least of weights . u + alpha * integral of u squared."""

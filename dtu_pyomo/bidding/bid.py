@@ -39,7 +39,6 @@ class Bid:
     """If all of it is called."""
     profit_bound: float | None
     """On the expected profit, where the search did not prove its answer."""
-    exact: bool = True
     call_by_min: float | None = None
     reason: str | None = None
     """Why there is no bid."""
@@ -72,7 +71,7 @@ class Bid:
 def appraise(asset: Asset, reference: Schedule, offer: Offer, rules: BidRules, *, brief: bool = False) -> Bid:
     """`brief` leaves out the solves that only inform a reader: each block's own cost, and the latest call."""
     terms, calls = asset.terms, offer.blocks
-    bid = Bid(terms, reference, [], reference, None if offer.proven else offer.profit_bound, offer.exact)
+    bid = Bid(terms, reference, [], reference, None if offer.proven else offer.profit_bound)
     if not calls:
         return replace(bid, reason=_why_no_bid(asset, reference, bid.profit_bound, rules))
     confirmed = offer.schedule if brief and offer.schedule else _confirmed(asset, reference, calls)

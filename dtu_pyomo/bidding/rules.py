@@ -47,7 +47,7 @@ def pay_per_kw(terms: TradingTerms, steps: range) -> float:
 
 def legal_kw(power_kw: float, terms: TradingTerms, rules: BidRules) -> float:
     """Rounded down to what may be offered, allowing for a solver's tolerance."""
-    unit_kw = rules.step_kw or 10.0 ** -_digits(terms)
+    unit_kw = rules.step_kw or smallest_kw(terms)
     slack_kw = min(POWER_TOLERANCE / 2 * terms.max_power_kw, unit_kw / 10)
     power_kw = round(math.floor((power_kw + slack_kw) / unit_kw) * unit_kw, 9)
     if power_kw < rules.min_kw and not rules.step_kw and power_kw + unit_kw > rules.min_kw:
@@ -60,6 +60,11 @@ def least_kw(rules: BidRules) -> float:
     if not rules.step_kw:
         return rules.min_kw
     return max(math.ceil(rules.min_kw / rules.step_kw - 1e-9), 1) * rules.step_kw
+
+
+def smallest_kw(terms: TradingTerms) -> float:
+    """What an offer is rounded to, where the rules do not say."""
+    return 10.0 ** -_digits(terms)
 
 
 def _digits(terms: TradingTerms) -> int:

@@ -1,17 +1,132 @@
-"""The search for the most profitable offer."""
+"""The search for the most profitable offer. It stops by counted work, so the same input gives the same bid.
 
-from dtu_pyomo.bidding import offer
-from dtu_pyomo.bidding.offer import Offer
-from dtu_pyomo.bidding.sizing import sized
+A local search finds good times, and a search of all times then tries to prove them. That soon succeeds where
+blocks are few. Where it does not, the integer programme takes over.
+"""
+
+import math
+import time
+from collections.abc import Sequence
+
+from dtu_pyomo.bidding.integer import Effort, propose, relaxed_most
+from dtu_pyomo.bidding.offer import Offer, profit_ceiling
+from dtu_pyomo.bidding.times.choices import Choices
+from dtu_pyomo.bidding.times.limits import Limits
+from dtu_pyomo.bidding.times.local import Spent, improve, learn_limits, try_all
+from dtu_pyomo.bidding.times.plant import PlantRows
+from dtu_pyomo.bidding.times.pricing import Pricer
+from dtu_pyomo.bidding.times.proof import proven_most
 from dtu_pyomo.bidding.worlds import worlds_of
 from dtu_pyomo.config.schema import BidRules
+from dtu_pyomo.core.calls import Call
+from dtu_pyomo.core.errors import SolverError
 from dtu_pyomo.problems.asset import Asset, Schedule
 
+_LOCAL_WORK, _PROOF_WORK, _GLANCE_WORK = 1.5e6, 0.7e6, 0.2e6
+"""For each stage and building. A million takes about a second."""
+_SHORT_PERIODS, _FEW_BLOCKS = 18, 4
+"""Up to this many periods, the integer programme soon proves its answer. Past this many blocks, it finds better."""
+_LISTED_PERIODS = 200
+"""Past this many, a table of all blocks under all ceilings is too large."""
+_SHORT_EFFORT, _LONG_EFFORT = Effort(nodes=20_000, rounds=6), Effort(nodes=50, rounds=1)
+_CUSTOM_ROUNDS = 200
+_REFINEMENTS = range(1, 5)
 
-def best_offer(asset: Asset, reference: Schedule, rules: BidRules, *, prove: bool = True) -> Offer:
-    worlds = worlds_of(asset, reference)
-    found = offer.best_offer(worlds[-1].asset, reference, rules)
-    if len(worlds) == 1 and asset.terms.notice_min is None:
-        return found
-    ceiling = offer.profit_ceiling(asset, reference, rules)
-    return Offer(sized(asset, reference, rules, found.blocks), profit_bound=ceiling, proven=found.proven)
+
+def best_offer(
+    asset: Asset, reference: Schedule, rules: BidRules, *, prove: bool = True, near: Sequence[Sequence[Call]] = ()
+) -> Offer:
+    """Without `prove`, little work goes into a bound. With `near`, only times near those bids' are tried."""
+    deadline = time.monotonic() + rules.time_limit_s if rules.time_limit_s and prove else math.inf
+    for refinements in _REFINEMENTS:
+        choices = Choices(asset.terms, reference.u, rules)
+        if not choices.most.any() and "bid" not in asset.customise:
+            return Offer([], proven=True)
+        worlds = [PlantRows(world, refinements) for world in worlds_of(asset, reference)]
+        limits = Limits(choices, worlds[0], worlds[-1])
+        search = _Search(asset, reference, Pricer(choices, worlds[0], limits), deadline)
+        if near:
+            search.polish(near)
+        else:
+            search.run(prove=prove)
+        if "bid" in asset.customise:
+            return search.customised()
+        best = search.pricer.best
+        blocks = choices.calls(best.times, best.powers)
+        schedule = worlds[0].schedule(limits.cheapest(blocks)) if blocks else reference
+        if schedule:
+            return Offer(blocks, schedule, search.most, proven=search.proven, trials=limits)
+    raise SolverError("The bid's schedule still leaves the limits on replay; try shorter steps.")
+
+
+class _Search:
+    """The stages, and `most`: the expected profit that they have shown no bid to pass."""
+
+    def __init__(self, asset: Asset, reference: Schedule, pricer: Pricer, deadline: float) -> None:
+        self.asset, self.reference, self.pricer, self.deadline = asset, reference, pricer, deadline
+        self.most = profit_ceiling(asset, reference, pricer.choices.rules)
+        self.proven = False
+        self._is_short = pricer.choices.count <= _SHORT_PERIODS
+
+    def polish(self, bids: Sequence[Sequence[Call]]) -> None:
+        spent = self._allowance(_LOCAL_WORK)
+        try_all(self.pricer, map(self.pricer.choices.times, bids), spent)
+        improve(self.pricer, spent, only_nudge=True)
+
+    def run(self, *, prove: bool) -> None:
+        pricer, spent = self.pricer, self._allowance(_LOCAL_WORK)
+        learn_limits(pricer, spent)
+        improve(pricer, spent)
+        if "bid" in self.asset.customise:
+            return
+        few = pricer.choices.most_blocks <= _FEW_BLOCKS or len(pricer.best.times) <= _FEW_BLOCKS
+        if pricer.choices.count <= _LISTED_PERIODS:
+            self._take(proven_most(pricer, self._allowance(_PROOF_WORK if prove and few else _GLANCE_WORK)))
+        if self.proven:
+            return
+        if self.deadline < math.inf or (prove and self._is_short) or pricer.choices.most_blocks > _FEW_BLOCKS:
+            self._branch()
+        elif prove:
+            self._take(relaxed_most(self.asset, self.reference, pricer))
+
+    def customised(self) -> Offer:
+        """Only the integer programme knows a user's constraints, so the bid is its own."""
+        pricer, choices = self.pricer, self.pricer.choices
+        for _ in range(_CUSTOM_ROUNDS):
+            found = propose(self.asset, self.reference, pricer, self._effort().nodes, self.deadline)
+            if found is None:
+                break
+            if not pricer.limits.broken_by(found.times, found.powers):
+                blocks, most = choices.calls(found.times, found.powers), min(found.most, self.most)
+                return Offer(blocks, found.schedule, most, proven=found.proven, trials=pricer.limits)
+        return Offer([], profit_bound=self.most)
+
+    def _branch(self) -> None:
+        """The integer programme knows only the limits found so far, so each answer is priced, and may add to them."""
+        pricer, effort, rounds = self.pricer, self._effort(), 0
+        while rounds < effort.rounds and time.monotonic() < self.deadline:
+            known, rounds = len(pricer.limits.found), rounds + 1
+            found = propose(self.asset, self.reference, pricer, effort.nodes, self.deadline)
+            if found is None:
+                return
+            holds = not pricer.limits.broken_by(found.times, found.powers)
+            if found.times:
+                pricer.price(found.times)
+            improve(pricer, self._allowance(_GLANCE_WORK), only_nudge=True)
+            self._take(found.most)
+            self.proven |= found.proven and holds and pricer.unsettled <= pricer.to_beat
+            if self.proven or len(pricer.limits.found) == known:
+                return
+
+    def _effort(self) -> Effort:
+        if self.deadline < math.inf:
+            return Effort(nodes=None, rounds=math.inf)
+        return _SHORT_EFFORT if self._is_short else _LONG_EFFORT
+
+    def _take(self, most: float) -> None:
+        self.most = min(self.most, most)
+        self.proven = self.most <= self.pricer.to_beat
+
+    def _allowance(self, work: float) -> Spent:
+        until = self.pricer.work + work * len(self.asset.buildings)
+        return lambda: self.pricer.work > until or time.monotonic() > self.deadline

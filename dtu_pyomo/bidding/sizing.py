@@ -24,7 +24,7 @@ def sized(asset: Asset, reference: Schedule, rules: BidRules, blocks: Sequence[C
     terms, worlds = asset.terms, worlds_of(asset, reference)
     origin = terms.origin(reference.u)
     firsts = range(1 if terms.notice_min is None else len(blocks))
-    trials = [(worlds[-1], first) for first in reversed(firsts) if first > 0 or len(worlds) > 1]
+    trials = [(world, first) for first in reversed(firsts) for world in (worlds if first else worlds[1:])]
     offered = _best(worlds[0], origin, rules, blocks, only_lower=False)
     for world, first in trials:
         if offered:

@@ -83,6 +83,8 @@ class BidRecord(TypedDict):
     availability_payment: float
     extra_cost: float
     gap: float | None
+    gap_money: NotRequired[float | None]
+    """The most that any other bid could add to the expected profit."""
     blocks: list[BlockRecord]
     reason: str | None
 

@@ -121,6 +121,8 @@ def _bid_lines(summary: Summary, bid: BidRecord) -> list[str]:
         )
     if blocks and (moved_kwh := bid.get("moved_kwh")) is not None:
         lines.append(_moved_line(bid["energy_kwh"], moved_kwh))
+    if gap_money := bid.get("gap_money"):
+        lines.append(f"it is not proven best, but no bid earns over {money(gap_money, summary['currency'])} more")
     return lines
 
 
@@ -137,11 +139,16 @@ def _margin_lines(summary: Summary) -> list[str]:
     lines = []
     if summary["bid"]:
         withheld_kwh, forgone = margins["withheld_kwh"], margins["forgone_profit"]
-        lines.append(
-            f"for {100 * margins['confidence']:.4g}% confidence, the bid offers {figure(abs(withheld_kwh))} kWh "
-            f"{_less_or_more(withheld_kwh)} and earns {money(abs(forgone), currency)} {_less_or_more(forgone)}"
+        effect = (
+            f"the bid offers {figure(abs(withheld_kwh))} kWh {_less_or_more(withheld_kwh)} and earns "
+            f"{money(abs(forgone), currency)} {_less_or_more(forgone)}"
         )
-    if margins["inset_k"]:
+        if not round(withheld_kwh, 2) and not round(forgone, 2):
+            effect = "they cost the bid nothing"
+        lines.append(f"for {100 * margins['confidence']:.4g}% confidence, {effect}")
+    if not margins["inset_k"]:
+        lines.append("the reference keeps no margin inside the limits")
+    else:
         extra_kwh, extra_cost = margins["reference_kwh"], margins["reference_cost"]
         lines.append(
             f"the reference keeps up to {figure(margins['inset_k'])} K inside the limits, for {figure(abs(extra_kwh))} "

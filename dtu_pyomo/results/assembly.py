@@ -120,7 +120,7 @@ def with_bid(plan: Plan, bid: Bid) -> Plan:
     config, summary = inputs_of(plan.scenario).config, plan.summary.copy()
     grid, record = config.horizon.grid, bids.bid_record(config, bid)
     summary["bid"] = record
-    summary["warnings"] = summary["warnings"] + bids.bid_warnings(config, bid, record["gap"])
+    summary["warnings"] = summary["warnings"] + bids.bid_warnings(config, bid)
     schedule = plan.schedule.assign(
         bid_kw=bids.offered_kw(grid, record), full_bid_kw=accounts.power_kw(bid.terms, bid.schedule.u)
     )
@@ -184,4 +184,5 @@ def _in_newest_format(summary: Summary) -> Summary:
         bid.setdefault("expected_profit", bid["profit"])
         bid.setdefault("call_by_min", None)
         bid.setdefault("moved_kwh", None)
+        bid.setdefault("gap_money", None)
     return newest

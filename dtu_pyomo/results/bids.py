@@ -35,7 +35,8 @@ def bid_record(config: Config, bid: Bid) -> BidRecord:
         "payment": bid.payment,
         "availability_payment": bid.availability_payment,
         "extra_cost": float(bid.extra_cost),
-        "gap": gap if bid.exact else None,
+        "gap": float(gap),
+        "gap_money": 0.0 if bid.profit_bound is None else float(bid.profit_bound - bid.expected_profit),
         "blocks": [
             BlockRecord(
                 start_min=block.call.start_min,
@@ -51,7 +52,7 @@ def bid_record(config: Config, bid: Bid) -> BidRecord:
     }
 
 
-def bid_warnings(config: Config, bid: Bid, gap: float | None) -> list[str]:
+def bid_warnings(config: Config, bid: Bid) -> list[str]:
     grid, currency = config.horizon.grid, price_unit(config.market.price_unit).currency
     warnings = [
         f"The block of {grid.span(block.call.start_min, block.call.end_min)}, called alone, would lose "
@@ -61,15 +62,10 @@ def bid_warnings(config: Config, bid: Bid, gap: float | None) -> list[str]:
     ]
     calls = [block.call for block in bid.blocks]
     warnings += baseline_warnings("bid", bid.terms, bid.reference, calls, bid.terms.payment + bid.terms.availability)
-    if gap is None:
-        warnings.append(
-            "The pool is too large to solve exactly, so the bid's times come from representative members, "
-            "and it has no proven gap."
-        )
-    elif bid.profit_bound is not None:
+    if config.bid and config.bid.time_limit_s and bid.profit_bound is not None:
         warnings.append(
             "The bid search stopped at its time limit. No bid earns over "
-            f"{text.money(bid.profit_bound, currency)}, a proven gap of {gap:.1%}."
+            f"{text.money(bid.profit_bound, currency)}; raise bid.time_limit_s to search on."
         )
     return warnings
 

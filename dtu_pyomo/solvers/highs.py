@@ -1,7 +1,5 @@
 """HiGHS, for a Pyomo model that is a linear or integer programme."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
@@ -69,23 +67,6 @@ class Highs:
         """The active model as arrays, and the structure that says which column is which variable."""
         structure = self._translator.structure()
         return self._programme(structure), structure
-
-    @contextmanager
-    def relaxation(self, variables: list[PyomoVariable]) -> Iterator[Callable[[Array], float]]:
-        """The linear relaxation's optimum as a function of some variables' values; infinite where infeasible.
-
-        Each call starts from the last one's basis, so a small change takes few pivots.
-        """
-        structure = self._translator.structure()
-        loaded = LoadedProgramme(self._programme(structure)._replace(integer=None))
-        columns = np.array(structure.columns(variables))
-
-        def optimum(values: Array) -> float:
-            loaded.set_bounds(columns, values, values)
-            solution = loaded.solve()
-            return solution.objective if solution else np.inf
-
-        yield optimum
 
     def _programme(self, structure: Structure) -> Programme:
         programme = programme_of(structure)

@@ -119,11 +119,3 @@ def test_a_time_limit_gives_the_best_so_far_with_its_gap(paper, capfd):
 
 def test_no_time_at_all_gives_no_bid_and_no_error(paper):
     assert bid_of(paper, RULES | {"time_limit_s": 1e-9}).summary["bid"]["gap"] > 0
-
-
-def test_the_local_search_finds_a_planted_optimum():
-    from dtu_pyomo.bidding.times import best_times
-
-    worth = np.full(48, -1.0)
-    worth[5:14], worth[20:22], worth[30:41] = 1, 1, 2
-    assert best_times(lambda times: -sum(worth[a:b].sum() for a, b in times), 48, 2, 2, np.inf) == ((5, 14), (30, 41))
