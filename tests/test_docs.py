@@ -24,7 +24,7 @@ def test_blocks_run(page, cli, write, tmp_path):
         shutil.copytree(ROOT / folder, tmp_path / folder)
     names, printed = {}, ""
     for language, name, text in blocks(page):
-        if language == "csv":
+        if name:
             write(name, text)
         elif language == "python":
             exec(text, names)
