@@ -18,8 +18,8 @@ FUNCTIONS = {
     "load_plan": "folder",
     "solve": "scenario customise",
     "solve_fleet": "scenario skip_failed alone cache workers scheduler progress",
-    "deliver": f"plan instructions best_effort from_time temperature_c unit_id {READING} building customise",
-    "settle": f"plan meter rule baseline other_load event_days in_day column unit {READING}",
+    "deliver": f"plan instructions best_effort from_time temperature_c unit_id {READING} where building customise",
+    "settle": f"plan meter rule baseline other_load event_days in_day column unit {READING} where stamps register",
     "control": "plan log at member",
     "backtest": f"scenario days calls actual seed rule unit_id {READING} where progress",
     "sweep": "scenario vary workers scheduler progress",
@@ -31,8 +31,9 @@ FLAGS = {
     "init": "example",
     "solve": "out json set",
     "fleet": "out json set skip-failed alone workers scheduler",
-    "deliver": "out json from temperature-c best-effort unit-id timezone date-order",
-    "settle": "out json rule baseline other-load event-days in-day column unit timezone date-order",
+    "deliver": "out json from temperature-c best-effort unit-id timezone date-order where",
+    "settle": "out json rule baseline other-load event-days in-day column unit timezone date-order "
+    "where stamps register",
     "control": "json at member",
     "backtest": "out json set days calls actual seed rule unit-id timezone date-order where",
     "sweep": "out json set vary workers scheduler",
@@ -50,7 +51,7 @@ KEYS = """
     time_limit_s ipopt collocation order max_iterations values every_min file column unit date_order unit_id
     history thermostat uncertainty log accuracy warnings indoor outdoor power heat solar appliances temperature_unit
     stamps register where power_error temperature_k setpoint_c outdoor_k irradiance_share confidence weekly
-    notice_min call_probability baseline_kw gap price
+    notice_min call_probability baseline_kw gap price bl01 event_days other_load_kw fill add scale
 """
 
 
