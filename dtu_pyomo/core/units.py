@@ -7,24 +7,34 @@ from typing import Literal, NamedTuple
 
 Quantity = Literal["price", "temperature", "power", "irradiance", "ratio"]
 
+KRONER = "kr"
+"""The currency of a price that does not say whose kroner they are."""
+
 _KW = {"w": 1e-3, "kw": 1.0, "mw": 1e3}
 _MONEY = {
     "p": ("GBP", 0.01),
     "pence": ("GBP", 0.01),
     "£": ("GBP", 1.0),
-    "ct": ("EUR", 0.01),
-    "cent": ("EUR", 0.01),
+    **dict.fromkeys(("ct", "cent", "cents", "snt", "c€", "€c", "ct€", "€ct", "eurocent"), ("EUR", 0.01)),
     "euro": ("EUR", 1.0),
     "€": ("EUR", 1.0),
     "¢": ("USD", 0.01),
     "$": ("USD", 1.0),
+    "zł": ("PLN", 1.0),
+    "kč": ("CZK", 1.0),
+    "kr": (KRONER, 1.0),
+    **dict.fromkeys(("øre", "öre"), (KRONER, 0.01)),
 }
-_CURRENCIES = "gbp|eur|usd|chf|dkk|nok|sek|pln|czk|aud|cad|nzd"
+_CURRENCIES = "gbp|eur|usd|chf|dkk|nok|sek|isk|pln|czk|huf|ron|bgn|rsd|uah|aud|cad|nzd|jpy|cny|inr|zar|brl|mxn"
+_MONEY_WORDS = "|".join([_CURRENCIES, *map(re.escape, _MONEY)])
+_WH = {"j": 1 / 3600, "kj": 1 / 3.6, "mj": 1000 / 3.6}
 _IN_A_NAME = re.compile(
-    rf"(?:^|[\s_])((?:{_CURRENCIES}|p|pence|ct|[£€$])(?:[\s_]per[\s_]|\s?/\s?|_)[km]wh"
-    r"|k?wh?(?:_per_|/|_)m[2²]|[km]?wh?|(?:°|deg_?)?[cf]|(?<=_)k|celsius|fahrenheit|kelvin)(?=$|[\s_])",
+    rf"(?:^|[\s_])((?:{_MONEY_WORDS}|c)(?:[\s_]per[\s_]|\s?/\s?|_)[km]wh"
+    r"|(?:k?wh?|[km]?j)(?:_per_|/|_)c?m[2²]|k?wh?\sm-2|[km]?wh?"
+    r"|(?:°|deg_?)?[cf]|(?<=_)k|celsius|fahrenheit|kelvin)(?=$|[\s_])",
     re.IGNORECASE,
 )
+_MONEY_IN_A_NAME = re.compile(rf"[£€$]|(?<![a-z])({_CURRENCIES}|pence|cents|kr|[øö]re|zł|kč)(?![a-z])", re.IGNORECASE)
 _ANOTHER_UNIT = re.compile(
     r"/|%|^[kmg]?(va|j|btu)|^(s|secs?|seconds?|mins?|minutes?|hrs?|hours?|amps?|volts?|hz|rpm|therms?|tons?|m[3³])$",
     re.IGNORECASE,
@@ -42,9 +52,10 @@ class Unit(NamedTuple):
 
 @lru_cache(maxsize=1024)
 def parse_unit(text: str) -> Unit | None:
-    word = re.sub(r"[\s_]per[\s_]|_", "/", re.sub(r"deg(rees?)?[\s_]?", "", text.lower())).replace(" ", "")
+    word = re.sub(r"[\s_]per[\s_]|_", "/", re.sub(r"deg(rees?)?[\s_]?", "", text.lower()))
+    word = re.sub(r"[\s.·]m\^?[-−]2$", "/m2", word).replace(" ", "")
     if match := re.fullmatch(r"(.+)/([km]?w)h", word):
-        money, energy = match.groups()
+        money, energy = "ct" if match[1] == "c" else match[1], match[2]  # c alone is a temperature
         if money in _MONEY or re.fullmatch("[a-z]{3}", money):
             currency, scale = _MONEY.get(money, (money.upper(), 1.0))
             return Unit("price", scale / _KW[energy], currency=currency)
@@ -52,6 +63,8 @@ def parse_unit(text: str) -> Unit | None:
         return Unit("energy" if match[2] else "power", _KW[match[1]])
     if match := re.fullmatch(r"(k?w)(h?)/m\^?[2²]", word):
         return Unit("irradiation" if match[2] else "irradiance", _KW[match[1]] * 1e3)
+    if match := re.fullmatch(r"([km]?j)/(c?)m\^?[2²]", word):
+        return Unit("irradiation", _WH[match[1]] * (1e4 if match[2] else 1))
     # Whatever a code page has made of the degree sign, the letter after it decides.
     match re.sub(r"^[^a-z0-9]+", "", word):
         case "c" | "celsius":
@@ -100,10 +113,13 @@ def unit_in(column: str) -> str | None:
             return text.strip()
     column = re.sub(rf"(?<=[a-z])(?=({_CURRENCIES.upper()}|{_CURRENCIES.title()})(?![a-z]))", " ", column)  # PriceDKK
     words = re.sub(r"(?<=[a-z]{2})([kMK]?Wh?)\b", r" \1", re.sub(r"[()\[\],]", " ", column))  # PowerMW
+    words = re.sub(r"((?i:temp|temperature))([CF])\b", r"\1 \2", words)  # TempF
+    money = "p" if "p" in bracketed else next((found[0] for found in _MONEY_IN_A_NAME.finditer(column)), None)
     if found := _IN_A_NAME.findall(words):
-        return max(reversed(found), key=len).replace("kw", "kW")
-    if money := re.search(rf"[£€$]|(?<![a-z])({_CURRENCIES})(?![a-z])", column, re.IGNORECASE):
-        return money[0]  # for a kWh or a MWh?
+        unit = max(reversed(found), key=len).replace("kw", "kW")
+        return f"{money}/{unit}" if money and unit.lower() in ("kwh", "mwh") else unit  # Price per kWh (£)
+    if money:
+        return money  # for a kWh or a MWh?
     if reactive := re.search(r"(?<![a-z])[km]va(rh?|h)?(?![a-z])", words, re.IGNORECASE):
         return reactive[0]
     return next((text for text in bracketed if _ANOTHER_UNIT.search(text)), None)

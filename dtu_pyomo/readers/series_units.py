@@ -7,7 +7,7 @@ import numpy as np
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import InputError, quoted
 from dtu_pyomo.core.notes import Notes
-from dtu_pyomo.core.units import Quantity, Unit, is_money, parse_unit, price_unit
+from dtu_pyomo.core.units import KRONER, Quantity, Unit, is_money, parse_unit, price_unit
 from dtu_pyomo.readers.publishers import convention_for
 from dtu_pyomo.tables.table import Table
 
@@ -18,6 +18,8 @@ _USUAL_UNIT = {"temperature": "°C", "power": "kW", "irradiance": "W/m2", "ratio
 _TO_THE_POUND = {"DKK": 9, "NOK": 13, "SEK": 13, "PLN": 5, "CZK": 29} | dict.fromkeys(("AUD", "CAD", "NZD"), 2)
 _TO_THE_POUND |= dict.fromkeys(("GBP", "EUR", "USD", "CHF"), 1)
 """Roughly, and only to judge whether a price could be true."""
+_KRONER = ("DKK", "NOK", "SEK", "ISK")
+_DOLLARS = ("USD", "AUD", "CAD", "NZD")
 _CHEAP, _DEAR_TARIFF, _IMPOSSIBLE_TARIFF, _DEAR_PAYMENT = 0.005, 0.6, 5, 10
 """Pounds a kWh."""
 _ANY_SIZE = (".add", "availability_payment", "off_temperature_c")
@@ -46,6 +48,9 @@ def series_unit(
     if market_unit is None:
         return text, unit, assumed
     market = price_unit(market_unit)
+    in_cents = re.match(r"(c|cents?)\b", text.replace("_", " "), re.IGNORECASE)
+    if (unit.currency == KRONER and market.currency in _KRONER) or (in_cents and market.currency in _DOLLARS):
+        unit = unit._replace(currency=market.currency)
     if foreign := ({unit.currency} | _currencies(table)) - {market.currency}:
         raise InputError(
             f"{table.path}: {quoted(shown or text)}, for column {quoted(name)}, is in {min(foreign)}, but "

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from dtu_pyomo.core.dates import is_day, split_stamp
 from dtu_pyomo.core.errors import InputError
-from dtu_pyomo.core.units import parse_unit
+from dtu_pyomo.core.units import is_money, parse_unit
 from dtu_pyomo.tables.formats.sheet import Row
 from dtu_pyomo.tables.numbers import is_number, split_unit
 
@@ -112,5 +112,5 @@ def _is_value(cell: str) -> bool:
 
 def _is_units_row(row: list[str]) -> bool:
     units = [cell.strip("()[]") for cell in row if cell]
-    known = [parse_unit(unit) or unit.lower() == "min" for unit in units]
+    known = [parse_unit(unit) or is_money(unit) or unit.lower() == "min" for unit in units]
     return any(known) and all(k or unit.lower() in ("s", "utc", "%") for k, unit in zip(known, units, strict=True))

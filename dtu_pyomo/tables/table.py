@@ -30,7 +30,7 @@ from dtu_pyomo.tables.numbers import (
 from dtu_pyomo.tables.text import remembered
 
 _BLANKS = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none", "n/e", "?", "unavailable", "unknown"}
-_UNITS_COLUMN = r"units?|uom|(\w+_)?units?_of_measure(ment)?"
+_UNITS_COLUMN = r"units?|uom|einheit|eenheid|unité|enhe[dt]|(\w+_)?units?_of_measure(ment)?"
 
 
 def matching(wanted: str, names: Sequence[str]) -> list[int]:
@@ -96,7 +96,7 @@ class Table:
                     f"{quoted(self.names[units])} with `where`."
                 )
             return found.pop()
-        stated = self.sheet.facts.get("unit_of_measurement") or self.sheet.facts.get("unit", "")
+        stated = next(filter(None, map(self.sheet.facts.get, ("unit_of_measurement", "unit", "units"))), "")
         if parse_unit(stated) or "/" in stated:
             return stated
         labels = [cells[0] for cells in self.columns if "(" in cells[0] and len(set(cells)) == 1]
