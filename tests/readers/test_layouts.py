@@ -128,6 +128,16 @@ LAYOUTS = {
     ),
     "days with 24:00, begun late": "date (UTC),time,price\n2026-01-13,12:00,1\n"
     + "".join(f"2026-01-14,{c},{p}\n" for c, p in zip(("22:30", "23:00", "23:30", "24:00"), PRICES, strict=True)),
+    "pence in brackets": csv("time,Unit rate (p)", lambda t, p: f"{t},{p}"),
+    "pounds in a row of units": csv("time,price per kWh\n-,£", lambda t, p: f"{t},{p / 100}"),
+    "a column of units in Dutch": csv("tijd,prijs,Eenheid", lambda t, p: f"{t},{10 * p},GBP/MWh"),
+    "an offset after a space": csv("Time (UTC +1),price", lambda t, p: f"{t + 2 * HALF_HOUR:%F %R},{p}"),
+    "an offset without a colon": csv("Time (UTC+0100),price", lambda t, p: f"{t + 2 * HALF_HOUR:%F %R},{p}"),
+    "an offset with a true minus": csv("Time (UTC−5),price", lambda t, p: f"{t - 10 * HALF_HOUR:%F %R},{p}"),
+    "a zone in one word": csv("TIMESTAMPUTC,price", lambda t, p: f"{t:%F %R},{p}"),
+    "a column of zones": csv("time,timezone,price", lambda t, p: f"{t + 2 * HALF_HOUR:%F %R},Europe/Paris,{p}"),
+    "a zone above the table": csv("All times are in UTC+1.\ntime,price", lambda t, p: f"{t + 2 * HALF_HOUR:%F %R},{p}"),
+    "Unix times beside no zone": csv("epoch,time,price", lambda t, p: f"{t.timestamp():.0f},{t + HALF_HOUR:%F %R},{p}"),
     "a bar in every row": csv("time,price,area", lambda t, p: f"{t},{p},BZN|GB"),
 }
 
@@ -176,6 +186,47 @@ def test_a_utc_day_on_a_summer_clock_is_not_taken_for_ends(load):
     hours = "".join(f"{datetime(2026, 7, 1, 1) + timedelta(hours=n)}+01:00,{n + 10}\n" for n in range(24))
     values, notes = load("time,price\n" + hours, start="2026-07-01 01:00")
     assert (values, "`stamps: end`" in notes.warnings[0]) == ([10, 10, 11, 11], True)
+
+
+def test_hours_as_nord_pool_writes_them(load):
+    text = "Date;Hours;UK\n14-01-2026;22 - 23;5\n14-01-2026;23 - 00;7\n"
+    assert load(text, timezone="UTC")[0] == [5, 5, 7, 7]
+
+
+@pytest.mark.parametrize(
+    ("header", "market_unit", "expected"),
+    [
+        ("Price (c€/kWh)", "EUR/MWh", 80),
+        ("Price c/kWh", "EUR/MWh", 80),
+        ("price_cents_per_kwh", "USD/MWh", 80),
+        ("Pris øre/kWh", "DKK/kWh", 0.08),
+        ("Pris (kr/kWh)", "SEK/MWh", 8000),
+        ("price_pence", "GBP/MWh", 80),
+        ("Pris kr", "EUR/MWh", None),
+        ("PriceHUF", "EUR/MWh", None),
+        ("Price RON/MWh", "EUR/MWh", None),
+    ],
+)
+def test_money_in_a_header_is_converted_or_refused(paper, write, header, market_unit, expected):
+    path = write("prices.csv", f"start_min,end_min,{header}\n0,360,8\n")
+    changes = {"market.price_unit": market_unit, "market.electricity_price": {"file": path}}
+    if expected is None:
+        assert "currencies are never converted" in fault(paper.replace, changes)
+    else:
+        assert paper.replace(changes).market.electricity_price.values[0] == approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("key", "header", "expected"),
+    [
+        ("outdoor_c", "TempF", 10),
+        ("irradiance_w_per_m2", "ghi (W m-2)", 50),
+        ("irradiance_w_per_m2", "Global J/cm2", 50e4 / 1800),
+        ("irradiance_w_per_m2", "irradiance_kj_m2", 50e3 / 1800),
+    ],
+)
+def test_a_weather_services_units(load, key, header, expected):
+    assert load(csv(f"time,{header}", lambda t, _: f"{t},50"), f"weather.{key}")[0] == approx([expected] * 4)
 
 
 def test_hours_numbered_from_one(load):

@@ -11,6 +11,7 @@ from dtu_pyomo.scenario.scenario import inputs_of
 from dtu_pyomo.settlement.settle import settle_power
 
 LONDON = "Europe/London"
+HALF_HOUR = pd.Timedelta("30min")
 SITE = {
     "horizon": {"start": "2026-07-15 14:00", "duration_min": 360, "step_min": 30},
     "building": {
@@ -60,6 +61,18 @@ BESIDE = [day_rows(KW, lambda n: f"kWh_{n + 1}"), day_rows(9 * KW, lambda n: f"k
 METERS = {
     "ends": (USED.shift(freq="30min").to_csv(), {}),
     "ends, as set": (USED.shift(freq="30min")[5:].to_csv(), {"stamps": "END"}),
+    "ends of local days, in UTC": (USED.shift(freq="30min").tz_convert("UTC").to_csv(), {}),
+    "ends in one word": (USED.shift(freq="30min")[5:].rename_axis("INTERVALEND").to_csv(), {}),
+    "ends that close at 23:59": (
+        USED.set_axis([min(time + HALF_HOUR, time.replace(hour=23, minute=59)) for time in USED.index]).to_csv(),
+        {},
+    ),
+    "last minutes": (USED.shift(freq="29min")[5:].to_csv(), {}),
+    "last seconds": (USED.shift(freq="1799s")[5:].to_csv(), {}),
+    "numbered half hours": (
+        pd.DataFrame({"Date": USED.index.date, "HH": np.arange(len(USED)) % 48 + 1, "kWh": USED}).to_csv(index=False),
+        {},
+    ),
     "register": (TOTAL.to_csv(), {"register": True}),
     "daily register": (TODAY.to_csv(), {"register": True}),
     "register that shows 0 at midnight": (

@@ -24,10 +24,13 @@ _TIME_WORD = re.compile(
 )
 _START_WORD = re.compile(r"(^|_)(starts?|from|begin|beginning|von|beginn|van|fra|début|debut|inizio|desde)(_|$)")
 _END_WORD = re.compile(
-    r"(^|_)(to|ends?|ending|until|till|finish|stop|bis|ende|tot|einde?|til|slut|fin|fine|hasta)(_|$)|^(end|stop)time"
+    r"(^|_)(to|ends?|ending|until|till|finish|stop|bis|ende|tot|einde?|til|slut|fin|fine|hasta)(_|$)"
+    r"|^(end|stop|slutt?)(time|date|tid)|(interval|period|time|hour)end(ing)?$"
 )
 _BOOKKEEPING = re.compile(r"creat|publi|submi|updated|modifi|download|issued|sunrise|sunset")
 _HOUR_NUMBER = r"hours?|hr|he|hour_(ending|beginning)|hora|ora|heure|stunde|uur|godzina"
+_PERIODS_IN_A_DAY = (46, 48, 50)
+_WHOLE_HOURS = re.compile(r"^([01]\d|2[0-3]) [-–] ([01]\d|2[0-4])$")
 _COMPACT_LENGTHS = (8, 12, 14)  # 20260615, and with its minute or second
 _UNITS_S = {"min(ute)?s?": 60, "s|sec(ond)?s?": 1, "h|hours?": 3600}
 
@@ -69,6 +72,8 @@ def find_time_columns(table: Table) -> TimeColumns:
     last_day = _blank_end(table) if end_day is None else end_day
     if stamp is not None and _BOOKKEEPING.search(names[stamp]) and (day is not None or end is not None):
         stamp = None
+    if stamp is not None and end is None and (unix := _unix_twin(table, stamp)) is not None:
+        return TimeColumns("number", unix)
     if first("range") is not None:
         return TimeColumns("range", first("range"), day=day)
     if stamp is not None and (day is None or _TIME_WORD.search(names[stamp])):
@@ -80,11 +85,32 @@ def find_time_columns(table: Table) -> TimeColumns:
         return TimeColumns("datetime", day, end)
     if day is None:
         return _counted(table)
-    if (period := table.find("settlement_?period|sp")) is not None:
+    if (period := _settlement_periods(table)) is not None:
         return TimeColumns("date", period, day=day, unit_s=1800)
     if (hour := table.find(_HOUR_NUMBER)) is not None and table.holds_numbers(hour):
         return TimeColumns("date", hour, day=day, unit_s=3600)
     return TimeColumns("datetime", day, last_day)
+
+
+def _unix_twin(table: Table, stamp: int) -> int | None:
+    """Unix times are surer than the same times written with no zone."""
+    column = table.find(r"dt|(\w+_)?(epoch|unix)\w*")
+    if column is None or "utc" in plain(table.names[stamp]) or not _is_unix(table, column):
+        return None
+    name = words(table.names[column])
+    zoneless = split_stamp(table.sample(stamp)[0]).offset_s is None
+    return column if zoneless and not (is_end(name) or _BOOKKEEPING.search(name)) else None
+
+
+def _settlement_periods(table: Table) -> int | None:
+    """A column that is named so, or that counts a day's half hours."""
+    if (named := table.find("settlement_?period|sp")) is not None:
+        return named
+    column = table.find("period|hh|hh_period|half_?hour")
+    if column is None or not table.holds_numbers(column):
+        return None
+    numbers = table.numbers(column)
+    return column if numbers.min() == 1 and numbers.max() in _PERIODS_IN_A_DAY else None
 
 
 def _rank(name: str, *, in_utc: bool) -> tuple[bool, ...]:
@@ -133,8 +159,13 @@ def range_joint(cells: Sequence[str]) -> re.Pattern[str]:
     return _TIGHT_RANGE if tight else _SPACED_RANGE
 
 
+def range_ends(cell: str, joint: re.Pattern[str]) -> list[str]:
+    """Nord Pool writes an hour as `17 - 18`."""
+    return joint.split(_WHOLE_HOURS.sub(r"\1:00 - \2:00", cell))
+
+
 def _kind_of_cell(cell: str, joint: re.Pattern[str]) -> Kind | None:
-    first, *rest = joint.split(cell)
+    first, *rest = range_ends(cell, joint)
     stamp = split_stamp(first)
     dated = is_day(stamp.day)
     if stamp.seconds is None:

@@ -15,8 +15,17 @@ from dtu_pyomo.core.grid import DAY_MIN, Grid
 from dtu_pyomo.tables.header import plain
 from dtu_pyomo.tables.hints import Hints
 from dtu_pyomo.tables.table import Table
-from dtu_pyomo.tables.times.columns import UNIX_RANGE, TimeColumns, find_time_columns, is_end, range_joint, words
+from dtu_pyomo.tables.times.columns import (
+    UNIX_RANGE,
+    TimeColumns,
+    find_time_columns,
+    is_end,
+    range_ends,
+    range_joint,
+    words,
+)
 from dtu_pyomo.tables.times.timeline import Timeline, from_stamps, zoned
+from dtu_pyomo.tables.times.wall_clock import after_last_moments
 from dtu_pyomo.tables.times.zone import stated_zone
 
 _SPREADSHEET_1970 = 25_569  # its day number
@@ -49,11 +58,14 @@ def _with_stamps(timeline: Timeline, hints: Hints) -> tuple[Timeline, str]:
     """Settle which end of its interval a lone time is, and say so."""
     if timeline.start_s is not None and timeline.end_s is not None:
         return timeline, "starts and ends"
+    may_be_ends = hints.stamps == "end" if hints.stamps else hints.infer_stamps
+    if timeline.dated and may_be_ends and (closed_s := after_last_moments(timeline.times_s)) is not None:
+        return replace(timeline, start_s=None, end_s=closed_s), "each interval's last minute or second"
     if hints.stamps:
         ends, which = hints.stamps == "end", f"{hints.stamps}s"
     elif timeline.start_s is None:
         ends, which = True, "ends"
-    elif not (timeline.whole_days_of_ends and hints.infer_stamps):
+    elif not (hints.infer_stamps and (timeline.whole_days_of_ends or _ends_the_sites_days(timeline, hints))):
         ends, which = False, "starts"
     elif _could_be_days_on_another_clock(timeline, hints):
         doubt = f"its days run from 01:00 to midnight; if its times are ends, set {hints.setting('stamps', 'end')}."
@@ -62,6 +74,16 @@ def _with_stamps(timeline: Timeline, hints: Hints) -> tuple[Timeline, str]:
         ends, which = True, f"ends, since its days end at midnight (else set {hints.setting('stamps', 'start')})"
     times_s = timeline.times_s
     return replace(timeline, start_s=None if ends else times_s, end_s=times_s if ends else None), which
+
+
+def _ends_the_sites_days(timeline: Timeline, hints: Hints) -> bool:
+    """A meter's export of local days may be stamped in UTC. Hourly rows would look the same as starts of UTC days."""
+    times_s = np.unique(timeline.times_s[~np.isnan(timeline.times_s)])
+    if not (timeline.dated and hints.own_records and hints.grid and times_s.size > 2):
+        return False
+    spacing_s = times_s[1] - times_s[0]
+    edges = (moment(float(edge_s), hints.grid.zone) for edge_s in (times_s[0] - spacing_s, times_s[-1]))
+    return bool(spacing_s < 3600 and all(edge.time() == time() for edge in edges))
 
 
 def _could_be_days_on_another_clock(timeline: Timeline, hints: Hints) -> bool:
@@ -75,7 +97,7 @@ def _could_be_days_on_another_clock(timeline: Timeline, hints: Hints) -> bool:
 def _has_dates(table: Table, found: TimeColumns) -> bool:
     if found.kind == "range" and found.start is not None:
         cells = table.sample(found.start)
-        return bool(split_stamp(range_joint(cells).split(cells[0])[0]).day)
+        return bool(split_stamp(range_ends(cells[0], range_joint(cells))[0]).day)
     return found.kind != "clock"
 
 
@@ -87,7 +109,7 @@ def _cells(table: Table, found: TimeColumns) -> tuple[Sequence[str] | None, Sequ
     starts, ends = (None if i is None else _with_offsets(table, i) for i in (found.start, found.end))
     if found.kind == "range" and starts and found.start is not None:
         joint = range_joint(table.sample(found.start))
-        halves = [[*joint.split(re.sub(r"\s*\(\w+\)", "", cell)), ""] for cell in starts]
+        halves = [[*range_ends(re.sub(r"\s*\(\w+\)", "", cell), joint), ""] for cell in starts]
         starts, ends = [half[0] for half in halves], [half[1] for half in halves]
     if found.day is None:
         return starts, ends

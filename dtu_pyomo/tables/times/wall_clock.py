@@ -14,6 +14,7 @@ _ISO = re.compile(
     r"^((?:19|20|21)\d\d-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?)(Z|[+-](?:0\d|1[0-4]):?\d\d|)$",
     re.MULTILINE | re.ASCII,
 )
+_QUARTER_S = 900
 
 
 def iso_wall_s(cells: Sequence[str]) -> tuple[Array, Array] | None:
@@ -77,10 +78,22 @@ def _second_time_round(wall: Array, *, ends_the_file: bool) -> Array:
 
 
 def with_closing_midnights(wall: Array) -> Array:
-    """A day's last row may say 00:00 for 24:00, under that day's date."""
+    """A day's last row may say 23:59 for 24:00, or 00:00 under that day's date."""
+    off_the_grid = wall % _QUARTER_S > 0
+    if off_the_grid.any() and np.all(wall[off_the_grid] % DAY_S >= DAY_S - 60) and off_the_grid.mean() < 0.25:
+        wall = np.where(off_the_grid, np.ceil(wall / DAY_S) * DAY_S, wall)
     before, after = np.diff(wall, prepend=np.nan), np.diff(wall, append=np.inf)
     closing = (wall % DAY_S == 0) & (before > -DAY_S) & (before <= 3600 - DAY_S) & ((after >= DAY_S) | (after < -3600))
     return np.where(closing, wall + DAY_S, wall)
+
+
+def after_last_moments(times_s: Array) -> Array | None:
+    """The ends of intervals whose only time is their last minute or second: 17:29, 17:59. None for other times."""
+    known_s = times_s[~np.isnan(times_s)]
+    short_s = np.unique(-known_s % _QUARTER_S)
+    if known_s.size < 3 or short_s.size > 1 or not (short_s[0] == 60 or 0 < short_s[0] <= 1):
+        return None
+    return times_s + float(short_s[0])
 
 
 def exclusive_ends(start_wall: Array, end_wall: Array) -> Array:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from typing import NamedTuple
 from zoneinfo import ZoneInfo, available_timezones
@@ -20,6 +21,7 @@ _USUAL_ZONES = (
     "Europe/London", "Europe/Brussels", "Europe/Athens", "America/New_York", "America/Chicago", "America/Denver",
     "America/Los_Angeles", "Australia/Sydney", "Pacific/Auckland",
 )  # fmt: skip
+_ZONE_LINE = re.compile(r"(?:time ?zone|(?:all )?(?:times|timestamps)(?: are)?(?: in)?)[:= ]+(\S+?)\.?", re.IGNORECASE)
 
 
 class Zone(NamedTuple):
@@ -73,9 +75,7 @@ def _as_set(hints: Hints) -> tzinfo:
 
 def stated_zone(table: Table, hints: Hints, title: str) -> Zone | None:
     """`title` is the time columns' names. One that says UTC means it, whatever `timezone` is set to."""
-    named = _named_in(
-        re.sub(r"(?<=[a-z])(?=UTC|GMT|CES?T|BST)|(?<=UTC)(?=[A-Z])", " ", title).lower().replace("_", " ")
-    )
+    named = _named_in(title)
     if hints.timezone:
         chosen, option = _as_set(hints), hints.option("timezone")
         if named is None or _alike(named, chosen):
@@ -93,6 +93,8 @@ def stated_zone(table: Table, hints: Hints, title: str) -> Zone | None:
         return Zone(LONDON, f"{LONDON} time, which Octopus's layout keeps")
     if named:
         return Zone(named, f"{named} time, as its header shows")
+    if beside := _stated_beside(table):
+        return Zone(beside, f"{beside} time, as the file says")
     if table.find("delivery_date") is not None and table.find("dfs_.*|service_requirement.*") is not None:
         return Zone(LONDON, f"{LONDON} time, which NESO's layout keeps")
     if other := re.search(
@@ -127,10 +129,26 @@ def _alike(first: tzinfo, second: tzinfo) -> bool:
     return _seasons(first) == _seasons(second)
 
 
+def _stated_beside(table: Table) -> tzinfo | None:
+    """The one zone in a column of zones, or that a line above the table gives as the times' own."""
+    column = table.find("time_?zone|tz")
+    texts = [" ".join(row).strip() for row in table.title] if column is None else []
+    names = {found[1] for text in texts if (found := _ZONE_LINE.fullmatch(text))}
+    names |= set() if column is None else set(table.columns[column])
+    if names == {"GMT", "BST"}:
+        return LONDON
+    with suppress(ValueError):
+        (name,) = names
+        return parse_zone(name)
+    return None
+
+
 def _named_in(title: str) -> tzinfo | None:
+    title = re.sub(r"(?<=[a-z])(?=UTC|Utc|GMT|Gmt|CES?T|BST)|(?<=UTC)(?=[A-Z])", " ", title).lower().replace("_", " ")
+    title = re.sub(r"(?<=time|date|hour)(?=utc|gmt)|(?<=stamp)(?=utc|gmt)|(?<=utc|gmt)(?=time|date)", " ", title)
     if re.search(r"\bbst\b|europe/london", title):
         return LONDON
     if re.search(r"\b(ces?t|mes?z)\b", title):
         return ZoneInfo("Europe/Brussels")
-    match = re.search(r"\b(utc|gmt)([+-](1[0-4]|0?\d)(:[0-5]\d)?)?\b", title)
-    return parse_zone(match[0]) if match else None
+    match = re.search(r"\b(utc|gmt)( ?[-+] ?(1[0-4]|0?\d)(:?[0-5]\d)?)?\b", re.sub("[−–]", "-", title))
+    return parse_zone(match[0].replace(" ", "")) if match else None
