@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 from pyomo.common.gc_manager import PauseGC
 
-from dtu_pyomo.bidding.bid import Bid, appraise
-from dtu_pyomo.bidding.search import best_offer
+from dtu_pyomo.bidding.bid import best_bid
 from dtu_pyomo.bidding.worlds import confidence_in, without_margins
 from dtu_pyomo.config.schema import calls_in
+from dtu_pyomo.core.errors import InfeasibleError
 from dtu_pyomo.fitting.history import started
 from dtu_pyomo.problems.asset import BuildingAsset, Customiser, Schedule, asset_for
 from dtu_pyomo.problems.notice import solve_called
@@ -40,24 +40,27 @@ def plan_to_run(scenario: Scenario) -> Plan:
 
 def plan_on(asset: BuildingAsset, scenario: Scenario, reference: Schedule, *, brief: bool = False) -> Plan:
     """The scenario may differ from the asset's in whatever does not change the reference."""
+    try:
+        return _chain(asset, scenario, reference, brief)
+    except InfeasibleError:
+        if not asset.data.inset_k:
+            raise
+    relaxed = BuildingAsset(asset.data.without_inset(), asset.customise)  # margins must not be why it fails
+    return _chain(relaxed, scenario, solve_reference(relaxed), brief)
+
+
+def _chain(asset: BuildingAsset, scenario: Scenario, reference: Schedule, brief: bool) -> Plan:
     config = inputs_of(scenario).config
     data = asset.take(config)
     plan = building_plan(scenario, asset, reference, None if brief else solve_capacity(asset, reference.u))
-    if bid := _bid(asset, reference, brief=brief):
+    if bid := best_bid(asset, reference, brief=brief):
         plan = with_bid(plan, bid)
-    if confidence_in(asset) and data.is_linear and not brief:
-        plain = BuildingAsset(without_margins(asset).buildings[0], asset.customise)
-        plain_reference = solve_reference(plain)
-        plan = with_margins(plan, asset, plain_reference, _bid(plain, plain_reference, brief=True))
     if calls := calls_in(config):
         delivery = solve_called(asset, reference, calls)
         objective = data.objective(delivery.u, config.regularisation.delivery)
         plan = with_delivery(plan, data.terms, reference, delivery, objective, calls)
+    if confidence_in(asset) and data.is_linear and not brief:
+        plain = BuildingAsset(without_margins(asset).buildings[0], asset.customise)
+        plain_reference = solve_reference(plain)
+        plan = with_margins(plan, asset, plain_reference, best_bid(plain, plain_reference, brief=True))
     return plan
-
-
-def _bid(asset: BuildingAsset, reference: Schedule, *, brief: bool) -> Bid | None:
-    rules = asset.data.config.bid
-    if rules is None or not asset.data.is_linear:
-        return None
-    return appraise(asset, reference, best_offer(asset, reference, rules, prove=not brief), rules, brief=brief)

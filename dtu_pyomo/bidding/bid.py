@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 
 from dtu_pyomo.bidding.offer import Offer
 from dtu_pyomo.bidding.rules import least_kw, legal_kw, room_kw, whole_periods
+from dtu_pyomo.bidding.search import best_offer
 from dtu_pyomo.bidding.trials import Deliveries, Trials
 from dtu_pyomo.bidding.worlds import confidence_in
 from dtu_pyomo.config.schema import BidRules
 from dtu_pyomo.core.calls import Call
 from dtu_pyomo.core.errors import InfeasibleError, SolverError
-from dtu_pyomo.problems.asset import Asset, Schedule
+from dtu_pyomo.problems.asset import Asset, BuildingAsset, Schedule
 from dtu_pyomo.problems.notice import solve_called
 from dtu_pyomo.problems.terms import TradingTerms
 
@@ -66,6 +67,14 @@ class Bid:
     @property
     def expected_profit(self) -> float:
         return self.availability_payment + self.terms.call_probability * (self.payment - self.extra_cost)
+
+
+def best_bid(asset: BuildingAsset, reference: Schedule, *, brief: bool = False) -> Bid | None:
+    """None without rules, or for a building that is not linear."""
+    rules = asset.data.config.bid
+    if rules is None or not asset.data.is_linear:
+        return None
+    return appraise(asset, reference, best_offer(asset, reference, rules, prove=not brief), rules, brief=brief)
 
 
 def appraise(asset: Asset, reference: Schedule, offer: Offer, rules: BidRules, *, brief: bool = False) -> Bid:
