@@ -20,6 +20,7 @@ market:
   price_unit: p/kWh
   electricity_price: 24
   utilisation_payment: {file: ../data/winter_payments.csv}
+  notice_min: 60  # a call comes an hour ahead, which leaves little time to warm up
 bid:
   period_min: 30
   min_kw: 5

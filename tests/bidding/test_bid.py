@@ -1,14 +1,18 @@
 """The bid. The paper's case was worked out apart from this package, by an integer programme on exact steps."""
 
 import re
+from itertools import count
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from helpers import RULES, fault, random_config
+from helpers import FIGURE_3, RULES, fault, random_config
 from oracle import Oracle
 from pytest import approx
 
 import dtu_pyomo as dtu
+from dtu_pyomo.bidding import search
+from dtu_pyomo.report import text
 
 
 def bid_of(paper, rules, payment=7.5, **changes):
@@ -119,3 +123,39 @@ def test_a_time_limit_gives_the_best_so_far_with_its_gap(paper, capfd):
 
 def test_no_time_at_all_gives_no_bid_and_no_error(paper):
     assert bid_of(paper, RULES | {"time_limit_s": 1e-9}).summary["bid"]["gap"] > 0
+
+
+def test_the_clock_does_not_change_a_bid(paper, monkeypatch):
+    scenario = paper.replace({"bid": RULES, "horizon.duration_min": 1440, "horizon.step_min": 30})
+    quiet = dtu.solve(scenario).summary["bid"]
+    monkeypatch.setattr(search, "time", SimpleNamespace(monotonic=count(step=3600).__next__))  # an hour a look
+    assert dtu.solve(scenario).summary["bid"] == quiet
+    assert quiet["profit"] >= 5.5442 - 1e-3  # the six-hour bid can be made at the end of any longer night
+
+
+def test_a_gap_is_told_in_money(paper, monkeypatch):
+    monkeypatch.setattr(search, "_PROOF_WORK", 0)
+    plan = bid_of(paper, RULES, **{"horizon.duration_min": 720, "horizon.step_min": 30})
+    bid = plan.summary["bid"]
+    assert 0 < bid["gap_money"] == approx(bid["gap"] * (bid["profit"] + bid["gap_money"]))
+    assert f"no bid earns over £{bid['gap_money']:.2f} more" in repr(plan)
+    assert plan.summary["warnings"] == []
+
+
+def test_a_wrong_bound_is_a_failure(paper, monkeypatch):
+    monkeypatch.setattr(search, "profit_ceiling", lambda *_: 5.5)
+    assert "over its proven bound" in fault(bid_of, paper, RULES, error=dtu.SolverError)
+
+
+@pytest.mark.parametrize(
+    ("value", "figure", "offered"),
+    [(15.4709, "15.5", "15.4"), (68.0, "68", "68"), (0.29, "0.29", "0.29"), (12345.6, "12,346", "12,345")],
+)
+def test_what_is_read_is_rounded_and_an_offer_never_up(value, figure, offered):
+    assert (text.figure(value), text.offered(value)) == (figure, offered)
+
+
+def test_going_beyond_the_bid_is_a_warning_only_from_deliver(full_plan):
+    assert full_plan.summary["warnings"] == []
+    assert "Instruction 2 (20 kW, minutes 75 to 240) goes beyond the bid" in repr(full_plan)
+    assert "goes beyond the bid" in dtu.deliver(full_plan, FIGURE_3).summary["warnings"][0]

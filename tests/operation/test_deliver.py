@@ -186,3 +186,15 @@ def test_nesos_report(paper):
     assert "'Downwards', but market.direction is turn_up" in fault(
         dtu.deliver, dtu.solve(paper.replace(changes)), real(NESO), unit_id="DRAX-08-Z10"
     )
+
+
+def test_where_picks_a_files_rows(plan, write, cli, tmp_path):
+    calls = write("calls.csv", "site,start_min,end_min,power_kw\nNorth,0,60,10\nSouth,30,90,25\n")
+    assert dtu.deliver(plan, calls, where={"site": "south"}).summary["delivery"]["instructed_kwh"] == approx(25)
+    plan.save(tmp_path / "plan")
+    assert "10 kWh called" in cli("deliver", "plan", calls, "--where", "site=North").stdout
+
+
+def test_a_fleet_refuses_customise(paper, write):
+    plan = dtu.solve_fleet(paper.replace({"members": write("m.csv", "name\nA\n"), "horizon.step_min": 30}))
+    assert "a fleet has no one Pyomo model" in fault(dtu.deliver, plan, FIGURE_3, customise={"delivery": print})
