@@ -1,5 +1,9 @@
-"""Pools: exactness, scale, and parallel speed, on seeded synthetic fleets. Takes about ten minutes."""
+"""Pools: exactness, scale, and parallel speed, on seeded synthetic fleets.
 
+`fleet.py` takes about five minutes. `fleet.py 10000` also runs a fleet of that size.
+"""
+
+import sys
 import tempfile
 from pathlib import Path
 
@@ -17,36 +21,47 @@ from dtu_pyomo.scenario.members import read_members
 
 
 def exactness(folder):
-    for count in (3, 6, 10):
-        scenario = synthetic.fleet(folder, count, seed=count, step_min=15)
+    for count, step_min in ((3, 15), (10, 15), (30, 30), (120, 30)):
+        scenario = synthetic.fleet(folder, count, seed=count, step_min=step_min)
         plan = dtu.solve_fleet(scenario, alone=False)
         references_kw = plan.member_schedules.reference_kw.to_numpy().reshape(count, -1)
-        share = plan.summary["bid"]["profit"] / best_profit(Roster(plan).pool.buildings, references_kw, scenario.bid)
+        bid = plan.summary["bid"]
+        share = bid["profit"] / best_profit(Roster(plan).pool.buildings, references_kw, scenario.bid)
         row(
             f"Profit of {count} members, over the listing's",
-            f"{share:.2%}",
+            f"{share:.2%}, with a proven gap of {bid['gap']:.0%}",
             verdict(np.isclose(share, 1, rtol=0.01), "within 1%"),
         )
 
 
-def scale(folder):
-    small_s, _ = timed(dtu.solve_fleet, synthetic.fleet(folder, 100))
-    with peak_memory_mb() as peak:
-        large_s, _ = timed(dtu.solve_fleet, synthetic.fleet(folder, 1000))
-    row(
-        "1,000 members over 100, bid included",
-        f"{large_s / small_s:.1f}x ({small_s:.0f} s, {large_s:.0f} s)",
-        verdict(large_s < 15 * small_s, "15x"),
-    )
-    row("Peak memory of all processes, 1,000 members", f"{peak[0] / 1000:.1f} GB", verdict(peak[0] < 4000, "4 GB"))
+def homes(folder):
+    for count, step_min in ((10, 30), (30, 30), (400, 15)):
+        seconds, plan = timed(dtu.solve_fleet, synthetic.homes(folder, count, step_min=step_min))
+        gap = plan.summary["bid"]["gap"]
+        row(f"{count} homes at {step_min}-minute steps", f"{seconds:.1f} s, with a proven gap of {gap:.0%}", "")
+
+
+def scale(folder, counts):
+    before, before_s = 100, timed(dtu.solve_fleet, synthetic.fleet(folder, 100))[0]
+    for count in counts:
+        with peak_memory_mb() as peak:
+            seconds, _ = timed(dtu.solve_fleet, synthetic.fleet(folder, count))
+        most = 1.2 * count / before
+        row(
+            f"{count:,} members over {before:,}, bid included",
+            f"{seconds / before_s:.1f}x ({before_s:.0f} s, {seconds:.0f} s)",
+            verdict(seconds < most * before_s, f"{most:g}x"),
+        )
+        row("Their peak memory, in all processes", f"{peak[0] / 1000:.1f} GB", verdict(peak[0] < 4000, "4 GB"))
+        before, before_s = count, seconds
 
 
 def parallel(folder):
-    scenario = synthetic.fleet(folder, 300)
+    scenario = synthetic.fleet(folder, 600)
     members = members_of(scenario, read_members(Path(scenario.members), Notes()), alone=False, failed=[])
     one_s, two_s = (timed(solve_members, members, Workers(count), None, None)[0] for count in (1, 2))
     row(
-        "300 members' solves, one worker over two",
+        "600 members' solves, one worker over two",
         f"{one_s / two_s:.2f}x ({one_s:.0f} s, {two_s:.0f} s)",
         verdict(one_s > 1.6 * two_s, "1.6x"),
     )
@@ -55,5 +70,7 @@ def parallel(folder):
 if __name__ == "__main__":
     heading("Measure", "Result", "Target")
     with tempfile.TemporaryDirectory() as folder:
-        for part in (exactness, scale, parallel):
-            part(folder)
+        exactness(folder)
+        homes(folder)
+        scale(folder, [1000, *map(int, sys.argv[1:])])
+        parallel(folder)

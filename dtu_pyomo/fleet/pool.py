@@ -1,6 +1,6 @@
 """A pool as one plant: its members' exact step equations, tied to the summed power and bill."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -22,7 +22,7 @@ from dtu_pyomo.solvers.programme import Programme
 
 MOST_UNSPLIT = 100
 """Up to this many different members, one programme for all of them is the quicker."""
-_GUESSING_MEMBERS = 16
+_GUESSING_MEMBERS = 24
 
 
 class Pool(Asset):
@@ -85,23 +85,28 @@ class Pool(Asset):
         programme = equations(self._plants)
         return programme._replace(cost=np.pad(self._costs.ravel(), (0, len(programme.cost) - self._costs.size)))
 
-    @cached_property
-    def _price_takers(self) -> PriceTakers:
-        return PriceTakers(self._plants, self.shares, self._costs, self.workers)
-
     def load(self, problem: str, *, linear: bool = False) -> LoadedModel:
         if self._loaded is None:
-            m = ConcreteModel(name="pool")
-            m.steps = RangeSet(0, self.terms.grid.steps - 1)
-            m.u = Var(m.steps, bounds=(0, 1))
-            m.bill = Var()
-            self._loaded = LoadedModel(m, self._solver(m, [*m.u.values(), m.bill]))
+            self._loaded = self._load_afresh(split=self.is_split)
         return self._loaded
 
-    def _solver(self, model: PyomoModel, totals: list[PyomoVariable]) -> Highs | SplitSolver:
-        if not self.is_split:
-            return Highs(model, extension=self._extension(totals))
-        return SplitSolver(model, self._price_takers, self._by_storage, self._cross_section()._extension(totals))
+    def bound(self, declare: Callable[..., None], *arguments: object) -> float:
+        """On the objective of an integer programme that is too large to solve."""
+        loaded = self.load("bid") if self.is_split else self._load_afresh(split=True)
+        loaded.pose("bid", declare, *arguments)
+        assert isinstance(loaded.solver, SplitSolver)
+        return loaded.solver.bound()
+
+    def _load_afresh(self, *, split: bool) -> LoadedModel:
+        m = ConcreteModel(name="pool")
+        m.steps = RangeSet(0, self.terms.grid.steps - 1)
+        m.u = Var(m.steps, bounds=(0, 1))
+        m.bill = Var()
+        totals = [*m.u.values(), m.bill]
+        if not split:
+            return LoadedModel(m, Highs(m, extension=self._extension(totals)))
+        members = PriceTakers(self._plants, self.shares, self._costs, self.workers)
+        return LoadedModel(m, SplitSolver(m, members, self._by_storage, self._cross_section()._extension(totals)))
 
     def _extension(self, totals: list[PyomoVariable]) -> MatrixExtension:
         programme = self.programme()
@@ -136,7 +141,7 @@ class Pool(Asset):
         for i in strayed:
             self._plants[i] = self._plants[i].refined()
         if isinstance(solver, SplitSolver):
-            self._price_takers.take(self._plants)
+            solver.members.take(self._plants)
             solver.mixtures.doubt(np.array(strayed))
         else:
             self._loaded = None

@@ -54,7 +54,7 @@ def _rows(plant: Plant) -> Rows:
     data = plant.data
     steps, nodes = data.grid.steps, len(data.start_c)
     shares = np.linspace(0, 1, plant.samples + 2)[1:-1] ** 1.5  # closer together where a stiff node moves fastest
-    inside = [data.rates.after(share * data.grid.step_min).matrix[:, :1] for share in shares]
+    inside = [data.after(share * data.grid.step_min).matrix[:, :1] for share in shares]
     maps = np.concatenate([data.exact_step.matrix, *inside], axis=1)
     on_states, on_power, constant = maps[:, :, :-2], maps[:, :, -2], maps[:, :, -1].copy()
     constant[0] += on_states[0] @ list(data.start_c.values())

@@ -80,6 +80,13 @@ class LoadedProgramme:
     def set_cost(self, columns: Array, cost: Array) -> None:
         self._highs.changeColsCost(len(columns), np.asarray(columns, dtype=np.int32), cost)
 
+    def set_basis(self, columns: Array, rows: Array) -> None:
+        """Start the simplex method with those that are true in its basis, and the rest at their lower bounds."""
+        basis, statuses = highspy.HighsBasis(), (highspy.HighsBasisStatus.kLower, highspy.HighsBasisStatus.kBasic)
+        basis.col_status = [statuses[basic] for basic in columns.tolist()]
+        basis.row_status = [statuses[basic] for basic in rows.tolist()]
+        self._highs.setBasis(basis)
+
     def add_rows(self, rows: Rows) -> None:
         matrix = rows.matrix.tocsr()
         self._highs.addRows(

@@ -63,9 +63,11 @@ def batches(members: int) -> list[slice]:
 
 
 def _answered(question: _Question) -> Array:
-    """Each price after the first starts from the last one's basis, and takes a fifth of the time."""
-    loaded = LoadedProgramme(question.programme, central=False, **_PLAIN_SIMPLEX)
-    powers = np.arange(question.costs.size)
+    """Each price after the first starts from the last one's basis, and takes a third of the time."""
+    programme, powers = question.programme, np.arange(question.costs.size)
+    loaded = LoadedProgramme(programme, **_PLAIN_SIMPLEX)
+    # Start with the plants off and the states where that takes them, which saves a pivot for each state.
+    loaded.set_basis(np.arange(len(programme.cost)) >= len(powers), programme.rows.lower != programme.rows.upper)
     answers = []
     for price in question.prices:
         cost = price[:-1] + price[-1] * question.costs

@@ -44,7 +44,7 @@ class SplitSolver:
 
     def __init__(self, model: PyomoModel, members: PriceTakers, order: Array, sample: MatrixExtension) -> None:
         self._model, self._translator = model, Highs(model)
-        self._members, self._sample = members, sample
+        self.members, self._sample = members, sample
         self.mixtures = Mixtures(members, order)
         self.powers: Array = np.empty(0)
         """The last solution, by member and step."""
@@ -59,13 +59,13 @@ class SplitSolver:
             return None
         solution, bound = found
         values = solution.values.copy()
-        values[posed.columns] = self._members.parts(self.powers).sum(axis=0)
+        values[posed.columns] = self.members.parts(self.powers).sum(axis=0)
         structure.load(values)
         return Outcome(solution.objective, bound)
 
-    def reaches(self, level: float) -> bool:
-        """Whether the objective can be brought down to this. The rounds end as soon as that is known."""
-        return self._reaches(self._posed()[0], level)
+    def reaches(self, level: float, rounds: int) -> bool:
+        """Whether a few rounds bring the objective down to this. They end as soon as it is known."""
+        return self._reaches(self._posed()[0], level, rounds)
 
     def bound(self) -> float:
         """A bound on an integer programme, from all prices so far and the one that a sample gives its relaxation."""
@@ -77,22 +77,24 @@ class SplitSolver:
     def _posed(self) -> tuple[Posed, Structure]:
         programme, structure = self._translator.programme()
         columns = np.array(structure.columns([*self._model.u.values(), self._model.bill]))
-        costs = self._members.costs
+        costs = self.members.costs
         steps = costs.shape[1]
         least, most = np.r_[np.zeros(steps), costs[costs < 0].sum()], np.r_[np.ones(steps), costs[costs > 0].sum()]
         return Posed(programme, columns, least, most), structure
 
-    def _reaches(self, posed: Posed, level: float) -> bool:
-        found = self._optimum(posed, level)
+    def _reaches(self, posed: Posed, level: float, rounds: int = MOST_ROUNDS) -> bool:
+        found = self._optimum(posed, level, rounds)
         return found is not None and found[0].objective <= level
 
-    def _optimum(self, posed: Posed, level: float | None = None) -> tuple[Solution, float] | None:
+    def _optimum(
+        self, posed: Posed, level: float | None = None, rounds: int = MOST_ROUNDS
+    ) -> tuple[Solution, float] | None:
         """The best mixture and the bound; None if no mixture is feasible yet.
 
         With a `level`, it stops as soon as it is known on which side of that the optimum lies.
         """
         proof = self._best_proof(posed)
-        for done in range(MOST_ROUNDS + 1):
+        for done in range(rounds + 1):
             found = posed.solved_with(self.mixtures.extension()) if self.mixtures else None
             if found:
                 solution, duals = found
@@ -106,7 +108,7 @@ class SplitSolver:
                 return None
             else:
                 prices = proof.price + np.outer(_TOWARDS_DUALS, duals - proof.price)
-            if done < MOST_ROUNDS:
+            if done < rounds:
                 proof = self._tried(posed, prices, proof)
         return solution, proof.bound
 
@@ -123,9 +125,9 @@ class SplitSolver:
     def _asked(self, prices: Array) -> list[Answer]:
         """One round: the members answer each price."""
         answers = []
-        for price, powers in zip(prices, self._members.answers(prices), strict=True):
+        for price, powers in zip(prices, self.members.answers(prices), strict=True):
             self.mixtures.add(powers)
-            answers.append(Answer(price, self._members.parts(powers).sum(axis=0)))
+            answers.append(Answer(price, self.members.parts(powers).sum(axis=0)))
         self._answers += answers
         return answers
 

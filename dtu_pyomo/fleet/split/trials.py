@@ -1,10 +1,10 @@
 """Trial calls on a split pool. They only inform a reader, so no schedule is kept, or replayed."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
-from pyomo.core import Constraint, Objective, Var
+from pyomo.core import Constraint, NonNegativeReals, Objective, Var
 
 from dtu_pyomo.bidding.trials import Deliveries
 from dtu_pyomo.bidding.worlds import World, worlds_of
@@ -17,11 +17,15 @@ from dtu_pyomo.problems.notice import members_of, rest_of
 from dtu_pyomo.problems.terms import POWER_TOLERANCE
 from dtu_pyomo.solvers.components import PyomoBlock, PyomoModel
 
+_MOST_ROUNDS = 6
+"""A call that needs more, to show that it holds, is within about 0.1% of not holding."""
+
 
 class SplitTrials:
     def __init__(self, pool: Asset, reference: Schedule) -> None:
         self._pool, self._reference = pool, reference
         self._origin = pool.terms.origin(reference.u)
+        self._holds = cache(self._tried)
 
     def least_bill(self, blocks: Sequence[Call]) -> float:
         pool, step = self._pool, self._pool.terms.called_step(blocks)
@@ -36,21 +40,28 @@ class SplitTrials:
         return float(so_far + outcome.objective)
 
     def holds(self, blocks: Sequence[Call], step: int) -> bool:
-        """Where the rounds end before it is clear, they are taken not to."""
+        """Most bids can be called either no later than promised or at the last moment, so those are tried first."""
+        terms, calls = self._pool.terms, tuple(blocks)
+        earliest, latest = min(terms.called_step(calls) + 1, step), max(terms.step_after(calls[0].start_min), step)
+        return self._holds(calls, earliest) and (self._holds(calls, latest) or self._holds(calls, step))
+
+    def _tried(self, blocks: Sequence[Call], step: int) -> bool:
+        """Where the rounds end before it is clear that they hold, they are taken not to."""
         sign, origin, asked = self._pool.terms.sign, self._origin[step:], self._asked(blocks)[step:]
+        called = np.flatnonzero(asked).tolist()
 
         def declare(problem: PyomoBlock, m: PyomoModel) -> None:
-            problem.short = Var(bounds=(-1, None))
-            problem.instructed = Constraint(
-                np.flatnonzero(asked).tolist(),
-                rule=lambda _, k: sign * (m.u[k] - float(origin[k])) + problem.short >= float(asked[k]),
-            )
-            problem.objective = Objective(expr=problem.short)
+            # The worst shortfall gives prices even with room to spare, and their sum gives one to every short step.
+            short = {k: float(asked[k]) - sign * (m.u[k] - float(origin[k])) for k in called}
+            problem.worst, problem.each = Var(bounds=(-1, None)), Var(called, domain=NonNegativeReals)
+            problem.worst_covers = Constraint(called, rule=lambda p, k: p.worst >= short[k])
+            problem.each_covers = Constraint(called, rule=lambda p, k: p.each[k] >= short[k])
+            problem.objective = Objective(expr=problem.worst + sum(problem.each.values()) / len(called))
 
         loaded = rest_of(*self._hardest, step).load("called block")
         loaded.pose("shortfall", declare)
         assert isinstance(loaded.solver, SplitSolver)
-        return loaded.solver.reaches(POWER_TOLERANCE)
+        return loaded.solver.reaches(POWER_TOLERANCE, _MOST_ROUNDS)
 
     def _asked(self, blocks: Sequence[Call]) -> Array:
         terms = self._pool.terms
