@@ -14,9 +14,9 @@ from measure import heading, peak_memory_mb, row, timed, verdict
 from synthetic import MODELS
 
 import dtu_pyomo as dtu
-from dtu_pyomo.problems import capacity
 from dtu_pyomo.problems.data import ProblemData
 from dtu_pyomo.scenario.scenario import inputs_of
+from dtu_pyomo.search.stakes import Stakes
 from dtu_pyomo.studies.slsqp import AppendixA, Settings
 
 PAYMENTS = (7.5, 10, 12.5)
@@ -52,7 +52,7 @@ def race(name, rival, step_min, target, repeats):
             mine += [timed(ours, path := new_building(step_min, payment)) for _ in range(3)]
             theirs.append(timed(rival, scenario := dtu.load(path)))
         reference, alternative = theirs[-1][1]
-        other = capacity.objective(ProblemData.of(inputs_of(scenario).config), alternative, reference, 0.01)
+        other = Stakes(ProblemData.of(inputs_of(scenario).config), reference, 0.01).value(alternative)
         own = mine[-1][1].summary["capacity"]["objective"]
         mine_s, theirs_s = (median(seconds for seconds, _ in runs) for runs in (mine, theirs))
         ratio = theirs_s / mine_s

@@ -2,6 +2,7 @@
 
 The positive part is exact and smooth: y+ is the largest w*y over 0 <= w <= 1, and since it is rewarded, the
 minimiser finds that w. Where the payment is negative the term is convex, and an ordinary slack does.
+Constraints (i) to (iii) are the transcription's.
 """
 
 import numpy as np
@@ -26,25 +27,11 @@ def declare(problem: PyomoBlock, m: PyomoModel, data: ProblemData, reference: Ar
     positive_part = [problem.excess[k] if k in problem.charged else problem.w[k] * moved[k] for k in m.steps]
 
     problem.earned = Expression(expr=sum(problem.payment[k] * positive_part[k] for k in m.steps))
-    problem.objective = Objective(expr=data.objective(m.u, problem.alpha) - problem.earned)
+    problem.objective = Objective(expr=data.objective(m.u, problem.alpha) - problem.earned)  # (15)
     extra_cost = (m.bill - data.bill(reference)) / data.money_per_unit
-    problem.min_profit = Constraint(expr=extra_cost - problem.earned + problem.gamma <= 0)  # (iv)
+    problem.min_profit = Constraint(expr=problem.earned - extra_cost >= problem.gamma)  # (iv)
 
 
 def payment_weights(data: ProblemData) -> Array:
     """R/P times the step's length."""
     return data.terms.payment / data.price_scale * data.grid.step_min
-
-
-def earned(data: ProblemData, u: Array, reference: Array) -> float:
-    return float(payment_weights(data) @ np.maximum(data.terms.sign * (u - reference), 0))
-
-
-def objective(data: ProblemData, u: Array, reference: Array, alpha: float) -> float:
-    """Equation 15, with the true positive part."""
-    return float(data.objective(u, alpha)) - earned(data, u, reference)
-
-
-def normalised_profit(data: ProblemData, u: Array, reference: Array) -> float:
-    """The paper's NNP."""
-    return float(data.objective(reference, 0)) - objective(data, u, reference, 0)

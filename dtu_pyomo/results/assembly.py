@@ -55,6 +55,8 @@ def building_plan(scenario: Scenario, asset: BuildingAsset, reference: Schedule,
     summary["initial_c"] = next(iter(data.start_c.values()))
     if data.band.warning:
         summary["warnings"].append(data.band.warning)
+    if capacity and capacity.warning:
+        summary["warnings"].append(capacity.warning)
     if config.bid and not data.is_linear:
         summary["warnings"].append("A bid is not supported for a nonlinear building, so none was made.")
     return Plan(scenario=scenario, summary=summary, schedule=schedule)

@@ -15,6 +15,8 @@ _WIDE, _NARROW, _CLOSED = 0.05, 0.02, 0.002
 _ROUNDING = 1e-6
 """As a share of the objective's scale."""
 
+_MOST_HULL_STATES = 3000
+"""Steps times nodes. The hull's time grows faster than that, and the chord's does not."""
 _HULL_BRANCHING_STEPS, _HULL_BRANCHES = 24, 25
 _CHORD_BRANCHING_STEPS, _CHORD_BRANCHES = 16, 300
 _GOOD_ENOUGH = 5e-4
@@ -43,6 +45,8 @@ def on_one_node(chord: Chord) -> Found | None:
 def on_a_network(chord: Chord) -> Found | None:
     """The pattern is found on exact steps, where trying one takes a few pivots. IPOPT solves only for the best."""
     stakes = chord.stakes
+    if len(stakes.reference) * len(stakes.data.start_c) > _MOST_HULL_STATES:
+        return by_the_chord(chord, [stakes.reference])
     hull = Hull(stakes, detail=2)
     root = hull.solve(stakes.undecided)
     if root is None:  # limits that can be kept on the mesh, but not quite on exact steps

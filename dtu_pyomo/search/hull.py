@@ -19,6 +19,9 @@ from dtu_pyomo.solvers.matrices import Rows
 from dtu_pyomo.solvers.programme import LoadedProgramme, Programme
 from dtu_pyomo.thermal.linear import Affine
 
+_SIMPLEX_STATES = 1000
+"""Steps times nodes, up to which the simplex method is the quicker over a few solves."""
+
 _Terms = list[tuple[Array, Array | float]]
 """A sum for each step: in each term, a column a step and its weight."""
 
@@ -56,7 +59,7 @@ class Hull:
             self._with_min_profit(rows) if must_pay else rows,
             offset=stakes.value(stakes.reference),
         )
-        self._loaded = LoadedProgramme(self._programme, presolve="off")
+        self._loaded = LoadedProgramme(self._programme, central=states.size > _SIMPLEX_STATES, presolve="off")
         self._values = self.prices = np.empty(0)
         """From the last solve, and a row a step: the cost of a kelvin in each other node at its end."""
 

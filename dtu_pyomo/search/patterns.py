@@ -30,6 +30,7 @@ class Capacity:
     objective: float
     normalised_profit: float
     lower_bound: float | None
+    warning: str | None = None
 
 
 def solve_capacity(asset: BuildingAsset, reference: Array) -> Capacity:
@@ -43,7 +44,18 @@ def solve_capacity(asset: BuildingAsset, reference: Array) -> Capacity:
         schedule = asset.checked("capacity", loaded, found.u)
     assert found is not None
     bound = _checked_bound(asset, stakes, schedule.u, found.bound) if asset.data.is_linear else None
-    return Capacity(schedule, stakes.value(schedule.u), stakes.profit(schedule.u), bound)
+    objective = stakes.value(schedule.u)
+    return Capacity(schedule, objective, stakes.profit(schedule.u), bound, _why_unproven(goal, objective, bound))
+
+
+def _why_unproven(goal: Goal | None, objective: float, bound: float | None) -> str | None:
+    if goal is None or (bound is not None and goal.is_met(objective, bound)):
+        return None
+    if bound is None:
+        return (
+            "solver.gap is not proven: there is no bound for a nonlinear building, or where what you add is not convex."
+        )
+    return f"solver.gap ({100 * goal.gap:g}%) was not reached; raise it or solver.time_limit_s, or use longer steps."
 
 
 def _checked_bound(asset: BuildingAsset, stakes: Stakes, u: Array, bound: float) -> float | None:
@@ -103,7 +115,8 @@ class _Search:
             return found
         if on_last_mesh:  # its schedule failed its replay, but a long search for its pattern need not be repeated
             u = stakes.cheapest([found.u, *polished(chord, stakes.pattern(on_last_mesh.u))])
-            found = Found(u, max(found.bound, min(on_last_mesh.bound, stakes.value(on_last_mesh.u))))
+            spoilt = on_last_mesh.bound > stakes.value(u)  # by that mesh's error
+            found = Found(u, found.bound if spoilt else max(found.bound, on_last_mesh.bound))
         return proved(chord, found, goal, [tau for tau in self.loaded.model.watched if tau < 1])
 
     def _best_that_pays(self, unbound: Array) -> Array:

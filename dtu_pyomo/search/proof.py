@@ -15,7 +15,7 @@ from dtu_pyomo.search.hull import Hull
 from dtu_pyomo.search.recursion import Recursion
 from dtu_pyomo.solvers.programme import TimeLimitError
 
-_DETAILS = (2, 8, 32, 128, 512, 2048)
+_DETAILS = (2, 8, 32, 128, 512, 1024)
 _FINEST_GAP = 1e-6
 """The solvers' own tolerances allow no more."""
 _SLOWDOWN = 8
@@ -36,8 +36,11 @@ class Goal:
         """How far below an objective the bound may be."""
         return max(self.gap, _FINEST_GAP) * abs(objective)
 
+    def is_met(self, objective: float, bound: float) -> bool:
+        return objective - bound <= self.allowed(objective)
+
     def is_over(self, objective: float, bound: float) -> bool:
-        return objective - bound <= self.allowed(objective) or self.left_s <= 0
+        return self.is_met(objective, bound) or self.left_s <= 0
 
 
 def proved(chord: Chord, found: Found, goal: Goal, moments: Sequence[float]) -> Found:

@@ -28,6 +28,7 @@ class Recursion:
 
     def __init__(self, stakes: Stakes, prices: Array, detail: int) -> None:
         self._stakes, self._step, self._points = stakes, stakes.data.exact_step, _POINTS * detail
+        prices = np.vstack([prices[:-1], np.zeros_like(prices[-1])])  # nothing follows from where they finish
         # What the other nodes' equations charge for each node's start, for the power, and in any case.
         charges = np.einsum("ki,kij->kj", prices, self._step.matrix[:, 1:])
         charges[1:, 1:-2] -= prices[:-1]

@@ -8,13 +8,13 @@ from functools import cached_property
 import numpy as np
 
 from dtu_pyomo.core.arrays import Array
-from dtu_pyomo.problems import capacity
+from dtu_pyomo.problems.capacity import payment_weights
 from dtu_pyomo.problems.data import ProblemData
 from dtu_pyomo.search.ranges import Ranges, ranges_of
 
 _UNMOVED = 1e-7
 """A smaller move from the reference than this is a solver's rounding."""
-_MOST_TANGENTS = 64
+_MOST_TANGENTS = 256
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ class Stakes:
 
     @cached_property
     def pay(self) -> Array:
-        return capacity.payment_weights(self.data)
+        return payment_weights(self.data)
 
     @property
     def square(self) -> float:

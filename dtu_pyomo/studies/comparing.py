@@ -14,7 +14,6 @@ from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import asked_kw
 from dtu_pyomo.core.errors import InputError
 from dtu_pyomo.fitting.history import started
-from dtu_pyomo.problems import capacity
 from dtu_pyomo.problems.asset import Schedule, asset_for
 from dtu_pyomo.problems.data import ProblemData
 from dtu_pyomo.problems.solving import solve_delivery, solve_reference
@@ -22,6 +21,7 @@ from dtu_pyomo.report.charts import BLUE, ORANGE, VERMILION, Axis, Chart, Style,
 from dtu_pyomo.results import accounts
 from dtu_pyomo.scenario.scenario import Scenario, inputs_of
 from dtu_pyomo.search.patterns import solve_capacity
+from dtu_pyomo.search.stakes import Stakes
 from dtu_pyomo.studies.slsqp import AppendixA, Settings
 from dtu_pyomo.studies.study import Study
 
@@ -114,8 +114,8 @@ def _score(data: ProblemData, reference: Array, run: _Run) -> dict[str, Any]:
     alpha = getattr(config.regularisation, run.problem)
     objective, profit, short = data.objective(u, alpha), data.bill(reference) - data.bill(u), 0.0
     if run.problem == "capacity":
-        objective = capacity.objective(data, u, reference, alpha)
-        profit = capacity.normalised_profit(data, u, reference) * data.money_per_unit
+        stakes = Stakes(data, reference, alpha)
+        objective, profit = stakes.value(u), stakes.profit(u) * data.money_per_unit
     if run.problem == "delivery":
         before, after = (Schedule(power, data.bill(power)) for power in (reference, u))
         record = accounts.delivery_record(config, data.terms, before, after, objective, calls_in(config), None)
