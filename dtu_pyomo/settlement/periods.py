@@ -70,24 +70,23 @@ def settle_periods(
     touched = (asked.on_steps(edges, np.maximum) > 0) & (np.diff(edges) > 100 * TINY_MIN)
     start, end = edges[:-1][touched], edges[1:][touched]
     read, expected = metered(start, end), baseline(start, end)
-    pieces = pd.DataFrame({
-        "start_min": start,
-        "end_min": end,
-        "instructed_kwh": asked.integral(start, end) / 60,
-        "baseline_kwh": np.where(np.isnan(expected), read, expected) / 60,
-        "metered_kwh": read / 60,
-        "full_pay": contract.worth().integral(start, end) / 60,
-    })  # fmt: skip
+    period = np.arange(len(start)) if rule.by_meter_interval else np.searchsorted(half_hours, start + TINY_MIN) - 1
+    numbers, firsts = np.unique(period, return_index=True)
+
+    def total(value_minutes: Array) -> Array:
+        return np.add.reduceat(value_minutes, firsts) / 60
+
+    periods = {
+        "start_min": start if rule.by_meter_interval else half_hours[numbers],
+        "end_min": end if rule.by_meter_interval else half_hours[numbers + 1],
+        "instructed_kwh": total(asked.integral(start, end)),
+        "baseline_kwh": total(np.where(np.isnan(expected), read, expected)),
+        "metered_kwh": total(read),
+    }
+    periods["delivered_kwh"] = contract.sign * (periods["metered_kwh"] - periods["baseline_kwh"])
     if with_moved and contract.baseline_kw:
         excess = planned(contract.reference_kw)(start, end) - planned(contract.baseline_kw)(start, end)
-        pieces["unearned_kwh"] = np.where(np.isnan(expected), 0, contract.sign * excess / 60)
-    period = np.arange(len(start)) if rule.by_meter_interval else np.searchsorted(half_hours, start + TINY_MIN) - 1
-    periods = pieces.groupby(period).agg(dict.fromkeys(pieces, "sum") | {"start_min": "min", "end_min": "max"})
-    if not rule.by_meter_interval:
-        periods["start_min"], periods["end_min"] = half_hours[periods.index], half_hours[periods.index + 1]
-    periods["delivered_kwh"] = contract.sign * (periods.metered_kwh - periods.baseline_kwh)
-    if "unearned_kwh" in periods:
-        periods["moved_kwh"] = periods.delivered_kwh - periods.pop("unearned_kwh")
-    periods["factor"] = (periods.delivered_kwh / periods.instructed_kwh).map(rule.factor).astype(float)
-    periods["payment"] = periods.factor * periods.pop("full_pay")
-    return periods.reset_index(drop=True).round(9) + 0.0
+        periods["moved_kwh"] = periods["delivered_kwh"] - contract.sign * total(np.where(np.isnan(expected), 0, excess))
+    periods["factor"] = np.fromiter(map(rule.factor, periods["delivered_kwh"] / periods["instructed_kwh"]), float)
+    periods["payment"] = periods["factor"] * total(contract.worth().integral(start, end))
+    return pd.DataFrame({name: np.round(values, 9) + 0.0 for name, values in periods.items()})
