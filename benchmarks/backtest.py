@@ -1,4 +1,4 @@
-"""A backtest's day against one `solve`, and a year against 36 days. Takes about three minutes."""
+"""A backtest's day against one `solve`, and a year against 36 days. Takes about a minute."""
 
 import time
 from pathlib import Path
@@ -45,6 +45,7 @@ if __name__ == "__main__":
     cases = {
         "season.yaml": season,
         "season.yaml, called every day": season.replace({"market.call_probability": 1}),
+        "season.yaml, with `uncertainty`": season.replace({"uncertainty.outdoor_k": 1}),
         "paper.yaml, called every day": paper,
     }
     for name, scenario in cases.items():
@@ -55,6 +56,7 @@ if __name__ == "__main__":
     heading("36 days (CPU s)", "365 days (CPU s)", "Ratio", "Target", "Peak memory (MB)")
     with TemporaryDirectory() as folder, peak_memory_mb() as peak:
         scenario = year_long(season, Path(folder))
-        month_s, year_s = (cpu_s(dtu.backtest, scenario, days) for days in (36, 365))
+        before_s, year_s, after_s = (cpu_s(dtu.backtest, scenario, days) for days in (36, 365, 36))
+    month_s = (before_s + after_s) / 2
     ratio = year_s / month_s
     row(f"{month_s:.1f}", f"{year_s:.1f}", f"{ratio:.1f}", verdict(ratio <= 12, "at most 12"), f"{peak[0]:.0f}")

@@ -192,8 +192,9 @@ def test_another_building_runs_under_control_and_no_plan_sees_later_readings(wri
     assert summary["kelvin_hours"] < 0.1
     assert summary["delivered_kwh"] > 0.9 * summary["called_kwh"] > 0
     assert spies["control"].call_count == 2 * 2 * 6
-    assert spies["started"].call_count == 2
-    for (scenario, log), _ in spies["started"].call_args_list:
+    from_logs = [call.args for call in spies["started"].call_args_list if call.args[1] is not None]
+    assert len(from_logs) == 2
+    for scenario, log in from_logs:
         assert log.index[-1] == scenario.horizon.grid.moment(0)
         assert np.isnan(log.power_kw.iloc[-1])
 

@@ -79,14 +79,14 @@ def backtest(
     called = DrawnCalls.of(season, for_calls) if calls is None else RecordedCalls.of(season, calls, unit_id, hints)
     setting = Setting(actual is not None, bool(errors.any()), Path(calls).name if calls else None, seed, rule)
 
-    start_c = equations_of(inputs_of(started(scenario)).config.building).initial_c
-    true_start_c = start_c if actual is None else equations_of(truth.config.building).initial_c
-    runs = Runs(*(Site(truth, true_start_c) for _ in Runs._fields))
+    scenario = started(scenario)
+    building = inputs_of(scenario).config.building if actual is None else truth.config.building
+    runs = Runs(*(Site(truth, equations_of(building).initial_c) for _ in Runs._fields))
     bl01 = RollingBl01(season, season.bl01) if season.bl01 and config.bid else None
-    bidder = Operator(runs.called, setting, start_c, called.on, bl01) if config.bid else None
+    bidder = Operator(scenario, runs.called, setting, called.on, bl01) if config.bid else None
     if bidder is None:
         runs = runs._replace(called=runs.reference)
-    shifter = Operator(runs.reference, setting, start_c)
+    shifter = Operator(scenario, runs.reference, setting)
     trades = _run(season, truth, errors, runs.thermostat, shifter, bidder, progress)
     table = table_of(season, runs, trades)
     return Backtest(summary_of(season, setting, table), table)

@@ -1,6 +1,6 @@
 """One day at a site: plan, bid, be called or not, run, and settle, as a live site does."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from dtu_pyomo.config.schema import Config
 from dtu_pyomo.core.errors import DtuError, InputError
 from dtu_pyomo.core.grid import DAY_MIN
+from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.driver import plan_to_run
 from dtu_pyomo.fitting.history import started, with_start
 from dtu_pyomo.operation.control import control
@@ -15,13 +16,15 @@ from dtu_pyomo.operation.deliver import deliver
 from dtu_pyomo.problems.terms import TradingTerms
 from dtu_pyomo.report.records import BlockRecord
 from dtu_pyomo.results.plan import Plan
-from dtu_pyomo.scenario.scenario import inputs_of, scenario_of
+from dtu_pyomo.scenario.resolve import resolve
+from dtu_pyomo.scenario.scenario import Inputs, Scenario, inputs_of, source_of, with_inputs
 from dtu_pyomo.settlement.rules import RULES
 from dtu_pyomo.settlement.settle import settle_power
 from dtu_pyomo.studies.backtesting.calls import Called
 from dtu_pyomo.studies.backtesting.forecast import RollingBl01
 from dtu_pyomo.studies.backtesting.season import Day
 from dtu_pyomo.studies.backtesting.site import Site, TrueDay
+from dtu_pyomo.thermal.buildings import equations_of
 
 _HISTORY_MIN = 7 * DAY_MIN
 """How much of the log a plan starts from, so that a late day costs no more than an early one."""
@@ -58,10 +61,10 @@ class Trade:
 class Operator:
     """Runs one site by daily plans. It knows the forecast and the site's readings, and nothing of the truth."""
 
+    scenario: Scenario
+    """The first day's, with its history taken in."""
     site: Site
     setting: Setting
-    start_c: Mapping[str, float]
-    """The config's starting temperatures, which stand for the unmeasured nodes until there is a log."""
     calls_on: Callable[[Day, list[BlockRecord]], list[Called]] | None = None
     """None for a site that does not bid."""
     bl01: RollingBl01 | None = None
@@ -82,20 +85,24 @@ class Operator:
         return trade
 
     def _plan(self, day: Day, forecast: Config) -> Plan:
-        changes: dict[str, object] = {}
+        market, rules, building = forecast.market, forecast.bid, forecast.building
         if self.calls_on is None:
-            changes |= {"bid": None, "market": forecast.market.model_copy(update={"baseline_kw": None})}
+            market, rules = market.model_copy(update={"baseline_kw": None}), None
         elif self.bl01:
-            baseline_kw = self.bl01.plant_kw(day, self.site.power_kw)
-            changes["market"] = forecast.market.model_copy(update={"baseline_kw": baseline_kw})
-        if self.setting.actual and day.number:
+            market = market.model_copy(update={"baseline_kw": self.bl01.plant_kw(day, self.site.power_kw)})
+        # The season's values are checked already; only the market's periods depend on the day's clock.
+        if faults := resolve({"horizon": forecast.horizon, "bid": rules}).faults:
+            raise source_of(self.scenario).error(faults)
+        log = None
+        if not self.setting.actual:  # the model is the truth, so its state is known
+            building = with_start(building, self.site.state_c)
+        elif day.number:
             log = self.site.log(max(day.steps.start - round(_HISTORY_MIN / self.site.grid.step_min), 0))
-            return plan_to_run(started(scenario_of(forecast, **changes), log))
-        state_c = self.site.state_c  # known, if the model is the truth
-        if self.setting.actual:
-            room = next(iter(self.start_c))
-            state_c = {**self.start_c, room: float(self.site.indoor_c[0])}
-        return plan_to_run(scenario_of(forecast, building=with_start(forecast.building, state_c), **changes))
+        else:  # one reading cannot show the unmeasured nodes, so the config's temperatures stand for them
+            start_c = equations_of(inputs_of(self.scenario).config.building).initial_c
+            building = with_start(building, {**start_c, next(iter(start_c)): float(self.site.indoor_c[0])})
+        config = forecast.model_copy(update={"market": market, "bid": rules, "building": building})
+        return plan_to_run(started(with_inputs(self.scenario, Inputs(config, Notes())), log))
 
     def _trade(self, day: Day, today: TrueDay, plan: Plan) -> Trade:
         bid, trade, calls = plan.summary["bid"], Trade(), []
