@@ -17,6 +17,8 @@ _ROUNDING = 1e-6
 
 _MOST_HULL_STATES = 3000
 """Steps times nodes. The hull's time grows faster than that, and the chord's does not."""
+_FLIPPING_STEPS, _FLIPPING_ROUNDS = 96, 3
+"""Over more steps than this, no single one matters."""
 _HULL_BRANCHING_STEPS, _HULL_BRANCHES = 24, 25
 _CHORD_BRANCHING_STEPS, _CHORD_BRANCHES = 16, 300
 _GOOD_ENOUGH = 5e-4
@@ -57,6 +59,12 @@ def on_a_network(chord: Chord) -> Found | None:
         found = Found(stakes.cheapest([found.u, hull.polished(recursion.schedule())]), max(root.value, recursion.bound))
     if _is_open(stakes, found, _NARROW):
         found = found._replace(u=stakes.cheapest([found.u, hull.polished(best_schedule(stakes, found.u))]))
+    for _ in range(_FLIPPING_ROUNDS if len(root.u) <= _FLIPPING_STEPS else 0):
+        last = found.u
+        if _is_open(stakes, found, _NARROW):
+            found = found._replace(u=hull.flipped(last, _CLOSED * stakes.gain(last)))
+        if stakes.value(last) - stakes.value(found.u) <= _CLOSED * stakes.gain(last):
+            break
     if _is_open(stakes, found, _NARROW) and len(root.u) <= _HULL_BRANCHING_STEPS:
         found = branched(
             hull, found, lambda best, branches: branches >= _HULL_BRANCHES or not _is_open(stakes, best, _NARROW)

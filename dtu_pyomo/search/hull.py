@@ -21,6 +21,7 @@ from dtu_pyomo.thermal.linear import Affine
 
 _SIMPLEX_STATES = 1000
 """Steps times nodes, up to which the simplex method is the quicker over a few solves."""
+_FLIPS = 10
 
 _Terms = list[tuple[Array, Array | float]]
 """A sum for each step: in each term, a column a step and its weight."""
@@ -60,8 +61,12 @@ class Hull:
             offset=stakes.value(stakes.reference),
         )
         self._loaded = LoadedProgramme(self._programme, central=states.size > _SIMPLEX_STATES, presolve="off")
-        self._values = self.prices = np.empty(0)
+        self._values = self._row_duals = np.empty(0)
+
+    @property
+    def prices(self) -> Array:
         """From the last solve, and a row a step: the cost of a kelvin in each other node at its end."""
+        return -self._row_duals[: self._end_c.size].reshape(-1, len(self._paid))[1:].T
 
     def solve(self, pattern: Array) -> Relaxed | None:
         decided = ~np.isnan(pattern) & (self.stakes.pay > 0)
@@ -69,8 +74,8 @@ class Hull:
         solution = self._loaded.solve()
         if solution is None:
             return None
-        self._values = values = solution.values
-        self.prices = -solution.row_duals[: self._end_c.size].reshape(-1, len(pattern))[1:].T
+        self._values, self._row_duals = solution.values, solution.row_duals
+        values = solution.values
         overpaid = self.stakes.pay * np.minimum(values[self._forth], values[self._back])
         return Relaxed(solution.objective, self._schedule(values), overpaid.clip(0))
 
@@ -93,6 +98,20 @@ class Hull:
                 break
         self._loaded.set_cost(columns, cost[columns])
         return stakes.cheapest(found)
+
+    def flipped(self, u: Array, least_gain: float) -> Array:
+        """Change the pattern of one step at a time, in the few steps where the duals promise most."""
+        stakes, pattern = self.stakes, self.stakes.pattern(u)
+        if self.solve(pattern) is None:
+            return u
+        reduced_cost = (self._programme.cost - self._programme.rows.matrix.T @ self._row_duals)[self._paid]
+        promise = np.where(stakes.pay > 0, (2 * pattern - 1) * reduced_cost, 0)
+        for k in np.argsort(-promise, kind="stable")[: min((promise > least_gain).sum(), _FLIPS)]:
+            pattern = stakes.pattern(u)
+            pattern[k] = 1 - pattern[k]
+            if solved := self.solve(pattern):
+                u = stakes.cheapest([u, solved.u])
+        return u
 
     def in_whole_steps(self, gap: float, time_limit_s: float) -> Found | None:
         """The integer programme to within `gap` of its optimum, from the last solution."""
