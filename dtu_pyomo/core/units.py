@@ -35,6 +35,12 @@ _IN_A_NAME = re.compile(
     re.IGNORECASE,
 )
 _MONEY_IN_A_NAME = re.compile(rf"[£€$]|(?<![a-z])({_CURRENCIES}|pence|cents|kr|[øö]re|zł|kč)(?![a-z])", re.IGNORECASE)
+_SPELT_OUT = re.compile(r"(?<![a-z])(kilo|mega)?watts?([-_ ]?hours?)?(?![a-z])", re.IGNORECASE)
+_ANOTHER_IN_A_NAME = re.compile(
+    # After a number, it is an interval or a rate of tax: power_10_sec, price with 5% VAT.
+    r"(?<![a-z])([km]va(rh?|h)?|k?btu|amps|(?<!\d)(?<!\d[ _])(%|percent|pct|secs?|seconds))(?![a-z])",
+    re.IGNORECASE,
+)
 _ANOTHER_UNIT = re.compile(
     r"/|%|^[kmg]?(va|j|btu)|^(s|secs?|seconds?|mins?|minutes?|hrs?|hours?|amps?|volts?|hz|rpm|therms?|tons?|m[3³])$",
     re.IGNORECASE,
@@ -107,6 +113,7 @@ def unit_in(column: str) -> str | None:
 
     A bare currency or an unknown unit in brackets is returned too, so that it is refused and not ignored.
     """
+    column = _SPELT_OUT.sub(_as_symbol, column)
     bracketed = re.findall(r"[(\[]([^()\[\]]+)[)\]]", column)
     for text in bracketed:
         if parse_unit(text):
@@ -120,6 +127,11 @@ def unit_in(column: str) -> str | None:
         return f"{money}/{unit}" if money and unit.lower() in ("kwh", "mwh") else unit  # Price per kWh (£)
     if money:
         return money  # for a kWh or a MWh?
-    if reactive := re.search(r"(?<![a-z])[km]va(rh?|h)?(?![a-z])", words, re.IGNORECASE):
-        return reactive[0]
+    if another := _ANOTHER_IN_A_NAME.search(words):
+        return another[0]
     return next((text for text in bracketed if _ANOTHER_UNIT.search(text)), None)
+
+
+def _as_symbol(spelt: re.Match[str]) -> str:
+    prefix = {"kilo": "k", "mega": "M"}.get((spelt[1] or "").lower(), "")
+    return f"{prefix}Wh" if spelt[2] else f"{prefix}W"

@@ -100,16 +100,15 @@ def _check_not_a_register(
     never_falls = np.count_nonzero(changes > 0) > 1 and changes.min() >= 0
     if never_falls and peak_kw > _FAR_ABOVE_PLANT * plant_kw > 0:
         raise InputError(f"{path}: {fault}")
-    if power_unit(unit, path).quantity != "energy":
-        return
-    if written.by_change:
+    is_energy = power_unit(unit, path).quantity == "energy"
+    if written.by_change and is_energy:
         raise InputError(f"{path}: {fault}")
     if not looks_like_register(values):
         return
     if peak_kw > _WELL_ABOVE_PLANT * plant_kw:
         raise InputError(f"{path}: {fault}")
     today = (written.start_min[order] >= 0) & (written.start_min[order] < written.grid.duration_min + DAY_MIN / 2)
-    if looks_like_register(values[today]) or not today.any():
+    if is_energy and (looks_like_register(values[today]) or not today.any()):
         notes.warn(path, fault)
 
 

@@ -10,6 +10,7 @@ import pytest
 from helpers import fault
 from pytest import approx
 
+from dtu_pyomo.core.units import unit_in
 from dtu_pyomo.scenario.scenario import inputs_of
 
 HALF_HOUR = timedelta(minutes=30)
@@ -227,6 +228,24 @@ def test_money_in_a_header_is_converted_or_refused(paper, write, header, market_
 )
 def test_a_weather_services_units(load, key, header, expected):
     assert load(csv(f"time,{header}", lambda t, _: f"{t},50"), f"weather.{key}")[0] == approx([expected] * 4)
+
+
+@pytest.mark.parametrize(
+    ("header", "unit"),
+    [
+        ("Heat pump (Watts)", "W"),
+        ("load_megawatts", "MW"),
+        ("Usage (kilowatt-hours)", "kWh"),
+        ("Compressor %", "%"),
+        ("heat_runtime_seconds", "seconds"),
+        ("Output Btu/h", "Btu"),
+        ("Price with 5% VAT", None),
+        ("power_10_sec", None),
+        ("Wattage", None),
+    ],
+)
+def test_units_in_words(header, unit):
+    assert unit_in(header) == unit
 
 
 def test_hours_numbered_from_one(load):

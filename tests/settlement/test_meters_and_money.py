@@ -133,6 +133,10 @@ def test_random_meters_give_the_energy_that_they_were_made_from(called, write, s
     )
 
 
+def test_a_daily_register_headed_as_power_is_refused(called, write):
+    assert "--register" in fault(dtu.settle, called, write("m.csv", TODAY.rename("kW").to_csv()))
+
+
 def test_a_registers_missing_reading_is_not_bridged(called, write):
     totals = TOTAL.mask(TOTAL.index == "2026-07-15 18:00+01:00")
     assert "is blank" in fault(dtu.settle, called, write("m.csv", totals.to_csv()), register=True)
