@@ -13,6 +13,7 @@ from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
+from pyomo.common.collections import ComponentSet
 from pyomo.core import Constraint, Objective, Var, is_constant, value
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
@@ -32,8 +33,12 @@ class Rows(NamedTuple):
 
     @classmethod
     def stacked(cls, parts: Sequence["Rows"], width: int) -> "Rows":
+        """One above another. Columns that a part lacks are zero."""
         empty = cls(sparse.csr_matrix((0, width)), np.empty(0), np.empty(0))
-        matrices, lowers, uppers = zip(empty, *parts, strict=True)
+        narrow, lowers, uppers = zip(empty, *parts, strict=True)
+        matrices = [sparse.csr_matrix(matrix, copy=True) for matrix in narrow]
+        for matrix in matrices:
+            matrix.resize(matrix.shape[0], width)
         return cls(sparse.vstack(matrices, format="csr"), np.concatenate(lowers), np.concatenate(uppers))
 
     def only(self, chosen: Array) -> "Rows":
@@ -83,35 +88,64 @@ class Structure:
         return np.array([weights.get(id(variable), 0.0) for variable in self.variables]), terms.constant
 
 
+class _Part(NamedTuple):
+    """Some of a model's constraints, without its interior."""
+
+    rows: Rows
+    floor: Array
+    ceiling: Array
+    nonlinear: list[PyomoConstraint]
+
+
 class Translator:
-    """Parameters are read when a structure is first asked for, so new values need a new translator."""
+    """Parameters are read when a structure is first asked for, so new values need a new translator.
+
+    With an `interior`, what the model has at first must stay as it is. It is the bulk of every problem that is posed
+    on it, and is stacked and condensed only once.
+    """
 
     def __init__(self, model: PyomoModel, interior: Interior | None = None) -> None:
         self._model = model
         self._interior = interior or Interior([], [])
+        self._hidden = set(map(id, [*self._interior.variables, *self._interior.equations]))
+        self._own_components = ComponentSet(model.component_objects((Var, Constraint)) if interior else ())
+        self._own_variables = self._shown([each for each in self._own_components if each.ctype is Var])
+        self._own: tuple[tuple[int, ...], _Part] | None = None
         self._structures: dict[tuple[int, ...], tuple[Structure, list[PyomoConstraint]]] = {}
 
     def structure(self) -> Structure:
         """The same object whenever the same components are active."""
         (objective,) = self._model.component_data_objects(Objective, active=True)
-        components = list(self._model.component_objects(Constraint, active=True))
+        components = [c for c in self._model.component_objects(Constraint, active=True) if id(c) not in self._hidden]
         key = (id(objective), *map(id, components))
         if key not in self._structures:
             structure = self._assemble(components, objective)
             # Only the last two are kept, with their components, whose ids must not be given to others.
-            self._structures = dict([*self._structures.items()][-1:]) | {key: (structure, components)}
+            self._structures = dict([*self._structures.items()][-1:]) | {key: (structure, [objective, *components])}
         return self._structures[key][0]
 
     def _assemble(self, components: list[PyomoConstraint], objective: PyomoExpression) -> Structure:
-        interior = self._interior
-        hidden = set(map(id, [*interior.variables, *interior.equations]))
-        variables = [v for each in self._model.component_objects(Var, active=True) for v in each.values()]
-        variables = [variable for variable in variables if id(variable) not in hidden]
-        with _freed(variables):
-            shown = [_terms_of(component) for component in components if id(component) not in hidden]
-            defining = [_terms_of(component) for component in interior.equations]
+        more = [each for each in self._model.component_objects(Var, active=True) if each not in self._own_components]
+        variables = self._own_variables + self._shown(more)
+        own = [component for component in components if component in self._own_components]
+        key = tuple(map(id, own))
+        if self._own is None or self._own[0] != key:
+            self._own = key, self._part(own, self._own_variables)
+        first, count = self._own[1], len(self._own_variables)
+        added = self._part([c for c in components if c not in self._own_components], variables)
+        added.floor[:count] = np.maximum(added.floor[:count], first.floor)
+        added.ceiling[:count] = np.minimum(added.ceiling[:count], first.ceiling)
+        rows = Rows.stacked([first.rows, added.rows], len(variables))
+        return Structure(variables, rows, added.floor, added.ceiling, first.nonlinear + added.nonlinear, objective)
 
-        count, column = len(variables), {id(v): i for i, v in enumerate([*variables, *interior.variables])}
+    def _part(self, components: list[PyomoConstraint], variables: list[PyomoVariable]) -> _Part:
+        count = len(variables)
+        if not components:
+            return _Part(Rows.stacked([], count), np.full(count, -np.inf), np.full(count, np.inf), [])
+        with _freed(variables):
+            shown = [_terms_of(component) for component in components]
+            defining = [_terms_of(component) for component in self._interior.equations]
+        column = {id(variable): i for i, variable in enumerate([*variables, *self._interior.variables])}
         rows, floor, ceiling = _without_bounds(_rows(shown, column), count)
         kept, inner = rows.matrix[:, :count], rows.matrix[:, count:]
         rows = rows._replace(matrix=kept)
@@ -119,8 +153,10 @@ class Translator:
             square = _rows(defining, column)
             matrix, offset = eliminate(square.matrix[:, count:], square.matrix[:, :count], square.lower)
             rows = Rows(kept + inner @ matrix, rows.lower - inner @ offset, rows.upper - inner @ offset)
-        nonlinear = [constraint for terms in shown for constraint in terms.nonlinear if constraint.active]
-        return Structure(variables, rows, floor, ceiling, nonlinear, objective)
+        return _Part(rows, floor, ceiling, [c for terms in shown for c in terms.nonlinear if c.active])
+
+    def _shown(self, components: list[PyomoVariable]) -> list[PyomoVariable]:
+        return [variable for each in components for variable in each.values() if id(variable) not in self._hidden]
 
 
 def as_rows(constraints: list[PyomoConstraint], structure: Structure) -> Rows | None:
