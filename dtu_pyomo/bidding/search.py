@@ -1,7 +1,7 @@
 """The search for the most profitable offer. It stops by counted work, so the same input gives the same bid.
 
 A local search finds good times, and a search of all times then tries to prove them. That soon succeeds where
-blocks are few. Where it does not, the integer programme takes over.
+blocks are few. Where it does not, a convex hull bounds the profit, and the integer programme may take over.
 """
 
 import math
@@ -11,6 +11,7 @@ from collections.abc import Sequence
 from dtu_pyomo.bidding.integer import Effort, propose, relaxed_most
 from dtu_pyomo.bidding.offer import Offer, profit_ceiling
 from dtu_pyomo.bidding.times.choices import Choices
+from dtu_pyomo.bidding.times.hull import Hull, is_small
 from dtu_pyomo.bidding.times.limits import Limits
 from dtu_pyomo.bidding.times.local import Spent, improve, learn_limits, try_all
 from dtu_pyomo.bidding.times.plant import PlantRows
@@ -22,10 +23,11 @@ from dtu_pyomo.core.calls import Call
 from dtu_pyomo.core.errors import SolverError
 from dtu_pyomo.problems.asset import Asset, Schedule
 
-_LOCAL_WORK, _PROOF_WORK, _GLANCE_WORK = 1.5e6, 0.7e6, 0.2e6
+_LOCAL_WORK, _PROOF_WORK, _GLANCE_WORK = 1.2e6, 0.8e6, 0.2e6
 """For each stage and building. A million takes about a second."""
 _SHORT_PERIODS, _FEW_BLOCKS = 18, 4
 """Up to this many periods, the integer programme soon proves its answer. Past this many blocks, it finds better."""
+_CLOSE_GAP = 0.005
 _LISTED_PERIODS = 200
 """Past this many, a table of all blocks under all ceilings is too large."""
 _SHORT_EFFORT, _LONG_EFFORT = Effort(nodes=20_000, rounds=6), Effort(nodes=50, rounds=1)
@@ -74,20 +76,27 @@ class _Search:
         improve(self.pricer, spent, only_nudge=True)
 
     def run(self, *, prove: bool) -> None:
-        pricer, spent = self.pricer, self._allowance(_LOCAL_WORK)
-        learn_limits(pricer, spent)
-        improve(pricer, spent)
+        pricer, choices = self.pricer, self.pricer.choices
+        many_blocks, hull = choices.most_blocks > _FEW_BLOCKS, None
+        learn_limits(pricer, self._allowance(_LOCAL_WORK))
+        if many_blocks and (hull := self._hull()):
+            try_all(pricer, [hull.rounded(_LOCAL_WORK)], self._allowance(_LOCAL_WORK))
+        improve(pricer, self._allowance(_LOCAL_WORK))
         if "bid" in self.asset.customise:
             return
-        few = pricer.choices.most_blocks <= _FEW_BLOCKS or len(pricer.best.times) <= _FEW_BLOCKS
-        if pricer.choices.count <= _LISTED_PERIODS:
-            self._take(proven_most(pricer, self._allowance(_PROOF_WORK if prove and few else _GLANCE_WORK)))
+        if choices.count <= _LISTED_PERIODS:
+            # With short notice or margins, the integer programme is slow to take over.
+            worth_it = prove and (not many_blocks or (self._is_short and bool(pricer.limits.found)))
+            self._take(proven_most(pricer, self._allowance(_PROOF_WORK if worth_it else _GLANCE_WORK)))
         if self.proven:
             return
-        if self.deadline < math.inf or (prove and self._is_short) or pricer.choices.most_blocks > _FEW_BLOCKS:
-            self._branch()
-        elif prove:
+        if prove:
+            hull = hull or self._hull()
+        if prove and not hull:
             self._take(relaxed_most(self.asset, self.reference, pricer))
+        may_find_better = many_blocks and pricer.to_beat < (1 - _CLOSE_GAP) * self.most
+        if self.deadline < math.inf or (prove and self._is_short) or (may_find_better and (prove or not hull)):
+            self._branch()
 
     def customised(self) -> Offer:
         """Only the integer programme knows a user's constraints, so the bid is its own."""
@@ -104,7 +113,7 @@ class _Search:
     def _branch(self) -> None:
         """The integer programme knows only the limits found so far, so each answer is priced, and may add to them."""
         pricer, effort, rounds = self.pricer, self._effort(), 0
-        while rounds < effort.rounds and time.monotonic() < self.deadline:
+        while not self.proven and rounds < effort.rounds and time.monotonic() < self.deadline:
             known, rounds = len(pricer.limits.found), rounds + 1
             found = propose(self.asset, self.reference, pricer, effort.nodes, self.deadline)
             if found is None:
@@ -115,8 +124,16 @@ class _Search:
             improve(pricer, self._allowance(_GLANCE_WORK), only_nudge=True)
             self._take(found.most)
             self.proven |= found.proven and holds and pricer.unsettled <= pricer.to_beat
-            if self.proven or len(pricer.limits.found) == known:
+            if len(pricer.limits.found) == known:
                 return
+
+    def _hull(self) -> Hull | None:
+        """With its bound taken in. None where it would take too long."""
+        if not is_small(self.asset, self.pricer.choices) or time.monotonic() > self.deadline:
+            return None
+        hull = Hull(self.asset, self.reference, self.pricer.choices, self.pricer.limits.found)
+        self._take(hull.most)
+        return hull
 
     def _effort(self) -> Effort:
         if self.deadline < math.inf:

@@ -16,6 +16,7 @@ import dtu_pyomo as dtu
 from dtu_pyomo.bidding import search
 from dtu_pyomo.bidding.integer import relaxed_most
 from dtu_pyomo.bidding.times.choices import Choices
+from dtu_pyomo.bidding.times.hull import Hull
 from dtu_pyomo.bidding.times.limits import Limits
 from dtu_pyomo.bidding.times.local import improve
 from dtu_pyomo.bidding.times.plant import PlantRows
@@ -125,6 +126,7 @@ def test_no_ceiling_is_below_what_any_times_earn(seed):
     rounding = 2e-4 * max(profits.values())
     assert all(pricer.ceilings.under_each(times).min() >= profit - rounding for times, profit in profits.items())
     assert relaxed_most(asset, reference, pricer) >= max(profits.values()) - rounding
+    assert Hull(asset, reference, choices, pricer.limits.found).most >= max(profits.values()) - rounding
     for work in (0, 500, np.inf):  # a proof that is cut short
         until = pricer.work + work
         assert proven_most(pricer, lambda until=until: pricer.work > until) >= max(profits.values()) - rounding

@@ -88,9 +88,7 @@ class LoadedPlant:
 
     @property
     def work(self) -> float:
-        """A count that time follows, and that is the same however busy the machine is."""
-        counted = _SOLVE_WORK * self._solves + _PIVOT_WORK * self._loaded.pivots
-        return counted * (1 + self._row_count / _ROWS_TO_DOUBLE)
+        return work_of(self._loaded, self._solves, self._row_count)
 
     def solve(self, lower: Array, upper: Array, called_step: int) -> Solution:
         """With these bounds on the caller's variables, and the plant as if uncalled until that step."""
@@ -144,3 +142,8 @@ class LoadedPlant:
     def _add(self, rows: Rows) -> None:
         self._loaded.add_rows(rows)
         self._row_count += len(rows.lower)
+
+
+def work_of(loaded: LoadedProgramme, solves: int, rows: int) -> float:
+    """A count that time follows, and that is the same however busy the machine is."""
+    return (_SOLVE_WORK * solves + _PIVOT_WORK * loaded.pivots) * (1 + rows / _ROWS_TO_DOUBLE)
