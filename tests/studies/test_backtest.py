@@ -210,6 +210,22 @@ def test_an_actual_building_that_is_the_model_earns_what_the_model_does():
         assert controlled[name] == approx(exact[name], rel=0.01)
 
 
+def test_an_undated_season_runs_another_building_too():
+    scenario = cooled({"horizon.start": None, "horizon.duration_min": 120})
+    summary = dtu.backtest(scenario, 2, actual=COOLED["building"] | {"off_temperature_c": 37}).summary
+    assert summary["cost"] == approx(100 * (37 - 27) / (37 - 10) * 48 * 0.10, rel=1e-3)
+    assert "undated" in summary["warnings"][0]
+
+
+def test_it_says_when_the_plans_are_less_comfortable():
+    """An hour at full power takes a room with a time constant of half an hour well below 18 °C."""
+    lighter = COOLED["building"] | {"time_constant_min": 30}
+    scenario = cooled(FIRST_HOUR, {"horizon.duration_min": 120, "horizon.step_min": 60})
+    summary = dtu.backtest(scenario, 1, actual=lighter).summary
+    assert summary["kelvin_hours"] == approx(18 - (10 + 17 * np.exp(-2)), rel=1e-3)
+    assert "5.7 K h more outside the limits" in " ".join(summary["notes"])
+
+
 def test_forecast_errors_change_the_plans_but_not_the_weather():
     scenario = cooled(FIRST_HOUR, {"uncertainty.outdoor_k": 1, "horizon.duration_min": 180})
     one, other = (dtu.backtest(scenario, 2, seed=seed).summary for seed in (0, 1))

@@ -18,6 +18,7 @@ from dtu_pyomo.studies.backtesting.site import Site
 _WITHIN_THE_LIMITS_K = 0.01
 """As for every schedule."""
 _NOTICEABLE_K = 0.05
+_NOTICEABLE_K_H_A_DAY = 0.05
 _NEGLIGIBLE_SHARE = 0.05
 _HALF_A_PENNY = 0.005
 
@@ -105,6 +106,9 @@ def _comfort_notes(summary: dict[str, Any], mode: str) -> list[str]:
             notes.append(f"About {text.money(unused, currency)} of the saving on the bill comes from {room}.")
     if saving < -_HALF_A_PENNY and summary["thermostat_kelvin_hours"] > summary["reference_kelvin_hours"]:
         notes.append("The thermostat costs less than the plans, but spends more time outside the limits.")
+    worst_k_h = max(summary["reference_kelvin_hours"], summary["kelvin_hours"])
+    if (extra_k_h := worst_k_h - summary["thermostat_kelvin_hours"]) > _NOTICEABLE_K_H_A_DAY * summary["days"]:
+        notes.append(f"The plans spend up to {text.figure(extra_k_h)} K h more outside the limits than the thermostat.")
     return notes
 
 

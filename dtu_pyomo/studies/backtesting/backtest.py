@@ -154,7 +154,9 @@ def _check_arguments(days: int, seed: int, rule: str, calls: File | None, has_hi
 
 def _with_actual(season: Season, scenario: Scenario, actual: File | Mapping[str, Any] | ThermalModel) -> Season:
     if season.grid.start_s is None:
-        raise InputError("--actual: each day starts from the site's log, which needs dates; set horizon.start.")
+        season.notes.warnings.append(
+            "--actual: on an undated horizon, plans learn only the room's temperature from the log; set horizon.start."
+        )
     building = {"file": os.fspath(actual)} if isinstance(actual, str | os.PathLike) else actual
     changes = {"building": building, "history": None, "uncertainty": None}
     truth = season.with_building_of(source_of(scenario).with_overrides(changes, "--actual", Path.cwd()))

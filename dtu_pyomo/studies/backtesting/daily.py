@@ -96,11 +96,11 @@ class Operator:
         log = None
         if not self.setting.actual:  # the model is the truth, so its state is known
             building = with_start(building, self.site.state_c)
-        elif day.number:
+        elif day.number and self.site.grid.start_s is not None:
             log = self.site.log(max(day.steps.start - round(_HISTORY_MIN / self.site.grid.step_min), 0))
-        else:  # one reading cannot show the unmeasured nodes, so the config's temperatures stand for them
+        else:  # with no dated log to show the unmeasured nodes, the config's temperatures stand for them
             start_c = equations_of(inputs_of(self.scenario).config.building).initial_c
-            building = with_start(building, {**start_c, next(iter(start_c)): float(self.site.indoor_c[0])})
+            building = with_start(building, {**start_c, next(iter(start_c)): float(self.site.indoor_c[self.site.now])})
         config = forecast.model_copy(update={"market": market, "bid": rules, "building": building})
         return plan_to_run(started(with_inputs(self.scenario, Inputs(config, Notes())), log))
 
