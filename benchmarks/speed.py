@@ -11,12 +11,16 @@ from unittest.mock import patch
 import casadi
 import numpy as np
 from measure import heading, peak_memory_mb, row, timed, verdict
+from pyomo.core import Objective
+from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
 from synthetic import MODELS
 
 import dtu_pyomo as dtu
+from dtu_pyomo.problems.asset import asset_for
 from dtu_pyomo.problems.data import ProblemData
 from dtu_pyomo.scenario.scenario import inputs_of
 from dtu_pyomo.search.stakes import Stakes
+from dtu_pyomo.solvers.matrices import Translator
 from dtu_pyomo.studies.slsqp import AppendixA, Settings
 
 PAYMENTS = (7.5, 10, 12.5)
@@ -82,8 +86,33 @@ def ipopt_share(step_min):
     return sum(inside) / total
 
 
+def reuse():
+    """The first building of a shape pays for the model, and the next does not."""
+    first, later = [], []
+    for steps in range(66, 79):
+        for runs in (first, later):
+            scenario = dtu.load(new_building(5), {"horizon.duration_min": 5 * steps})
+            runs.append(timed(dtu.solve, scenario)[0])
+    first_s, later_s = median(first), median(later)
+    result = f"{first_s / later_s:.1f}x ({first_s:.3f} s, {later_s:.3f} s)"
+    row("The first building of a shape over the next", result, "")
+
+
+def translation():
+    """Pyomo's own compiler against ours, on a model that has been solved before."""
+    asset = asset_for(inputs_of(dtu.load(new_building(5))).config)
+    model = asset.load("reference").model
+    model.cheapest = Objective(expr=model.bill)
+    theirs_s = median(timed(LinearStandardFormCompiler().write, model)[0] for _ in range(15))
+    ours_s = median(timed(lambda: Translator(model).structure())[0] for _ in range(15))
+    result = f"{theirs_s / ours_s:.1f}x ({1000 * theirs_s:.1f} ms, {1000 * ours_s:.1f} ms)"
+    row("Pyomo's standard-form compiler over our translator", result, "")
+
+
 def alone():
     heading("Measure", "Result", "Target")
+    reuse()
+    translation()
     for payment in PAYMENTS:
         with peak_memory_mb() as peak:
             runs = [[timed(ours, new_building(step_min, payment))[0] for step_min in (2.5, 0.25)] for _ in range(3)]

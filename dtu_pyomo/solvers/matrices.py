@@ -2,7 +2,7 @@
 
 Pyomo's `generate_standard_repn` finds the terms. Its `LinearStandardFormCompiler` would also do the stacking, but
 only for a whole linear model, at its parameters' present values. So it would run for every solve, and on the
-paper's case takes 5 times as long as restacking the kept terms (benchmarks/speed.py).
+paper's case takes 6 times as long as restacking the kept terms (benchmarks/speed.py).
 """
 
 from collections.abc import Iterator, Sequence
