@@ -15,6 +15,7 @@ from dtu_pyomo.config.schema import Config
 from dtu_pyomo.config.site import Accuracy, Uncertainty
 from dtu_pyomo.config.varying import per_step
 from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.problems.band import Band
 from dtu_pyomo.problems.data import ProblemData
 from dtu_pyomo.thermal.buildings import with_errors
 
@@ -44,7 +45,7 @@ def adverse(buildings: Sequence[ProblemData], copies: Array | None = None) -> li
     """One linear building, or a pool's members, in the world that is hardest on a bid.
 
     Members share the weather's errors, and their errors in gains are independent. `copies` lets a member stand
-    for several. There the true limits hold: in a block, power is at a bound, so a thermostat's error plays no part.
+    for several.
     """
     confidences = [confidence for data in buildings if (confidence := confidence_of(data.config))]
     if not confidences:
@@ -60,11 +61,20 @@ def adverse(buildings: Sequence[ProblemData], copies: Array | None = None) -> li
         replace(
             data,
             conditions=with_errors(data.config.building, data.conditions, *(_deviations(data) * own)),
+            limits=_for_a_block(data),
             inset_k=0,
             gives_way=True,
         )
         for data, own in zip(buildings, deviations, strict=True)
     ]
+
+
+def _for_a_block(data: ProblemData) -> Band:
+    """A block's power is at a bound, so it may use the true limit. Its preparation is a thermostat's, and may not."""
+    band, warms = data.band, (data.terms.sign > 0) == (data.building.mode == "heating")
+    if warms:
+        return replace(data.limits, min_c=band.min_c, end_min_c=band.end_min_c, final_min_c=band.final_min_c)
+    return replace(data.limits, max_c=band.max_c, end_max_c=band.end_max_c, final_max_c=band.final_max_c)
 
 
 def _thermostat_k(data: ProblemData) -> float:
