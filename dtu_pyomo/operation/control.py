@@ -56,7 +56,7 @@ def control(
         return _order(_by_thermostat(site, step, now_min), grid, step, [])
     doubt = doubt or _doubt(measurements, now_min, site.config)
     if doubt is None and (site.duty is None or step < site.duty.first_step):
-        return _order(site.unbounded(step, site.reference_c[step]), grid, step, notes.warnings)
+        return _order(site.unbounded(step, site.setpoint_c(step)), grid, step, notes.warnings)
     if doubt is None and site.duty is not None:
         try:
             setting = replanned(site.config, site.duty, measurements, step)
@@ -65,7 +65,7 @@ def control(
         else:
             return _order(setting, grid, step, notes.warnings)
     warning = f"{doubt}, so this is a safe set-point, with no bounds on power."
-    return _order(site.unbounded(step, site.safe_c(step)), grid, step, [*notes.warnings, warning])
+    return _order(site.unbounded(step, site.setpoint_c(step, _SAFE_INSET_K)), grid, step, [*notes.warnings, warning])
 
 
 @dataclass(frozen=True)
@@ -92,7 +92,12 @@ class _Site:
             else:  # whatever the pool's delivery gave it to do
                 bound_kw = own.get("bound_kw", own.delivery_kw).to_numpy()
             first_step = round(delivery.get("called_min", 0) / grid.step_min)
-            duty = Duty(np.where(asked_kw > 0, bound_kw, np.nan), own.delivery_c.to_numpy(), first_step)
+            duty = Duty(
+                np.where(asked_kw > 0, bound_kw, np.nan),
+                own.reference_kw.to_numpy(),
+                own.delivery_c.to_numpy(),
+                first_step,
+            )
         return cls(config, grid, own.reference_c.to_numpy(), duty)
 
     def unbounded(self, step: int, setpoint_c: float) -> Setting:
@@ -103,10 +108,10 @@ class _Site:
             cap_kw = at_any_time(cap_kw, self.grid, self.grid.step_min * np.array([step, step + 1]))[0]
         return Setting(setpoint_c, 0, most_kw if cap_kw is None else min(most_kw, cap_kw))
 
-    def safe_c(self, step: int) -> float:
-        """The reference's temperature, kept well inside the limits."""
+    def setpoint_c(self, step: int, inset_k: float = 0) -> float:
+        """The reference's temperature; but where that is still outside the limits, the room need not wait for it."""
         low_c, high_c = (ends_c[step] for ends_c in Band.of(self.config).ends_c())
-        inset_k = min(_SAFE_INSET_K, (high_c - low_c) / 2)
+        inset_k = min(inset_k, (high_c - low_c) / 2)
         return float(np.clip(self.reference_c[step], low_c + inset_k, high_c - inset_k))
 
 

@@ -7,15 +7,19 @@ import numpy as np
 
 from dtu_pyomo.config.schema import Config
 from dtu_pyomo.config.site import LogReading
+from dtu_pyomo.config.varying import per_step
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.stairs import Stairs
 from dtu_pyomo.operation.lookahead import SAME_U, look_ahead
 from dtu_pyomo.problems.data import ProblemData
-from dtu_pyomo.problems.margins import adverse, with_inset
+from dtu_pyomo.problems.margins import with_inset
 from dtu_pyomo.scenario.history import is_plausible
 from dtu_pyomo.thermal.buildings import with_errors
 from dtu_pyomo.thermal.observer import as_error, lasting, metered_u, observe
 from dtu_pyomo.thermal.replay import replay
+
+_STORAGE_ERROR = 0.25
+"""A fitted model's usual error, as a share of the heat that it is asked to move."""
 
 
 class Duty(NamedTuple):
@@ -23,6 +27,7 @@ class Duty(NamedTuple):
 
     bound_kw: Array
     """The least power in each step for turning up, or the most for turning down; NaN where there is no call."""
+    reference_kw: Array
     planned_c: Array
     first_step: int
     """Until this step, the call has not come."""
@@ -45,17 +50,9 @@ class Setting(NamedTuple):
 
 
 def replanned(config: Config, duty: Duty, measurements: Measurements, step: int) -> Setting:
-    expected = _from_now(with_inset(ProblemData.of(config)), duty, measurements, step)
-    bound_u = duty.bound_kw[step:] / expected.terms.max_power_kw
-    # The bid was sized for the adverse world, so that is the one to prepare for.
-    (data,) = adverse([expected]) if expected.is_linear and not np.isnan(bound_u).all() else [expected]
+    data = _from_now(with_inset(ProblemData.of(config)), duty, measurements, step)
+    bound_u = duty.bound_kw[step:] / data.terms.max_power_kw
     u, short_u = look_ahead(data, bound_u)
-    if short_u.any() and data is not expected:
-        # Only a shortfall that is expected is reported, or is a reason to give up any of this step.
-        likely = look_ahead(expected, bound_u)
-        if short_u[0]:
-            data, u = expected, likely.u
-        short_u = likely.short_u
     return _setting(data, float(u[0]), bound_u[0], short_u)
 
 
@@ -84,9 +81,21 @@ def _from_now(data: ProblemData, duty: Duty, measurements: Measurements, step: i
     used_u = metered_u(data.config.building, measurements.reading, plant_kw / grid.step_min, past)
     middles_min = grid.edges_min[:-1] + grid.step_min / 2
     free_u = np.where(logged[:-1], needed_u - used_u, np.nan)
-    expected_u = lasting(middles_min[:step], np.diff(edges_min), free_u, edges_min[-1], middles_min[step:])
+    telling_min = np.diff(edges_min) * _telling(data, used_u - duty.reference_kw[:step] / data.terms.max_power_kw)
+    expected_u = lasting(middles_min[:step], telling_min, free_u, edges_min[-1], middles_min[step:])
     error = as_error(data.config.building, ahead, expected_u, float(np.nan_to_num(used_u[-1])))
     return replace(rest, conditions=with_errors(data.config.building, rest.conditions, **error))
+
+
+def _telling(data: ProblemData, moved_u: Array) -> Array:
+    """How much each step's error says of the gains. Far from the reference, a fitted model errs in what it stores."""
+    accuracy = data.config.building.accuracy
+    if accuracy is None or "cop" not in data.series:
+        return np.ones(len(moved_u))
+    steps = slice(len(moved_u))
+    in_gains_kw = per_step(accuracy.gains_kw, data.grid)[steps]
+    in_storage_kw = _STORAGE_ERROR * np.nan_to_num(moved_u) * data.terms.max_power_kw * data.series["cop"][steps]
+    return 1 / (1 + (in_storage_kw / np.maximum(in_gains_kw, 1e-9)) ** 2)
 
 
 def _setting(data: ProblemData, u: float, bound_u: float, short_u: Array) -> Setting:
@@ -98,11 +107,15 @@ def _setting(data: ProblemData, u: float, bound_u: float, short_u: Array) -> Set
     run = replay(
         data.building, data.start_c, data.conditions[:1], np.array([u * terms.max_power_kw]), data.grid.step_min
     )
-    setpoint_c = float(np.clip(run.end_c[0], low_c, high_c))
-    if u < least_u + SAME_U:
+    inset_k = min(data.inset_k, (high_c - low_c) / 4)
+    setpoint_c = float(np.clip(run.end_c[0], low_c + inset_k, high_c - inset_k))
+    heats, now_c = data.building.mode == "heating", next(iter(data.start_c.values()))
+    if u > most_u - SAME_U:
+        # A real thermostat would cut the power at once, to drift to where this step should only end.
+        held_c = max(setpoint_c, now_c) if heats else min(setpoint_c, now_c)
+        setpoint_c = float(np.clip(held_c, low_c + inset_k, high_c - inset_k))
+    elif u < least_u + SAME_U:
         # The plan wants no more power than it must take, so the thermostat should add some only to keep a limit.
-        inset_k = min(data.inset_k, (high_c - low_c) / 4)
-        heats = data.building.mode == "heating"
-        setpoint_c = min(setpoint_c, low_c + inset_k) if heats else max(setpoint_c, high_c - inset_k)
+        setpoint_c = low_c + inset_k if heats else high_c - inset_k
     shortfall_kwh = short_u.sum() * terms.max_power_kw * data.grid.step_h
     return Setting(setpoint_c, least_u * terms.max_power_kw, most_u * terms.max_power_kw, shortfall_kwh)
