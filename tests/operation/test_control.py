@@ -105,17 +105,16 @@ def test_a_plant_that_needs_its_whole_cap_is_not_sent_to_where_the_step_ends(tmp
 
 
 def test_heat_that_a_fitted_model_fails_to_store_is_not_taken_for_a_lasting_loss(tmp_path):
-    site = Site(4)
-    building = site.config()["building"] | {"accuracy": {"gains_kw": 0.1 * site.loss}}
-    plan = called(planned(site, tmp_path, building=building))
-    ran = plan.schedule[: plan.schedule.instructed_kw.argmax() + 1]
-    planned_log = pd.DataFrame({"indoor_c": [site.state_c[0], *ran.delivery_c[:-1]]}, pd.to_datetime(ran.start))
-    moved_kw = (ran.delivery_kw - ran.reference_kw).to_numpy()
-    stored, lost = (
-        dtu.control(plan, planned_log.assign(power_kw=ran.delivery_kw.to_numpy() + extra_kw)).shortfall_kwh
-        for extra_kw in (0.3 * moved_kw, 0.3 * moved_kw.mean())
-    )
-    assert stored < 0.01 * plan.summary["delivery"]["instructed_kwh"] < lost
+    def foretold_kwh(**keys):
+        site = Site(4)
+        building = site.config()["building"] | keys
+        plan = called(planned(site, tmp_path, building=building, uncertainty={"confidence": 0.5}))
+        ran = plan.schedule[: plan.schedule.instructed_kw.argmax() + 1]
+        log = pd.DataFrame({"indoor_c": [site.state_c[0], *ran.delivery_c[:-1]]}, pd.to_datetime(ran.start))
+        log["power_kw"] = (ran.delivery_kw + 0.3 * (ran.delivery_kw - ran.reference_kw)).to_numpy()
+        return dtu.control(plan, log).shortfall_kwh
+
+    assert foretold_kwh(accuracy={"gains_kw": 0.3}) < foretold_kwh() / 10
 
 
 def test_a_room_that_starts_too_cold_is_sent_straight_to_its_limit(tmp_path):
