@@ -16,7 +16,7 @@ UNKNOWN = 0.7
 CLEARLY_BETTER = 0.85
 """Another node, or a heat balance in place of a free run, must bring the held-out error below this share."""
 
-_WELL_SHOWN = 0.25
+_THIRD_NODE, _WELL_SHOWN = 0.97, 0.25
 _SMALL_POWER_ERROR = 0.003
 _LEAST_SWING_K = 0.4
 """An hourly temperature that keeps within this shows a thermostat's noise, and not what the building stores."""
@@ -112,9 +112,11 @@ def clearly_better(balance: Candidate, chain: Candidate) -> bool:
 
 
 def _third_node_helps(three: Candidate, two: Candidate) -> bool:
-    """A quick mass does little for a forecast and much for a bid. So it stays if the log shows it well."""
+    """A quick mass does little for a forecast and much for a bid. So it stays for less, or if it is well shown."""
     if (three.model.nodes, two.model.nodes) != (3, 2):
         return False
+    if _beats(three, two, _THIRD_NODE):
+        return True
     links = [three.model.parameters[f"air-{mass}.conductance_kw_per_k"] for mass in ("contents", "mass")]
     return (
         all(link.error < _WELL_SHOWN * link.value for link in links)
