@@ -139,3 +139,10 @@ def test_names_stay_text_and_the_report_stays_small(fleet, tmp_path):
     assert (tmp_path / "out/member_results.csv").read_text().splitlines()[1].startswith("'=1+1,")
     assert dtu.load_plan(tmp_path / "out").members.name.tolist() == names
     assert np.isclose(plan.summary["reference"]["objective"], 177.9259)
+
+
+def test_members_that_differ_only_in_name_get_the_same_part(fleet):
+    plan = dtu.solve_fleet(fleet(THREE + "A2,40.5,90,\n"))
+    members = dtu.deliver(plan, [{"start_min": 60, "end_min": 120, "power_kw": 30}]).members.set_index("name")
+    assert members.loc["A2"].dropna().tolist() == members.loc["A"].dropna().tolist()
+    assert members.delivery_moved_kwh.sum() >= 30 - 1e-3

@@ -1,5 +1,8 @@
 """Pools that are too large to search whole, and those whose programmes are split by member."""
 
+import itertools
+import time
+
 import numpy as np
 import pytest
 from helpers import MODELS, ROOT, fault
@@ -74,8 +77,16 @@ def test_a_split_pool_gives_the_same_plan_on_any_workers(as_if_large, write):
     ) as cluster:
         on_dask = dtu.solve_fleet(scenario, alone=False, scheduler=cluster.scheduler_address)
         assert sum(worker.state.executed_count for worker in cluster.workers.values()) > 3 * 8
-    assert on_dask.summary == here.summary
-    assert on_dask.member_schedules.equals(here.member_schedules)
+    for apart in (on_dask, dtu.solve_fleet(scenario, alone=False, workers=2)):
+        assert apart.summary == here.summary
+        assert apart.member_schedules.equals(here.member_schedules)
+
+
+def test_a_slow_machine_gives_the_same_bid(as_if_large, write, monkeypatch):
+    scenario, _ = mixed_pool(write, 8, {}, bid=RULES)
+    quick, hours = dtu.solve_fleet(scenario, alone=False), itertools.count(step=3600)
+    monkeypatch.setattr(time, "monotonic", lambda: next(hours))
+    assert dtu.solve_fleet(scenario, alone=False).summary["bid"] == quick.summary["bid"]
 
 
 @pytest.mark.parametrize("split", [False, True])
@@ -106,11 +117,11 @@ def test_no_bid_is_only_said_not_to_pay_where_that_is_proven(as_if_large, write,
     assert "did not prove" in dtu.solve_fleet(scenario, alone=False).summary["bid"]["reason"]
 
 
-@pytest.mark.parametrize("seed", [1, 6])
+@pytest.mark.parametrize("seed", [3, 4, 6])
 def test_random_pools_bid_and_deliver(seed, tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "benchmarks")
     import pools
 
-    bid = pools.bid_and_called(pools.synthetic.random_pool(tmp_path, seed))
+    bid = pools.bid_and_called(pools.synthetic.random_pool(tmp_path, seed, count=22))
     assert bid["expected_profit"] > 0
     assert 0 <= bid["gap"] < 1
