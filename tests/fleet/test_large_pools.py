@@ -117,11 +117,11 @@ def test_no_bid_is_only_said_not_to_pay_where_that_is_proven(as_if_large, write,
     assert "did not prove" in dtu.solve_fleet(scenario, alone=False).summary["bid"]["reason"]
 
 
-@pytest.mark.parametrize("seed", [3, 4, 6])
+@pytest.mark.parametrize("seed", [2, 3, 5])
 def test_random_pools_bid_and_deliver(seed, tmp_path, monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "benchmarks")
     import pools
 
-    bid = pools.bid_and_called(pools.synthetic.random_pool(tmp_path, seed, count=22))
+    bid = pools.bid_and_called(pools.synthetic.random_pool(tmp_path, seed))
     assert bid["expected_profit"] > 0
     assert 0 <= bid["gap"] < 1

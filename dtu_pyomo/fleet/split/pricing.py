@@ -65,7 +65,7 @@ def batches(members: int) -> list[slice]:
 def _answered(question: _Question) -> Array:
     """Each price after the first starts from the last one's basis, and takes a third of the time."""
     programme, powers = question.programme, np.arange(question.costs.size)
-    loaded = LoadedProgramme(programme, **_PLAIN_SIMPLEX)
+    loaded = LoadedProgramme(programme, central=False, **_PLAIN_SIMPLEX)
     # Start with the plants off and the states where that takes them, which saves a pivot for each state.
     loaded.set_basis(np.arange(len(programme.cost)) >= len(powers), programme.rows.lower != programme.rows.upper)
     answers = []
