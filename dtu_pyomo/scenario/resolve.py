@@ -31,6 +31,8 @@ from dtu_pyomo.readers.calls import read_calls
 from dtu_pyomo.readers.series import read_series
 from dtu_pyomo.tables.hints import Hints
 
+_DAYLIGHT_HOURS = range(9, 16)
+
 
 @dataclass
 class Resolution:
@@ -74,6 +76,11 @@ class _Resolver:
         if building:
             self.result.faults += _building_faults(building, done.get("weather"), self.grid)
             self.result.notes.warnings.extend(building.warnings)
+            if _lacks_its_sunshine(building, done.get("weather"), self.grid):
+                self.result.notes.warnings.append(
+                    "weather.irradiance_w_per_m2: not given, but the building was fitted with sunshine, so this plan "
+                    "is for a dark day; add a forecast."
+                )
         if building and not isinstance(building, RcNetwork) and getattr(done.get("uncertainty"), "gains_kw", 0) > 0:
             remedy = "only an rc_network has gains; leave this key out, and allow for them in outdoor_k"
             self.result.faults.append(Fault(("uncertainty", "gains_kw"), remedy))
@@ -206,6 +213,14 @@ def _building_faults(building: Plant, weather: Weather | None, grid: Grid) -> It
         exposed = any(OUTDOOR in link.between for link in building.links)
         if exposed or isinstance(building.cop, Carnot):
             yield Fault(("weather", "outdoor_c"), "missing, and this building depends on it; add this key")
+
+
+def _lacks_its_sunshine(building: Plant, weather: Weather | None, grid: Grid) -> bool:
+    if grid.start_s is None or weather is None or weather.irradiance_w_per_m2 != 0:
+        return False
+    if not (isinstance(building, RcNetwork) and building.log and building.log.solar):
+        return False
+    return any(grid.moment(minute).hour in _DAYLIGHT_HOURS for minute in np.arange(0, grid.duration_min, 60).tolist())
 
 
 def _limit_faults(limits: Limits, mode: str | None, grid: Grid) -> Iterator[Fault]:

@@ -98,6 +98,13 @@ def test_the_file_carries_its_reading_accuracy_and_warnings_to_a_report(tmp_path
     assert "well over --max-power-kw" in (tmp_path / "out/report.html").read_text()
 
 
+@pytest.mark.parametrize(("hours", "irradiance", "warnings"), [(12, 0, 1), (6, 0, 0), (12, 100, 0)])
+def test_a_building_fitted_with_sunshine_is_not_planned_in_the_dark_unawares(hours, irradiance, warnings):
+    config = Site(0).config(hours)
+    config["building"]["log"], config["weather"]["irradiance_w_per_m2"] = {"solar": "sun"}, irradiance
+    assert sum("dark day" in line for line in dtu.solve(dtu.Scenario(**config)).summary["warnings"]) == warnings
+
+
 def test_refusals_give_only_advice_that_is_still_to_take(tmp_path):
     steady = Site(6, noise_k=0.05)
     for _ in range(21 * 96):
