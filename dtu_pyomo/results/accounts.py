@@ -4,12 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dtu_pyomo.config.schema import BidRules, Config, Market
+from dtu_pyomo.config.schema import BidRules, Config, Instruction, Market
 from dtu_pyomo.config.varying import per_step
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import Call, as_stairs
 from dtu_pyomo.core.grid import TINY_MIN, Grid
 from dtu_pyomo.core.stairs import Stairs
+from dtu_pyomo.core.units import price_unit
 from dtu_pyomo.problems.asset import Schedule
 from dtu_pyomo.problems.terms import POWER_TOLERANCE, TradingTerms
 from dtu_pyomo.report import text
@@ -99,18 +100,28 @@ def delivery_record(
     bid: BidRecord | None,
     called_min: float | None = None,
 ) -> DeliveryRecord:
-    """A call is paid on its own times, for what the schedule delivers of it."""
+    """A call is paid on its own times, at any price of its own, for what the schedule delivers of it."""
     grid, timed = terms.grid, as_stairs(calls)
     periods = grid.period_edges_min(config.bid.period_min if config.bid else BidRules().period_min).clip(
         0, grid.duration_min
     )
-    edges = np.unique(np.concatenate([grid.edges_min, periods, timed.edges_min.clip(0, grid.duration_min)]))
+    scale = price_unit(config.market.price_unit).scale
+    accepted = {
+        item.minutes(grid): item.price * scale
+        for item in config.instructions
+        if isinstance(item, Instruction) and item.price is not None
+    }
+    changes = np.concatenate([timed.edges_min, *accepted])
+    edges = np.unique(np.concatenate([grid.edges_min, periods, changes.clip(0, grid.duration_min)]))
     middles, hours = (edges[:-1] + edges[1:]) / 2, np.diff(edges) / 60
     moved_kw = Stairs(grid.edges_min, terms.sign * power_kw(terms, delivery.u - terms.origin(reference.u))).at(middles)
     asked = timed.at(middles)
     short_kw = np.where(asked > 0, np.maximum(asked - moved_kw, 0), 0)  # moving the wrong way adds to it
     short_kw[short_kw < 2 * POWER_TOLERANCE * terms.max_power_kw] = 0
-    payment = float(np.maximum(asked - short_kw, 0) * hours @ Stairs(grid.edges_min, terms.payment).at(middles))
+    prices = Stairs(grid.edges_min, terms.payment).at(middles)
+    for span, price in accepted.items():
+        prices[slice(*np.searchsorted(middles, span))] = price
+    payment = float(np.maximum(asked - short_kw, 0) * hours @ prices)
     short_kwh = np.bincount(np.searchsorted(periods, middles) - 1, short_kw * hours)
     shortfalls = [
         ShortfallRecord(start_min=float(periods[p]), end_min=float(periods[p + 1]), shortfall_kwh=float(short_kwh[p]))

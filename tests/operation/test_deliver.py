@@ -198,3 +198,8 @@ def test_where_picks_a_files_rows(plan, write, cli, tmp_path):
 def test_a_fleet_refuses_customise(paper, write):
     plan = dtu.solve_fleet(paper.replace({"members": write("m.csv", "name\nA\n"), "horizon.step_min": 30}))
     assert "a fleet has no one Pyomo model" in fault(dtu.deliver, plan, FIGURE_3, customise={"delivery": print})
+
+
+def test_a_call_is_paid_at_its_accepted_price(plan):
+    called = dtu.deliver(plan, [call(0, 60, 10) | {"price": 20}, call(60, 120, 10)])
+    assert called.summary["delivery"]["payment"] == approx(10 * 0.20 + 10 * 0.075)
