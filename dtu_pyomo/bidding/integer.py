@@ -40,7 +40,7 @@ class Proposal(NamedTuple):
 def propose(asset: Asset, reference: Schedule, pricer: Pricer, nodes: int | None, deadline: float) -> Proposal | None:
     """It starts from the pricer's best times. None if it finds nothing in time."""
     uncalled_cost, schedule = asset.terms.call_probability * reference.bill, None
-    while schedule is None:
+    while True:
         loaded, solver = _posed(asset, reference, pricer)
         power, on, starts = _variables(loaded.posed, pricer)
         warm = _started(solver, on, starts, pricer.best.times)
@@ -50,9 +50,8 @@ def propose(asset: Asset, reference: Schedule, pricer: Pricer, nodes: int | None
             return None
         if outcome is None:
             raise asset.no_schedule("bid")
-        if "bid" not in asset.customise:
+        if "bid" not in asset.customise or (schedule := asset.checked("bid", loaded, loaded.u)):
             break
-        schedule = asset.checked("bid", loaded, loaded.u)
     is_on, is_start = (np.array([round(switch.value) for switch in switches], dtype=bool) for switches in (on, starts))
     edges = [*np.flatnonzero(is_start | ~is_on).tolist(), len(on)]
     times = tuple((start, end) for start, end in pairwise(edges) if is_on[start])

@@ -13,7 +13,7 @@ from dtu_pyomo.bidding.offer import Offer, profit_ceiling
 from dtu_pyomo.bidding.times.choices import Choices
 from dtu_pyomo.bidding.times.hull import Hull, is_small
 from dtu_pyomo.bidding.times.limits import Limits
-from dtu_pyomo.bidding.times.local import Spent, improve, learn_limits, try_all
+from dtu_pyomo.bidding.times.local import Spent, improve, learn_limits, start_afresh, try_all
 from dtu_pyomo.bidding.times.plant import PlantRows
 from dtu_pyomo.bidding.times.pricing import Pricer
 from dtu_pyomo.bidding.times.proof import proven_most
@@ -23,16 +23,19 @@ from dtu_pyomo.core.calls import Call
 from dtu_pyomo.core.errors import SolverError
 from dtu_pyomo.problems.asset import Asset, Schedule
 
-_LOCAL_WORK, _PROOF_WORK, _GLANCE_WORK = 1.2e6, 0.8e6, 0.2e6
+_LOCAL_WORK, _PROOF_WORK, _GLANCE_WORK = 1.2e6, 2e6, 0.2e6
 """For each stage and building. A million takes about a second."""
 _SHORT_PERIODS, _FEW_BLOCKS = 18, 4
 """Up to this many periods, the integer programme soon proves its answer. Past this many blocks, it finds better."""
 _CLOSE_GAP = 0.005
+"""Within this of its bound, a bid of many blocks is not worth the integer programme's time."""
 _LISTED_PERIODS = 200
 """Past this many, a table of all blocks under all ceilings is too large."""
 _SHORT_EFFORT, _LONG_EFFORT = Effort(nodes=20_000, rounds=6), Effort(nodes=50, rounds=1)
 _CUSTOM_ROUNDS = 200
+"""Of new limits, in a bid with a user's constraints."""
 _REFINEMENTS = range(1, 5)
+"""Of the moments inside a step at which the limits are watched. The first nearly always passes the replay."""
 
 
 def best_offer(
@@ -67,8 +70,12 @@ class _Search:
     def __init__(self, asset: Asset, reference: Schedule, pricer: Pricer, deadline: float) -> None:
         self.asset, self.reference, self.pricer, self.deadline = asset, reference, pricer, deadline
         self.most = profit_ceiling(asset, reference, pricer.choices.rules)
-        self.proven = False
+        self._solved_whole = False
         self._is_short = pricer.choices.count <= _SHORT_PERIODS
+
+    @property
+    def proven(self) -> bool:
+        return self._solved_whole or self.most <= self.pricer.to_beat
 
     def polish(self, bids: Sequence[Sequence[Call]]) -> None:
         spent = self._allowance(_LOCAL_WORK)
@@ -76,22 +83,19 @@ class _Search:
         improve(self.pricer, spent, only_nudge=True)
 
     def run(self, *, prove: bool) -> None:
-        pricer, choices = self.pricer, self.pricer.choices
-        many_blocks, hull = choices.most_blocks > _FEW_BLOCKS, None
+        pricer, many_blocks = self.pricer, self.pricer.choices.most_blocks > _FEW_BLOCKS
         learn_limits(pricer, self._allowance(_LOCAL_WORK))
-        if many_blocks and (hull := self._hull()):
-            try_all(pricer, [hull.rounded(_LOCAL_WORK)], self._allowance(_LOCAL_WORK))
-        improve(pricer, self._allowance(_LOCAL_WORK))
-        if "bid" in self.asset.customise:
+        hull = self._among_many() if many_blocks else self._among_few()
+        if not self.proven and prove:
+            # With many blocks the integer programme is the quicker proof, unless it has limits still to learn.
+            worth_it = not many_blocks or (self._is_short and bool(pricer.limits.found))
+            if worth_it and self.deadline < math.inf:
+                halfway = (time.monotonic() + self.deadline) / 2
+                self._list(lambda: time.monotonic() > halfway)
+            else:
+                self._list(self._allowance(_PROOF_WORK if worth_it else _GLANCE_WORK))
+        if self.proven or "bid" in self.asset.customise:
             return
-        if choices.count <= _LISTED_PERIODS:
-            # With short notice or margins, the integer programme is slow to take over.
-            worth_it = prove and (not many_blocks or (self._is_short and bool(pricer.limits.found)))
-            self._take(proven_most(pricer, self._allowance(_PROOF_WORK if worth_it else _GLANCE_WORK)))
-        if self.proven:
-            return
-        if prove:
-            hull = hull or self._hull()
         if prove and not hull:
             self._take(relaxed_most(self.asset, self.reference, pricer))
         may_find_better = many_blocks and pricer.to_beat < (1 - _CLOSE_GAP) * self.most
@@ -110,6 +114,23 @@ class _Search:
                 return Offer(blocks, found.schedule, most, proven=found.proven, trials=pricer.limits)
         return Offer([], profit_bound=self.most)
 
+    def _among_few(self) -> Hull | None:
+        improve(self.pricer, self._allowance(_LOCAL_WORK))
+        self._list(self._allowance(_GLANCE_WORK))
+        hull = None if self.proven else self._hull()
+        if hull and not self.proven:
+            start_afresh(self.pricer, hull.selections(self.pricer.choices.most_blocks), self._allowance(_LOCAL_WORK))
+        return hull
+
+    def _among_many(self) -> Hull | None:
+        hull = self._hull()
+        start_afresh(self.pricer, [hull.rounded(_LOCAL_WORK)] if hull else [], self._allowance(_LOCAL_WORK))
+        return hull
+
+    def _list(self, spent: Spent) -> None:
+        if self.pricer.choices.count <= _LISTED_PERIODS:
+            self._take(proven_most(self.pricer, spent))
+
     def _branch(self) -> None:
         """The integer programme knows only the limits found so far, so each answer is priced, and may add to them."""
         pricer, effort, rounds = self.pricer, self._effort(), 0
@@ -123,7 +144,7 @@ class _Search:
                 pricer.price(found.times)
             improve(pricer, self._allowance(_GLANCE_WORK), only_nudge=True)
             self._take(found.most)
-            self.proven |= found.proven and holds and pricer.unsettled <= pricer.to_beat
+            self._solved_whole = found.proven and holds and pricer.unsettled <= pricer.to_beat
             if len(pricer.limits.found) == known:
                 return
 
@@ -142,7 +163,6 @@ class _Search:
 
     def _take(self, most: float) -> None:
         self.most = min(self.most, most)
-        self.proven = self.most <= self.pricer.to_beat
 
     def _allowance(self, work: float) -> Spent:
         until = self.pricer.work + work * len(self.asset.buildings)

@@ -195,7 +195,7 @@ class BidRules(Section):
     window: Span | None = None
     """Only periods wholly inside it are bid."""
     time_limit_s: Positive | None = None
-    """After this, the search gives its best bid and a proven gap. Unset: 60 s, or 12 s over 18 periods."""
+    """Search this long for a proof. Unset, the search stops by counted work, and so always gives the same bid."""
 
     def window_min(self, grid: Grid) -> tuple[float, float]:
         if self.window is None:

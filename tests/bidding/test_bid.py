@@ -126,6 +126,7 @@ def test_no_time_at_all_gives_no_bid_and_no_error(paper):
 
 
 def test_the_clock_does_not_change_a_bid(paper, monkeypatch):
+    monkeypatch.setattr(search, "_PROOF_WORK", 1e5)  # so that the work runs out
     scenario = paper.replace({"bid": RULES, "horizon.duration_min": 1440, "horizon.step_min": 30})
     quiet = dtu.solve(scenario).summary["bid"]
     monkeypatch.setattr(search, "time", SimpleNamespace(monotonic=count(step=3600).__next__))  # an hour a look
@@ -135,6 +136,7 @@ def test_the_clock_does_not_change_a_bid(paper, monkeypatch):
 
 def test_a_gap_is_told_in_money(paper, monkeypatch):
     monkeypatch.setattr(search, "_PROOF_WORK", 0)
+    monkeypatch.setattr(search, "_GLANCE_WORK", 0)
     plan = bid_of(paper, RULES, **{"horizon.duration_min": 720, "horizon.step_min": 30})
     bid = plan.summary["bid"]
     assert 0 < bid["gap_money"] == approx(bid["gap"] * (bid["profit"] + bid["gap_money"]))

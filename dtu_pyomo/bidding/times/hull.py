@@ -6,7 +6,8 @@ the block, and so has the rest. That is the convex hull of "on" and "off" in eac
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import combinations, pairwise
 
 import numpy as np
 from scipy import sparse
@@ -23,6 +24,7 @@ from dtu_pyomo.solvers.programme import LoadedProgramme, Solution
 
 _ROUNDING = 1e-3
 """Of a weight."""
+_HEAVIEST = 16
 _MOST_STATES, _MOST_BLOCKS = 1500, 5000
 """Temperatures at steps' ends, and blocks to weigh. Past either, the programme takes more than a few seconds."""
 
@@ -55,13 +57,17 @@ class Hull:
         solution = self._loaded.solve()
         self.most = terms.call_probability * reference.bill - solution.objective if solution else math.inf
         """What no bid's expected profit can pass."""
+        self._first_weights = solution.values[self._weights].sum(axis=0) if solution else np.zeros(len(self._blocks))
 
-    @property
-    def _work(self) -> float:
-        return work_of(self._loaded, self._solves, self._rows)
+    def selections(self, most_blocks: int) -> Iterator[Times]:
+        """Good times for a bid of few blocks: every choice among the heaviest that keeps them apart."""
+        heaviest = np.argsort(-self._first_weights, kind="stable")[:_HEAVIEST]
+        blocks = sorted((first, end) for first, end in self._blocks[heaviest].tolist())
+        for count in range(1, most_blocks + 1):
+            yield from (times for times in combinations(blocks, count) if all(a[1] <= b[0] for a, b in pairwise(times)))
 
     def rounded(self, most_work: float) -> Times:
-        """Good times: the heaviest block is given its whole weight, and so on until no other has any."""
+        """Good times for many blocks: the heaviest is given its whole weight, and so on until no other has any."""
         until = self._work + most_work
         firsts, ends = self._blocks.T
         taken, free = np.zeros(len(firsts), dtype=bool), np.ones(len(firsts), dtype=bool)
@@ -82,6 +88,10 @@ class Hull:
                     continue
             taken, free = taken | chosen, apart
         return tuple((first, end) for first, end in self._blocks[taken].tolist())
+
+    @property
+    def _work(self) -> float:
+        return work_of(self._loaded, self._solves, self._rows)
 
     def _solve(self, taken: Array, free: Array) -> Solution | None:
         must_start = np.isin(np.arange(len(self._starts)), self._blocks[taken, 0])

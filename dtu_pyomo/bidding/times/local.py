@@ -1,12 +1,13 @@
 """A local search over the times of a bid's blocks."""
 
 from collections.abc import Callable, Iterable, Iterator
+from itertools import chain, pairwise
 
 import numpy as np
 from scipy import sparse
 
 from dtu_pyomo.bidding.times.choices import Choices, Times
-from dtu_pyomo.bidding.times.pricing import Pricer
+from dtu_pyomo.bidding.times.pricing import NO_BID, Pricer
 
 Spent = Callable[[], bool]
 """Whether the search must stop."""
@@ -40,7 +41,16 @@ def improve(pricer: Pricer, spent: Spent, *, only_nudge: bool = False) -> None:
             try_all(pricer, _nudged(nudged, choices), spent)
         before = pricer.best.times
         if not only_nudge:
-            try_all(pricer, (times for block in spread(choices) for times in _painted(before, block, choices)), spent)
+            painted = (times for block in _spread(choices) for times in _painted(before, block, choices))
+            try_all(pricer, chain(painted, _regapped(before, choices)), spent)
+
+
+def start_afresh(pricer: Pricer, options: Iterable[Times], spent: Spent) -> None:
+    """Improve the best of these, even if it is worse than the best so far, which stays unless it is then beaten."""
+    best, pricer.best, pricer.tried = pricer.best, NO_BID, {()}
+    try_all(pricer, options, spent)
+    improve(pricer, spent)
+    pricer.best = max(best, pricer.best, key=lambda bid: bid.expected_profit)
 
 
 def try_all(pricer: Pricer, options: Iterable[Times], spent: Spent) -> None:
@@ -69,7 +79,7 @@ def try_all(pricer: Pricer, options: Iterable[Times], spent: Spent) -> None:
             pricer.price(untried[best])
 
 
-def spread(choices: Choices) -> Iterator[tuple[int, int]]:
+def _spread(choices: Choices) -> Iterator[tuple[int, int]]:
     """Short blocks first, and everywhere; the longer they are, the further apart."""
     length = choices.shortest
     while length <= choices.count:
@@ -87,6 +97,14 @@ def _painted(times: Times, block: tuple[int, int], choices: Choices) -> Iterator
         yield tuple(sorted([*kept, block]))
     elif len(kept) == choices.most_blocks:
         yield from (tuple(sorted([*kept[:i], *kept[i + 1 :], block])) for i in range(len(kept)))
+
+
+def _regapped(times: Times, choices: Choices) -> Iterator[Times]:
+    """The gap between two blocks moved anywhere between their outer ends."""
+    for i, ((start, gap_start), (gap_end, end)) in enumerate(pairwise(times)):
+        gap = gap_end - gap_start
+        for at in range(start + choices.shortest, end - choices.shortest - gap + 1):
+            yield (*times[:i], (start, at), (at + gap, end), *times[i + 2 :])
 
 
 def _nudged(times: Times, choices: Choices) -> Iterator[Times]:

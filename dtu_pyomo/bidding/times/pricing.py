@@ -35,12 +35,15 @@ class Priced(NamedTuple):
     powers: Array
 
 
+NO_BID = Priced(0.0, (), np.empty(0))
+
+
 class Pricer:
     """Tries times. It keeps the best bid that it has seen, and all that it has learned of the rest."""
 
     def __init__(self, choices: Choices, expected: PlantRows, limits: Limits) -> None:
         self.choices, self.limits, self.ceilings = choices, limits, Ceilings(choices)
-        self.best = Priced(0.0, (), np.empty(0))
+        self.best = NO_BID
         self.tried: set[Times] = {()}
         self.unsettled = 0.0
         """The most that could be earned at times whose pricing was cut short."""
