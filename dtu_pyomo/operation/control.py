@@ -56,7 +56,7 @@ def control(
         return _order(_by_thermostat(site, step, now_min), grid, step, [])
     doubt = doubt or _doubt(measurements, now_min, site.config)
     if doubt is None and (site.duty is None or step < site.duty.first_step):
-        return _order(site.unbounded(step, site.setpoint_c(step)), grid, step, notes.warnings)
+        return _order(site.unbounded(step, site.setpoints_c()[step]), grid, step, notes.warnings)
     if doubt is None and site.duty is not None:
         try:
             setting = replanned(site.config, site.duty, measurements, step)
@@ -65,7 +65,12 @@ def control(
         else:
             return _order(setting, grid, step, notes.warnings)
     warning = f"{doubt}, so this is a safe set-point, with no bounds on power."
-    return _order(site.unbounded(step, site.setpoint_c(step, _SAFE_INSET_K)), grid, step, [*notes.warnings, warning])
+    return _order(site.unbounded(step, site.setpoints_c(_SAFE_INSET_K)[step]), grid, step, [*notes.warnings, warning])
+
+
+def uncalled_setpoints_c(plan: Plan) -> Array:
+    """All of a building's orders while no call has come and its readings are sound. They put no bounds on power."""
+    return _Site.of(plan, None).setpoints_c()
 
 
 @dataclass(frozen=True)
@@ -108,11 +113,11 @@ class _Site:
             cap_kw = at_any_time(cap_kw, self.grid, self.grid.step_min * np.array([step, step + 1]))[0]
         return Setting(setpoint_c, 0, most_kw if cap_kw is None else min(most_kw, cap_kw))
 
-    def setpoint_c(self, step: int, inset_k: float = 0) -> float:
+    def setpoints_c(self, inset_k: float = 0) -> Array:
         """The reference's temperature; but where that is still outside the limits, the room need not wait for it."""
-        low_c, high_c = (ends_c[step] for ends_c in Band.of(self.config).ends_c())
-        inset_k = min(inset_k, (high_c - low_c) / 2)
-        return float(np.clip(self.reference_c[step], low_c + inset_k, high_c - inset_k))
+        low_c, high_c = Band.of(self.config).ends_c()
+        insets_k = np.minimum(inset_k, (high_c - low_c) / 2)
+        return np.clip(self.reference_c, low_c + insets_k, high_c - insets_k)
 
 
 def _own_part(plan: Plan, member: str | None) -> tuple[Config, pd.DataFrame]:

@@ -116,6 +116,12 @@ def test_comfort_counts_inside_the_horizons():
     assert "outside the limits" in summary["notes"][0]
 
 
+def test_a_room_that_starts_outside_its_limits_is_brought_back_as_fast_as_by_the_thermostat():
+    summary = dtu.backtest(cooled({"building.initial_temperature_c": 33, "limits.power_kw": 50}), 1).summary
+    above_k = 22.5 + (33 - 22.5) * np.exp(-np.arange(1, 4) * 30 / 120) - 27
+    assert [summary["kelvin_hours"], summary["thermostat_kelvin_hours"]] == approx([above_k.sum() / 2] * 2, rel=1e-6)
+
+
 def test_it_says_when_a_saving_is_only_a_warmer_room():
     warmer = cooled({"thermostat.setpoint_c": 25, "building.initial_temperature_c": 25})
     assert "only from a warmer room" in dtu.backtest(warmer, 2).summary["notes"][0]

@@ -11,7 +11,7 @@ from dtu_pyomo.core.grid import DAY_MIN
 from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.driver import plan_to_run
 from dtu_pyomo.fitting.history import started, with_start
-from dtu_pyomo.operation.control import control
+from dtu_pyomo.operation.control import control, uncalled_setpoints_c
 from dtu_pyomo.operation.deliver import deliver
 from dtu_pyomo.problems.terms import TradingTerms
 from dtu_pyomo.report.records import BlockRecord
@@ -138,9 +138,11 @@ class Operator:
 
     def _follow(self, day: Day, today: TrueDay, plan: Plan, until: int) -> None:
         site, first = self.site, day.horizon.start
-        if self.setting.exact:
-            power_kw = plan.schedule["delivery_kw" if plan.summary["delivery"] else "reference_kw"].to_numpy()
-            site.run_schedule(today, power_kw[site.now - first : until - first])
+        steps, is_called = slice(site.now - first, until - first), plan.summary["delivery"] is not None
+        if is_called and self.setting.exact:
+            site.run_schedule(today, plan.schedule.delivery_kw.to_numpy()[steps])
+        elif not (is_called or self.setting.actual):
+            site.run(today, uncalled_setpoints_c(plan)[steps])
         while site.now < until:
             order = control(plan, site.log(first))
             site.run(today, np.array([order.setpoint_c]), order.min_kw, order.max_kw)
