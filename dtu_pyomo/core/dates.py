@@ -174,6 +174,7 @@ def _zone_names() -> dict[str, str]:
     return {name.lower(): name for name in available_timezones()}
 
 
+@lru_cache(maxsize=64)  # every use of a horizon's grid asks for its start
 def parse_instant_s(text: str, zone: tzinfo) -> float:
     """One date and time, as typed in a config or on the command line."""
     stamp, day = split_stamp(text), parse_date(text, "date and time", "2026-06-15 23:00")
