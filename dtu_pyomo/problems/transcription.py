@@ -52,9 +52,10 @@ class Shape(NamedTuple):
 
     @classmethod
     def of(cls, data: ProblemData, mesh: list[float]) -> "Shape":
-        links = np.argwhere(data.rates.matrix.any(axis=0)).tolist() if data.is_linear else []
+        places = np.argwhere(data.rates.matrix.any(axis=0)).tolist() if data.is_linear else []
+        links = tuple((node, source) for node, source in places)
         solver, nodes = data.config.solver, tuple(data.start_c)
-        return cls(data.grid.steps, nodes, tuple(map(tuple, links)), tuple(mesh), solver.order, solver.collocation)
+        return cls(data.grid.steps, nodes, links, tuple(mesh), solver.order, solver.collocation)
 
     @property
     def points(self) -> int:

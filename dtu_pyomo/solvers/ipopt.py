@@ -12,7 +12,7 @@ from dtu_pyomo.solvers.executable import ExecutableIpopt
 from dtu_pyomo.solvers.matrices import Interior
 from dtu_pyomo.solvers.outcome import Solver
 
-_OPTIONS = {
+_OPTIONS: dict[str, str | float] = {
     "tol": 1e-9,
     "acceptable_tol": 1e-7,
     "acceptable_constr_viol_tol": 1e-6,
