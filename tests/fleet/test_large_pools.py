@@ -68,6 +68,17 @@ def test_a_split_pool_says_the_most_that_it_can_do(write, request):
     assert most_kw_and_shortfall_kwh() == approx(whole, rel=0.005)
 
 
+def test_a_split_pool_can_be_called_while_its_members_are_flat_out(as_if_large, paper, write):
+    """They meet the final limit only just in time, and are above the baseline for that reason alone."""
+    table = write("m.csv", "name,building.time_constant_min\n" + "".join(f"M{i},{200 + 7 * i}\n" for i in range(8)))
+    rules = {"window": {"start_min": 300, "end_min": 360}, "min_block_min": 60}
+    changes = {"members": table, "horizon.step_min": 30, "market.baseline_kw": 500, "bid": rules}
+    plan = dtu.solve_fleet(paper.replace(changes))
+    assert whole_bid(plan) == [{"start_min": 300, "end_min": 360, "power_kw": approx(800 - 500)}]
+    called = dtu.deliver(plan, whole_bid(plan), from_time=300)
+    assert called.schedule.delivery_kw.tail(2).tolist() == approx([800, 800])
+
+
 def test_a_split_pool_gives_the_same_plan_on_any_workers(as_if_large, write):
     distributed = pytest.importorskip("distributed")
     scenario, _ = mixed_pool(write, 8, {}, bid=RULES)

@@ -22,6 +22,10 @@ MEMBERS_A_TASK = 16
 _PLAIN_SIMPLEX = {"presolve": "off", "simplex_scale_strategy": 0, "simplex_dual_edge_weight_strategy": 0}
 
 
+class StrandedError(SolverError):
+    """A member has no schedule at any price. Late in a horizon, one that is flat out can miss a limit by rounding."""
+
+
 class _Question(NamedTuple):
     programme: Programme
     costs: Array
@@ -74,6 +78,6 @@ def _answered(question: _Question) -> Array:
         loaded.set_cost(powers, cost.ravel() / (np.abs(cost).max() or 1))
         solution = loaded.solve()
         if solution is None:
-            raise SolverError("A member cannot keep its limits in the pool's equations; try shorter steps.")
+            raise StrandedError("A member cannot keep its limits in the pool's equations; try shorter steps.")
         answers.append(solution.values[powers].reshape(cost.shape))
     return np.array(answers)

@@ -12,7 +12,7 @@ import numpy as np
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.fleet.split.mixtures import Mixtures
 from dtu_pyomo.fleet.split.posed import Answer, Posed
-from dtu_pyomo.fleet.split.pricing import PriceTakers
+from dtu_pyomo.fleet.split.pricing import PriceTakers, StrandedError
 from dtu_pyomo.solvers.components import PyomoModel
 from dtu_pyomo.solvers.highs import Highs, MatrixExtension
 from dtu_pyomo.solvers.matrices import Structure
@@ -109,7 +109,10 @@ class SplitSolver:
             else:
                 prices = proof.price + np.outer(_TOWARDS_DUALS, duals - proof.price)
             if done < rounds:
-                proof = self._tried(posed, prices, proof)
+                try:
+                    proof = self._tried(posed, prices, proof)
+                except StrandedError:
+                    return None
         return solution, proof.bound
 
     def _tolerance(self, posed: Posed, solution: Solution) -> float:
