@@ -106,7 +106,10 @@ class Band:
         min_c = floor(self.min_c, inside_k, np.minimum(warmest_c[:-1], warmest_c[1:]))
         max_c = -floor(-self.max_c, inside_k, -np.maximum(coldest_c[:-1], coldest_c[1:]))
         end_min_c, end_max_c = floor(low_c, end_k, warmest_c[1:]), -floor(-high_c, end_k, -coldest_c[1:])
-        if inset_k:  # a step's end is also the next one's start
+        if inset_k:
+            # A final temperature may lie in the inset, so the last step must be free to get there.
+            min_c[-1], max_c[-1] = min(min_c[-1], end_min_c[-1]), max(max_c[-1], end_max_c[-1])
+            # A step's end is also the next one's start.
             end_min_c[:-1], end_max_c[:-1] = (
                 np.maximum(end_min_c[:-1], min_c[1:]),
                 np.minimum(end_max_c[:-1], max_c[1:]),
