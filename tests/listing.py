@@ -33,7 +33,7 @@ class Listing:
 
     def __init__(self, market, rules, *worlds):
         self.market, self.rules = market, rules
-        self.worlds = [([Oracle(config, 8) for config in world.configs], world.uncalled_kw) for world in worlds]
+        self.worlds = [([Oracle(config, 12) for config in world.configs], world.uncalled_kw) for world in worlds]
         first = self.worlds[0][0][0]
         self.steps, self.hours, self.sign = first.steps, first.step_min / 60, first.sign
         self.price, payment, availability = (
@@ -64,7 +64,9 @@ class Listing:
             summed = np.hstack([self.sign * np.eye(self.steps)[asked]] * len(oracles))
             on_powers.append(np.vstack([summed, block_diag(*(rows for rows, _ in limits))]))
             on_offers += [-unit_kw * later[asked], *(np.zeros((len(rows), len(times))) for rows, _ in limits)]
-            least += [self.sign * self.origin_kw[asked] - 1e-6, *(bound - 1e-4 for _, bound in limits)]
+            least.append(self.sign * self.origin_kw[asked] - 1e-6)
+            # The reference may be a rounding error outside a limit.
+            least += [np.minimum(bound, rows @ kw) for (rows, bound), kw in zip(limits, uncalled_kw, strict=True)]
             lower += [np.where(waits, kw, 0) for kw in uncalled_kw]
             upper += [np.where(waits, kw, o.cap * o.max_kw) for kw, o in zip(uncalled_kw, oracles, strict=True)]
         lower, upper = np.concatenate(lower), np.concatenate(upper)

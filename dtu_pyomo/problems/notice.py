@@ -1,6 +1,7 @@
 """A call that comes during the horizon: the plant runs as planned until then, and only the rest is re-planned."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -48,11 +49,13 @@ def rest_of(asset: Asset, ran: Schedule, step: int) -> Asset:
 
 
 def building_from(data: ProblemData, step: int, start_c: Array) -> ProblemData:
+    """The rest of the horizon. Limits that gave way for the whole of it stay as they gave way."""
+    limits = replace(data.true_band, warning=None)
     # A schedule that rides a limit is a rounding error outside it half the time.
-    inside_c = np.clip(start_c[0], data.limits.min_c[step], data.limits.max_c[step])
+    inside_c = np.clip(start_c[0], limits.min_c[step], limits.max_c[step])
     if abs(inside_c - start_c[0]) <= TOLERANCE_K:
         start_c = np.r_[inside_c, start_c[1:]]
-    return data.from_step(step, dict(zip(data.start_c, start_c.tolist(), strict=True)))
+    return replace(data, limits=limits).from_step(step, dict(zip(data.start_c, start_c.tolist(), strict=True)))
 
 
 def states_c(data: ProblemData, u: Array) -> Array:

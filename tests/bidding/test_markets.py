@@ -63,6 +63,8 @@ def worlds_by_hand(config, reference_kw, inset_k):
     warmer = 1 if oracle.heating else -1
     for limit, inwards in (("min_c", 1), ("max_c", -1), ("final_c", warmer)):
         expected["limits"][limit] += inwards * inset_k
+        if inwards == warmer * oracle.sign:  # the limit that a block is prepared against
+            hardest["limits"][limit] += inwards * inset_k
     error_k = warmer * oracle.sign * NormalDist().inv_cdf(0.95) * config["uncertainty"]["outdoor_k"]
     hardest["weather"]["outdoor_c"] += error_k
     if "off_temperature_c" in config["building"]:
@@ -221,3 +223,12 @@ def test_values_that_cannot_apply(cli, setting, remedy):
     result = cli("solve", MODELS / "paper.yaml", "--set", f"market.{setting}")
     assert result.exit_code == 2
     assert remedy in result.stderr.split(f"market.{setting.split('=')[0]}")[1]
+
+
+def test_a_limit_lifted_for_a_cold_start_stays_lifted_for_a_late_call():
+    cold = {"air.initial_temperature_c": 18.483, "mass.initial_temperature_c": 16.278}
+    changes = {"limits.power_kw": 24, "horizon.step_min": 60, "bid.period_min": 60, "horizon.start": "2026-01-11 12:00"}
+    plan = dtu.solve(dtu.load(MODELS / "season.yaml", changes | {f"building.nodes.{k}": c for k, c in cold.items()}))
+    called = dtu.deliver(plan, calls_of(plan))
+    assert called.summary["delivery"]["called_min"] > 0
+    assert (called.schedule.delivery_c >= called.schedule.min_c - 0.01).all()
