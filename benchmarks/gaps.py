@@ -1,4 +1,4 @@
-"""How near Problem 2's answers are proven to be, by default and with `solver.gap`. Takes about five minutes."""
+"""How near Problem 2's answers are proven to be, by default and with `solver.gap`. Takes about two minutes."""
 
 import numpy as np
 from measure import heading, row, timed, verdict
@@ -27,6 +27,7 @@ def network(seed):
     return dtu.Scenario(
         horizon={"duration_min": steps * step_min, "step_min": step_min},
         building={
+            "model": "rc_network",
             "mode": mode,
             "max_power_kw": loss_kw_per_k * away_k / 3 * spread(1.5, 3.5),
             "cop": 3,
