@@ -12,6 +12,7 @@ from scipy import sparse
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import SolverError
 from dtu_pyomo.problems.data import ProblemData
+from dtu_pyomo.problems.equations import step_rows
 from dtu_pyomo.solvers.matrices import Rows
 from dtu_pyomo.solvers.programme import LoadedProgramme, Programme
 
@@ -35,20 +36,17 @@ class Lookahead(NamedTuple):
 def look_ahead(data: ProblemData, bound_u: Array) -> Lookahead:
     """`bound_u` is the least power for turning up or the most for turning down, and NaN where there is no call."""
     (steps, nodes), sign, called = data.exact_step.power.shape, data.terms.sign, np.flatnonzero(~np.isnan(bound_u))
-    maps, low_c, high_c = _watched(data)
+    watched, low_c, high_c = _watched(data)
     shapes = [(steps,), (steps, nodes), (steps, _PIECES), (len(called),), (4, *low_c.shape)]
     sizes = [int(np.prod(shape)) for shape in shapes]
     columns = np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:-1])
     u, end_c, pieces, short, breaches = (part.reshape(shape) for part, shape in zip(columns, shapes, strict=True))
 
-    constant = maps[:, :, -1].copy()
-    constant[0] += maps[0, :, :-2] @ list(data.start_c.values())
+    plant, constant = step_rows(data, watched)
     row = np.arange(constant.size).reshape(constant.shape)
     sum_row, call_row = np.split(row.size + np.arange(steps + len(called)), [steps])
     entries: list[tuple[Array, Array, Array | int]] = [  # rows, columns and values
-        (row, u[:, None], maps[:, :, -2]),
-        (row[1:, :, None], end_c[:-1, None, :], maps[1:, :, :-2]),
-        (row[:, :nodes], end_c, -1),
+        (plant.row, plant.col, plant.data),
         (row[:, nodes:], breaches, np.array([1, -1, 1, -1])[:, None, None]),
         (sum_row, u, -1),
         (sum_row[:, None], pieces, 1),
@@ -85,16 +83,14 @@ def look_ahead(data: ProblemData, bound_u: Array) -> Lookahead:
     return Lookahead(np.clip(solution.values[u], 0, data.terms.cap), short_u)
 
 
-def _watched(data: ProblemData) -> tuple[Array, Array, Array]:
-    """For each step, the maps to its end states and then to the room at each watched moment; and the limits then."""
+def _watched(data: ProblemData) -> tuple[list[Array], Array, Array]:
+    """The maps from each step's start to the moments at which the room is watched; and the limits then."""
     step, limits = data.exact_step.matrix, data.limits
     low_c, high_c = limits.ends_c()
     if len(data.start_c) == 1:  # it moves one way within a step
-        return np.concatenate([step, step], axis=1), low_c[:, None], high_c[:, None]
-    halfway = data.after(data.grid.step_min / 2).matrix
-    maps = np.concatenate([step, step[:, :1], halfway[:, :1]], axis=1)
+        return [step], low_c[:, None], high_c[:, None]
     low_c, high_c = np.column_stack([low_c, limits.min_c]), np.column_stack([high_c, limits.max_c])
     # A room that starts outside its limits is not driven past them to get back half a step sooner.
     start_c = next(iter(data.start_c.values()))
     low_c[0, 1], high_c[0, 1] = min(low_c[0, 1], start_c - data.inset_k), max(high_c[0, 1], start_c + data.inset_k)
-    return maps, low_c, high_c
+    return [step, data.after(data.grid.step_min / 2).matrix], low_c, high_c

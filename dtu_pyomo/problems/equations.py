@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.core.arrays import Array, SparseMatrix
 from dtu_pyomo.problems.data import ProblemData
 from dtu_pyomo.solvers.matrices import Rows
 from dtu_pyomo.solvers.programme import Programme
@@ -49,13 +49,14 @@ def equations(plants: Sequence[Plant]) -> Programme:
     return Programme(np.zeros(len(is_power)), np.r_[np.zeros_like(caps), lower_c], np.r_[caps, upper_c], rows)
 
 
-def _rows(plant: Plant) -> Rows:
-    """Each step has an equation for every state's end, and then a row for the room at each moment inside."""
-    data = plant.data
+def step_rows(data: ProblemData, watched: Sequence[Array]) -> tuple[SparseMatrix, Array]:
+    """A matrix on the powers and then the states at the step ends, and by step and row, what must be added to it.
+
+    Each step has a row for every state's end, which must come to 0. It then has one for each of `watched`, which
+    are maps from the step's start to the room's temperature at some moment.
+    """
     steps, nodes = data.grid.steps, len(data.start_c)
-    shares = np.linspace(0, 1, plant.samples + 2)[1:-1] ** 1.5  # closer together where a stiff node moves fastest
-    inside = [data.after(share * data.grid.step_min).matrix[:, :1] for share in shares]
-    maps = np.concatenate([data.exact_step.matrix, *inside], axis=1)
+    maps = np.concatenate([data.exact_step.matrix, *(each[:, :1] for each in watched)], axis=1)
     on_states, on_power, constant = maps[:, :, :-2], maps[:, :, -2], maps[:, :, -1].copy()
     constant[0] += on_states[0] @ list(data.start_c.values())
 
@@ -67,8 +68,13 @@ def _rows(plant: Plant) -> Rows:
         np.broadcast_arrays(row[:, :nodes], end_state, -1.0),
     ]
     rows, columns, values = (np.concatenate(part, axis=None) for part in zip(*entries, strict=True))
-    matrix = sparse.coo_matrix((values, (rows, columns)), shape=(row.size, steps * (1 + nodes)))
+    return sparse.coo_matrix((values, (rows, columns)), shape=(row.size, steps * (1 + nodes))), constant
 
+
+def _rows(plant: Plant) -> Rows:
+    data, nodes = plant.data, len(plant.data.start_c)
+    shares = np.linspace(0, 1, plant.samples + 2)[1:-1] ** 1.5  # closer together where a stiff node moves fastest
+    matrix, constant = step_rows(data, [data.after(share * data.grid.step_min).matrix for share in shares])
     lower, upper = -constant, -constant
     lower[:, nodes:] += data.band.min_c[:, None]
     upper[:, nodes:] += data.band.max_c[:, None]
