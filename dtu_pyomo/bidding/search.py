@@ -24,7 +24,8 @@ from dtu_pyomo.core.errors import SolverError
 from dtu_pyomo.problems.asset import Asset, Schedule
 
 _LOCAL_WORK, _PROOF_WORK, _GLANCE_WORK = 1.2e6, 2e6, 0.2e6
-"""For each stage and building. A million takes about a second."""
+"""For each stage, building and day. A million takes about a second."""
+_DAY_PERIODS, _MOST_DAYS = 48, 10
 _SHORT_PERIODS, _FEW_BLOCKS = 18, 4
 """Up to this many periods, the integer programme soon proves its answer. Past this many blocks, it finds better."""
 _CLOSE_GAP = 0.005
@@ -45,7 +46,7 @@ def best_offer(
     deadline = time.monotonic() + rules.time_limit_s if rules.time_limit_s and prove else math.inf
     for refinements in _REFINEMENTS:
         choices = Choices(asset.terms, reference.u, rules)
-        if not choices.most.any() and "bid" not in asset.customise:
+        if not choices.most.any():
             return Offer([], proven=True)
         worlds = [PlantRows(world, refinements) for world in worlds_of(asset, reference)]
         limits = Limits(choices, worlds[0], worlds[-1])
@@ -165,5 +166,6 @@ class _Search:
         self.most = min(self.most, most)
 
     def _allowance(self, work: float) -> Spent:
-        until = self.pricer.work + work * len(self.asset.buildings)
+        days = min(max(self.pricer.choices.count / _DAY_PERIODS, 1), _MOST_DAYS)
+        until = self.pricer.work + work * days * len(self.asset.buildings)
         return lambda: self.pricer.work > until or time.monotonic() > self.deadline

@@ -161,3 +161,8 @@ def test_going_beyond_the_bid_is_a_warning_only_from_deliver(full_plan):
     assert full_plan.summary["warnings"] == []
     assert "Instruction 2 (20 kW, minutes 75 to 240) goes beyond the bid" in repr(full_plan)
     assert "goes beyond the bid" in dtu.deliver(full_plan, FIGURE_3).summary["warnings"][0]
+
+
+def test_no_period_at_all_with_a_users_constraints(paper):
+    plan = dtu.solve(paper.replace({"bid": {"period_min": 720}}), customise={"bid": lambda model: None})
+    assert "fits in the horizon" in plan.summary["bid"]["reason"]
