@@ -17,7 +17,7 @@ from synthetic import MODELS
 
 import dtu_pyomo as dtu
 from dtu_pyomo.problems.asset import asset_for
-from dtu_pyomo.problems.data import ProblemData
+from dtu_pyomo.problems.given.data import ProblemData
 from dtu_pyomo.scenario.scenario import inputs_of
 from dtu_pyomo.search.stakes import Stakes
 from dtu_pyomo.solvers.matrices import Translator

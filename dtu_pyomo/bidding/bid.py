@@ -13,8 +13,8 @@ from dtu_pyomo.config.schema import BidRules
 from dtu_pyomo.core.calls import Call
 from dtu_pyomo.core.errors import InfeasibleError, SolverError
 from dtu_pyomo.problems.asset import Asset, BuildingAsset, Schedule
+from dtu_pyomo.problems.given.terms import TradingTerms
 from dtu_pyomo.problems.notice import solve_called
-from dtu_pyomo.problems.terms import TradingTerms
 
 _ROUNDING = 2e-4
 """The share of the money in play by which a profit may pass its bound: solvers' tolerances, and a mesh's."""

@@ -13,7 +13,7 @@ from dtu_pyomo.bidding.times.choices import Times
 from dtu_pyomo.bidding.times.pricing import Pricer
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.problems.asset import Asset, LoadedModel, Schedule
-from dtu_pyomo.problems.terms import POWER_TOLERANCE
+from dtu_pyomo.problems.given.terms import POWER_TOLERANCE
 from dtu_pyomo.solvers.components import PyomoBlock, PyomoExpression, PyomoModel, PyomoVariable
 from dtu_pyomo.solvers.highs import Highs, TimeLimitError
 from dtu_pyomo.solvers.programme import RELATIVE_GAP, LoadedProgramme

@@ -7,8 +7,8 @@ import numpy as np
 
 from dtu_pyomo.config.site import Uncertainty
 from dtu_pyomo.problems.asset import Asset, Schedule
-from dtu_pyomo.problems.data import ProblemData
-from dtu_pyomo.problems.margins import adverse, confidence_of
+from dtu_pyomo.problems.given.data import ProblemData
+from dtu_pyomo.problems.given.margins import adverse, confidence_of
 from dtu_pyomo.problems.notice import members_of
 from dtu_pyomo.thermal.tracking import track
 

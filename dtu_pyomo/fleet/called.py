@@ -13,10 +13,10 @@ from dtu_pyomo.fleet.pool import Pool
 from dtu_pyomo.fleet.roster import Roster
 from dtu_pyomo.fleet.shares import with_shares
 from dtu_pyomo.problems.asset import Asset, Schedule
-from dtu_pyomo.problems.data import ProblemData
 from dtu_pyomo.problems.delivery import declare
+from dtu_pyomo.problems.given.data import ProblemData
+from dtu_pyomo.problems.given.terms import POWER_TOLERANCE
 from dtu_pyomo.problems.notice import joined, rest_of, solve_called
-from dtu_pyomo.problems.terms import POWER_TOLERANCE
 from dtu_pyomo.results.assembly import with_delivery
 from dtu_pyomo.results.plan import Plan
 

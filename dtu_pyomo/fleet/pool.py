@@ -13,9 +13,9 @@ from dtu_pyomo.core.workers import Workers
 from dtu_pyomo.fleet.split.pricing import PriceTakers, batches
 from dtu_pyomo.fleet.split.solver import SplitSolver
 from dtu_pyomo.problems.asset import Asset, LoadedModel, Schedule, replayed
-from dtu_pyomo.problems.data import ProblemData
 from dtu_pyomo.problems.equations import Plant, equations
-from dtu_pyomo.problems.terms import TradingTerms
+from dtu_pyomo.problems.given.data import ProblemData
+from dtu_pyomo.problems.given.terms import TradingTerms
 from dtu_pyomo.solvers.components import PyomoExpression, PyomoModel, PyomoVariable
 from dtu_pyomo.solvers.highs import Highs, MatrixExtension
 from dtu_pyomo.solvers.programme import Programme

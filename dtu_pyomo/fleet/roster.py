@@ -11,8 +11,8 @@ from dtu_pyomo.core.workers import Workers
 from dtu_pyomo.fleet.members import kind_of
 from dtu_pyomo.fleet.pool import Pool
 from dtu_pyomo.problems.asset import Schedule
-from dtu_pyomo.problems.data import ProblemData
-from dtu_pyomo.problems.terms import TradingTerms
+from dtu_pyomo.problems.given.data import ProblemData
+from dtu_pyomo.problems.given.terms import TradingTerms
 from dtu_pyomo.results.plan import Plan
 from dtu_pyomo.scenario.scenario import inputs_of
 

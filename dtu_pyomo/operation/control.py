@@ -19,7 +19,7 @@ from dtu_pyomo.core.grid import TINY_MIN, Grid
 from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.operation.control_step import Duty, Measurements, Setting, replanned
 from dtu_pyomo.operation.order import Order
-from dtu_pyomo.problems.band import Band
+from dtu_pyomo.problems.given.band import Band
 from dtu_pyomo.readers.log import Readings, read_readings
 from dtu_pyomo.results.plan import Plan
 from dtu_pyomo.scenario.history import is_plausible, reading_of

@@ -11,8 +11,8 @@ from dtu_pyomo.config.varying import per_step
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.stairs import Stairs
 from dtu_pyomo.operation.lookahead import SAME_U, look_ahead
-from dtu_pyomo.problems.data import ProblemData
-from dtu_pyomo.problems.margins import with_inset
+from dtu_pyomo.problems.given.data import ProblemData
+from dtu_pyomo.problems.given.margins import with_inset
 from dtu_pyomo.scenario.history import is_plausible
 from dtu_pyomo.thermal.buildings import with_errors
 from dtu_pyomo.thermal.observer import as_error, lasting, metered_u, observe

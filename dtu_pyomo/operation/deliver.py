@@ -18,7 +18,7 @@ from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.fleet.called import with_pool_delivery
 from dtu_pyomo.fleet.roster import Roster
 from dtu_pyomo.problems.asset import BuildingAsset, Customiser, Schedule, asset_for
-from dtu_pyomo.problems.data import ProblemData
+from dtu_pyomo.problems.given.data import ProblemData
 from dtu_pyomo.problems.notice import building_from, counted_from, joined, solve_called, states_c
 from dtu_pyomo.problems.solving import solve_delivery
 from dtu_pyomo.readers.calls import read_calls, with_prices

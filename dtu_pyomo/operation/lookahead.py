@@ -11,8 +11,8 @@ from scipy import sparse
 
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import SolverError
-from dtu_pyomo.problems.data import ProblemData
 from dtu_pyomo.problems.equations import step_rows
+from dtu_pyomo.problems.given.data import ProblemData
 from dtu_pyomo.solvers.matrices import Rows
 from dtu_pyomo.solvers.programme import LoadedProgramme, Programme
 

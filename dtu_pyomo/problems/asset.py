@@ -11,10 +11,10 @@ from pyomo.core import Block
 from dtu_pyomo.config.schema import MAX_COLLOCATION_POINTS, Config
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import DtuError, InfeasibleError, InputError, SolverError, listed
-from dtu_pyomo.problems.band import TOLERANCE_K
-from dtu_pyomo.problems.data import ProblemData
-from dtu_pyomo.problems.margins import with_inset
-from dtu_pyomo.problems.terms import TradingTerms
+from dtu_pyomo.problems.given.band import TOLERANCE_K
+from dtu_pyomo.problems.given.data import ProblemData
+from dtu_pyomo.problems.given.margins import with_inset
+from dtu_pyomo.problems.given.terms import TradingTerms
 from dtu_pyomo.problems.transcription import Shape, fill, first_mesh, interior, refined, transcribe
 from dtu_pyomo.solvers.components import PyomoBlock, PyomoExpression, PyomoModel
 from dtu_pyomo.solvers.highs import Highs

@@ -9,7 +9,7 @@ import numpy as np
 from pyomo.core import Constraint, Expression, NonNegativeReals, Objective, Set, UnitInterval, Var
 
 from dtu_pyomo.core.arrays import Array
-from dtu_pyomo.problems.data import ProblemData
+from dtu_pyomo.problems.given.data import ProblemData
 from dtu_pyomo.solvers.components import PyomoBlock, PyomoModel
 
 

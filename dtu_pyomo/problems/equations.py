@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from dtu_pyomo.core.arrays import Array, SparseMatrix
-from dtu_pyomo.problems.data import ProblemData
+from dtu_pyomo.problems.given.data import ProblemData
 from dtu_pyomo.solvers.matrices import Rows
 from dtu_pyomo.solvers.programme import Programme
 

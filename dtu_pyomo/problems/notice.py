@@ -8,8 +8,8 @@ import numpy as np
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import Call
 from dtu_pyomo.problems.asset import Asset, Schedule
-from dtu_pyomo.problems.band import TOLERANCE_K
-from dtu_pyomo.problems.data import ProblemData
+from dtu_pyomo.problems.given.band import TOLERANCE_K
+from dtu_pyomo.problems.given.data import ProblemData
 from dtu_pyomo.problems.solving import solve_delivery
 from dtu_pyomo.thermal.tracking import track
 

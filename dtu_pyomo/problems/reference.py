@@ -2,7 +2,7 @@
 
 from pyomo.core import Objective
 
-from dtu_pyomo.problems.data import ProblemData
+from dtu_pyomo.problems.given.data import ProblemData
 from dtu_pyomo.solvers.components import PyomoBlock, PyomoModel
 
 

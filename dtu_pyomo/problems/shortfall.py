@@ -12,7 +12,7 @@ from dtu_pyomo.core.calls import Call, asked_kw
 from dtu_pyomo.core.errors import DtuError, InfeasibleError
 from dtu_pyomo.problems.asset import Asset, BuildingAsset, LoadedModel
 from dtu_pyomo.problems.diagnosis import why_limits_fail
-from dtu_pyomo.problems.terms import POWER_TOLERANCE
+from dtu_pyomo.problems.given.terms import POWER_TOLERANCE
 from dtu_pyomo.solvers.components import PyomoBlock, PyomoExpression, PyomoModel
 
 

@@ -11,8 +11,8 @@ from dtu_pyomo.core.errors import InfeasibleError, SolverError
 from dtu_pyomo.problems import delivery, reference
 from dtu_pyomo.problems.asset import Asset, BuildingAsset, LoadedModel, Schedule
 from dtu_pyomo.problems.diagnosis import why_limits_fail
+from dtu_pyomo.problems.given.terms import POWER_TOLERANCE
 from dtu_pyomo.problems.shortfall import least_short, why_not_met
-from dtu_pyomo.problems.terms import POWER_TOLERANCE
 
 _NEARLY_MET = 0.05
 """A call that is short by less than this share of full power may only have met another mesh's rounding."""

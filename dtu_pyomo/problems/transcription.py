@@ -26,7 +26,7 @@ from pyomo.core import (
 from pyomo.dae import ContinuousSet, DerivativeVar
 from pyomo.dae.plugins import colloc  # noqa: F401 - registers dae.collocation without all of pyomo.environ
 
-from dtu_pyomo.problems.data import ProblemData
+from dtu_pyomo.problems.given.data import ProblemData
 from dtu_pyomo.solvers.components import PyomoExpression, PyomoModel, PyomoParameter, PyomoSet, PyomoVariable
 from dtu_pyomo.solvers.matrices import Interior
 

@@ -15,7 +15,7 @@ from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import Call, asked_kw
 from dtu_pyomo.core.units import price_unit
 from dtu_pyomo.problems.asset import Asset, BuildingAsset, Schedule
-from dtu_pyomo.problems.terms import TradingTerms
+from dtu_pyomo.problems.given.terms import TradingTerms
 from dtu_pyomo.report.records import FORMAT, CapacityRecord, MeasurementRecord, ReferenceRecord, Summary
 from dtu_pyomo.report.tables import with_starts
 from dtu_pyomo.results import accounts, bids

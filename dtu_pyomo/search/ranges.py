@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dtu_pyomo.core.arrays import Array
-from dtu_pyomo.problems.data import ProblemData
+from dtu_pyomo.problems.given.data import ProblemData
 
 FEEBLE_K = 1e-9
 """A smaller change of temperature than this is none."""

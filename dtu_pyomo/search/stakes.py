@@ -9,7 +9,7 @@ import numpy as np
 
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.problems.capacity import payment_weights
-from dtu_pyomo.problems.data import ProblemData
+from dtu_pyomo.problems.given.data import ProblemData
 from dtu_pyomo.search.ranges import Ranges, ranges_of
 
 _UNMOVED = 1e-7

@@ -15,7 +15,7 @@ from dtu_pyomo.core.calls import asked_kw
 from dtu_pyomo.core.errors import InputError
 from dtu_pyomo.fitting.history import started
 from dtu_pyomo.problems.asset import Schedule, asset_for
-from dtu_pyomo.problems.data import ProblemData
+from dtu_pyomo.problems.given.data import ProblemData
 from dtu_pyomo.problems.solving import solve_delivery, solve_reference
 from dtu_pyomo.report.charts import BLUE, ORANGE, VERMILION, Axis, Chart, Style, Trace, limit_traces
 from dtu_pyomo.results import accounts

@@ -11,7 +11,7 @@ from scipy.special import expit
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import InputError
 from dtu_pyomo.problems.capacity import payment_weights
-from dtu_pyomo.problems.data import ProblemData
+from dtu_pyomo.problems.given.data import ProblemData
 
 MAX_STEPS = 1440
 MAX_ITERATIONS = 1000

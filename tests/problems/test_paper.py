@@ -68,7 +68,7 @@ def test_equations_17_to_19(plan):
 
 
 def test_equations_20_22_and_23_by_simulation(paper):
-    from dtu_pyomo.problems.data import ProblemData
+    from dtu_pyomo.problems.given.data import ProblemData
     from dtu_pyomo.scenario.scenario import inputs_of
 
     pull_down_min = 120 * math.log((27 - 10) / (18 - 10))

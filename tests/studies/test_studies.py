@@ -11,7 +11,7 @@ from scipy.optimize import approx_fprime
 
 import dtu_pyomo as dtu
 from dtu_pyomo.problems import asset
-from dtu_pyomo.problems.data import ProblemData
+from dtu_pyomo.problems.given.data import ProblemData
 from dtu_pyomo.scenario.scenario import inputs_of
 from dtu_pyomo.studies import sweeping
 from dtu_pyomo.studies.slsqp import AppendixA, Settings

@@ -6,7 +6,7 @@ from helpers import random_config, series
 from pytest import approx
 
 import dtu_pyomo as dtu
-from dtu_pyomo.problems.data import ProblemData
+from dtu_pyomo.problems.given.data import ProblemData
 from dtu_pyomo.scenario.scenario import inputs_of
 from dtu_pyomo.thermal.linear import rates_of
 from dtu_pyomo.thermal.replay import replay

@@ -18,7 +18,7 @@ from dtu_pyomo.bidding.times.plant import work_of
 from dtu_pyomo.bidding.times.sheet import Sheet, Sum
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.problems.asset import Asset, Schedule
-from dtu_pyomo.problems.data import ProblemData
+from dtu_pyomo.problems.given.data import ProblemData
 from dtu_pyomo.search.ranges import ranges_of
 from dtu_pyomo.solvers.programme import LoadedProgramme, Solution
 

@@ -12,7 +12,7 @@ from dtu_pyomo.bidding.times.choices import Choices, Times
 from dtu_pyomo.bidding.times.plant import LoadedPlant, PlantRows
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import Call, asked_kw
-from dtu_pyomo.problems.terms import POWER_TOLERANCE
+from dtu_pyomo.problems.given.terms import POWER_TOLERANCE
 from dtu_pyomo.solvers.matrices import Rows
 from dtu_pyomo.solvers.programme import Programme, Solution
 

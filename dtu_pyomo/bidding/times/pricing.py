@@ -15,7 +15,7 @@ from dtu_pyomo.bidding.times.choices import Choices, Times
 from dtu_pyomo.bidding.times.limits import SHORT, Limit, Limits
 from dtu_pyomo.bidding.times.plant import LoadedPlant, PlantRows
 from dtu_pyomo.core.arrays import Array, SparseMatrix
-from dtu_pyomo.problems.terms import POWER_TOLERANCE
+from dtu_pyomo.problems.given.terms import POWER_TOLERANCE
 from dtu_pyomo.solvers.matrices import Rows
 from dtu_pyomo.solvers.programme import RELATIVE_GAP, Programme, Solution
 

@@ -13,8 +13,8 @@ from dtu_pyomo.core.calls import Call, asked_kw
 from dtu_pyomo.fleet.split.solver import SplitSolver
 from dtu_pyomo.problems import delivery
 from dtu_pyomo.problems.asset import Asset, Schedule
+from dtu_pyomo.problems.given.terms import POWER_TOLERANCE
 from dtu_pyomo.problems.notice import members_of, rest_of
-from dtu_pyomo.problems.terms import POWER_TOLERANCE
 from dtu_pyomo.solvers.components import PyomoBlock, PyomoModel
 
 _MOST_ROUNDS = 6

@@ -9,7 +9,7 @@ import pandas as pd
 from dtu_pyomo.config.varying import per_step
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import InputError
-from dtu_pyomo.problems.data import ProblemData
+from dtu_pyomo.problems.given.data import ProblemData
 from dtu_pyomo.studies.backtesting.season import Day, Season
 from dtu_pyomo.thermal.linear import Affine
 from dtu_pyomo.thermal.tracking import track

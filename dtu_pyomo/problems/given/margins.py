@@ -15,8 +15,8 @@ from dtu_pyomo.config.schema import Config
 from dtu_pyomo.config.site import Accuracy, Uncertainty
 from dtu_pyomo.config.varying import per_step
 from dtu_pyomo.core.arrays import Array
-from dtu_pyomo.problems.band import Band
-from dtu_pyomo.problems.data import ProblemData
+from dtu_pyomo.problems.given.band import Band
+from dtu_pyomo.problems.given.data import ProblemData
 from dtu_pyomo.thermal.buildings import with_errors
 
 MOST_INSET_K = 0.3

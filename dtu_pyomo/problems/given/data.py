@@ -13,8 +13,8 @@ from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import InputError
 from dtu_pyomo.core.grid import Grid
 from dtu_pyomo.core.units import price_unit
-from dtu_pyomo.problems.band import Band, Reach
-from dtu_pyomo.problems.terms import TradingTerms, money_per_kwh
+from dtu_pyomo.problems.given.band import Band, Reach
+from dtu_pyomo.problems.given.terms import TradingTerms, money_per_kwh
 from dtu_pyomo.solvers.components import PyomoExpression, PyomoVariable
 from dtu_pyomo.thermal.buildings import NetworkModel, OneNodeModel, by_name, conditions_of, equations_of
 from dtu_pyomo.thermal.linear import Affine, Rates, rates_of
