@@ -50,11 +50,11 @@ class SplitSolver:
         """The last solution, by member and step."""
         self._answers: list[Answer] = []
 
-    def solve(self) -> Outcome | None:
+    def solve(self, gap: float = RELATIVE_GAP) -> Outcome | None:
         posed, structure = self._posed()
-        found = self._optimum(posed)
+        found = self._optimum(posed, gap=gap)
         if found is None and self._reaches(posed.elastic(), _NEGLIGIBLE):
-            found = self._optimum(posed)
+            found = self._optimum(posed, gap=gap)
         if found is None:
             return None
         solution, bound = found
@@ -87,7 +87,7 @@ class SplitSolver:
         return found is not None and found[0].objective <= level
 
     def _optimum(
-        self, posed: Posed, level: float | None = None, rounds: int = MOST_ROUNDS
+        self, posed: Posed, level: float | None = None, rounds: int = MOST_ROUNDS, gap: float = RELATIVE_GAP
     ) -> tuple[Solution, float] | None:
         """The best mixture and the bound; None if no mixture is feasible yet.
 
@@ -100,7 +100,7 @@ class SplitSolver:
                 solution, duals = found
                 self.powers = self.mixtures.mixed(solution.values[len(posed.programme.cost) :])
                 answered = level is not None and not proof.bound <= level < solution.objective
-                if answered or solution.objective - proof.bound <= self._tolerance(posed, solution):
+                if answered or solution.objective - proof.bound <= self._tolerance(posed, solution, gap):
                     break
             if done == 0 and (guess := posed.solved_with(self._sample)):
                 prices = _about(guess[1])
@@ -115,11 +115,11 @@ class SplitSolver:
                     return None
         return solution, proof.bound
 
-    def _tolerance(self, posed: Posed, solution: Solution) -> float:
+    def _tolerance(self, posed: Posed, solution: Solution, gap: float) -> float:
         cheapest = min((totals[-1] for _, totals in self._answers), default=0)
         at_stake = abs(solution.objective - posed.programme.offset - posed.bill_weight * cheapest)
         rounding = _NEGLIGIBLE * (1 + abs(posed.bill_weight) * (posed.most[-1] - posed.least[-1]))
-        return max(RELATIVE_GAP * at_stake, rounding)
+        return max(gap * at_stake, rounding)
 
     def _tried(self, posed: Posed, prices: Array, proof: _Proof) -> _Proof:
         proofs = [_Proof(posed.bound(answer), answer.price) for answer in self._asked(prices)]

@@ -17,6 +17,8 @@ from dtu_pyomo.problems.given.terms import POWER_TOLERANCE
 from dtu_pyomo.problems.notice import members_of, rest_of
 from dtu_pyomo.solvers.components import PyomoBlock, PyomoModel
 
+_COST_GAP = 0.01
+"""The most by which one block's cost, and so its break-even price, is overstated."""
 _MOST_ROUNDS = 6
 """A call that needs more, to show that it holds, is within about 0.1% of not holding."""
 
@@ -32,7 +34,8 @@ class SplitTrials:
         loaded = rest_of(pool, self._reference, step).load("called block")
         asked = self._asked(blocks)[step:]
         loaded.pose("delivery", delivery.declare, loaded.model.bill, pool.terms.sign, self._origin[step:], asked)
-        outcome = loaded.solve()
+        assert isinstance(loaded.solver, SplitSolver)
+        outcome = loaded.solver.solve(_COST_GAP)
         if outcome is None:  # it is too near the limits to tell without the allowances that a delivery makes
             return Deliveries(pool, self._reference).least_bill(blocks)
         members = zip(pool.copies, pool.buildings, members_of(self._reference), strict=True)
