@@ -87,7 +87,8 @@ class Contest:
             candidate = self._entered(model)
             if best is None or _beats(candidate, best, CLEARLY_BETTER) or _third_node_helps(candidate, best):
                 best = candidate
-        if best and best.model.is_weekly:
+        # Metered appliances are known to this contest, but a plan has only their weekly mean.
+        if best and best.model.is_weekly and self.log.appliances_kw is None:
             steady = fit_balance(self.log, self.early, self.form.mode, best.model.nodes, None, weekly=False)
             if steady and steady.doubt < UNKNOWN:
                 candidate = self._entered(steady)
