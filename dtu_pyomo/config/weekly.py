@@ -40,6 +40,20 @@ class Weekly(Section):
             raise ValueError(f"has no value for {listed(missing)}; add those days, or every_day")
         return groups
 
+    @classmethod
+    def of_steps(cls, week: Grid, values: Array) -> "Weekly":
+        """From a value for each step of seven days."""
+        times = {}
+        for minute, value in zip(week.edges_min[:-1].tolist(), np.round(values, 10).tolist(), strict=True):
+            start = week.moment(minute)
+            times[start.weekday(), f"{start:%H:%M}"] = value
+        days: dict[str, dict[str, float]] = {day: {} for day in DAYS}
+        for (weekday, clock), value in sorted(times.items()):
+            entries = days[DAYS[weekday]]
+            if not entries or value != next(reversed(entries.values())):
+                entries[clock] = value
+        return cls(weekly=days)
+
     def stairs(self, grid: Grid) -> Stairs:
         """Over the whole days that a dated horizon touches."""
         if grid.start_s is None:

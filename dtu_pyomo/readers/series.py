@@ -1,16 +1,19 @@
 """A price, weather or other series from a file, as one value a step."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from dtu_pyomo.config.varying import Role, SeriesFile, per_step
+from dtu_pyomo.config.weekly import Weekly
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.dates import DAY_S
 from dtu_pyomo.core.errors import InputError, quoted
-from dtu_pyomo.core.grid import Grid
+from dtu_pyomo.core.grid import DAY_MIN, Grid, divides
 from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.core.stairs import Stairs
 from dtu_pyomo.core.units import parse_unit
@@ -24,6 +27,9 @@ from dtu_pyomo.tables.selection import entity_column
 from dtu_pyomo.tables.table import Table
 from dtu_pyomo.tables.times.layouts import read_timeline
 from dtu_pyomo.tables.times.timeline import warn_of
+
+DAYS_BEFORE = 2
+"""As far back as a log may end."""
 
 
 def read_series(
@@ -52,6 +58,21 @@ def read_series(
         has_any = Stairs(own.edges_min, ~np.isnan(own.values)).on_steps(grid.edges_min, np.maximum)
         steps = np.where(has_any, steps, 0)
     return np.round(steps, 10) + 0.0
+
+
+def read_week(given: SeriesFile, role: Role, grid: Grid) -> Weekly | None:
+    """The week around a dated horizon. A day that the file lacks is like the nearest; None without any whole day."""
+    if grid.start_s is None or not divides(grid.step_min, DAY_MIN) or not isinstance(given.add, float):
+        return None
+    week = Grid(grid.step_min, round(7 * DAY_MIN / grid.step_min), grid.zone, grid.start_s - DAYS_BEFORE * DAY_S)
+    with suppress(InputError):  # what is ambiguous over a week may be clear on the horizon
+        stairs = _read(given, role, hints_of(given, week), None, Notes()).stairs(0, week.duration_min)
+        steps = stairs.at(week.edges_min[:-1] + week.step_min / 2)
+        days = pd.DataFrame(steps.reshape(7, -1))
+        days = days.ffill().bfill() if given.fill is None else days.fillna(given.fill)
+        if days.notna().all(axis=None):
+            return Weekly.of_steps(week, (days.to_numpy().ravel() + given.add) * given.scale)
+    return None
 
 
 def _read(given: SeriesFile, role: Role, hints: Hints, market_unit: str | None, notes: Notes) -> Intervals:

@@ -25,13 +25,14 @@ from dtu_pyomo.config.varying import Role, SeriesFile, Values, per_step
 from dtu_pyomo.config.weekly import Weekly
 from dtu_pyomo.core.calls import Call, call_faults
 from dtu_pyomo.core.errors import InputError
-from dtu_pyomo.core.grid import TINY_MIN, Grid, divides
+from dtu_pyomo.core.grid import DAY_MIN, TINY_MIN, Grid, divides
 from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.readers.calls import read_calls
-from dtu_pyomo.readers.series import read_series
+from dtu_pyomo.readers.series import read_series, read_week
 from dtu_pyomo.tables.hints import Hints
 
 _DAYLIGHT_HOURS = range(9, 16)
+_THERMOSTAT, _LONGEST_IN_A_WEEK_DAYS = ("thermostat", "setpoint_c"), 4
 
 
 @dataclass
@@ -113,7 +114,15 @@ class _Resolver:
             added = self._series(value.add, Role(role.quantity, tightest=role.tightest), (*key, "add"))
             value = value.model_copy(update={"add": added})
             steps = read_series(value, role, self.grid, unit, self._notes(key), self._needed_min(key))
-            value = Values(values=steps.tolist(), every_min=self.grid.step_min)
+            # A thermostat is needed before and after the horizon too.
+            around = key == _THERMOSTAT and self.grid.duration_min <= _LONGEST_IN_A_WEEK_DAYS * DAY_MIN
+            week = read_week(value, role, self.grid) if around else None
+            value = week or Values(values=steps.tolist(), every_min=self.grid.step_min)
+        if key == _THERMOSTAT and isinstance(value, Values) and len(value.values) * value.every_min < DAY_MIN:
+            self.result.notes.warnings.append(
+                "thermostat.setpoint_c: covers less than a day, so its last value holds for the rest; give a whole "
+                "day, or `weekly`."
+            )
         if isinstance(value, Weekly) and self.grid.start_s is None and self._was_fitted(key):
             value = value.mean()
             self.result.notes.files.append(
