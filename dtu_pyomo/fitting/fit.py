@@ -21,6 +21,7 @@ from dtu_pyomo.fitting.fitted import Fit
 from dtu_pyomo.fitting.log import Log
 from dtu_pyomo.fitting.model import Model, Prediction
 from dtu_pyomo.readers.log import read_readings
+from dtu_pyomo.scenario.glitches import without_glitches
 from dtu_pyomo.tables.hints import Hints
 
 _HELD_SHARE = 0.2
@@ -74,7 +75,7 @@ def fit(
     readings = read_readings(
         path, asked, Hints.for_own_records(None, timezone, date_order, stamps, where, register), notes
     )
-    data = Log.of(readings, path)
+    data = Log.of(without_glitches(readings, path.name, notes), path)
     if data.stretch[-1]:
         notes.files[-1] += f"; {len(data.time_min):,} rows kept, in {data.stretch[-1] + 1} stretches split at long gaps"
     signed = -1 if mode == "cooling" and data.plant_kw.max() <= 0 else 1  # some logs count heat removed as negative

@@ -53,6 +53,10 @@ class Readings:
     unit_assumed: bool
     """Whether nothing showed the unit of the plant's column."""
 
+    def part(self, rows: Array) -> "Readings":
+        columns = ("time_s", "indoor_c", "outdoor_c", "plant_kw", "irradiance_w_per_m2", "appliances_kw")
+        return replace(self, **{name: getattr(self, name)[rows] for name in columns})
+
 
 def read_readings(
     source: Path | pd.DataFrame, reading: LogReading, hints: Hints, notes: Notes, *, live: bool = False

@@ -13,6 +13,7 @@ from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import InputError
 from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.readers.log import Readings, read_readings
+from dtu_pyomo.scenario.glitches import without_glitches
 from dtu_pyomo.tables.hints import Hints
 
 OLDEST_H = 48
@@ -20,6 +21,7 @@ KEPT_DAYS = 14
 """Enough for the slowest node to forget how it was started."""
 IMPLAUSIBLE_K = 10
 """A room this far outside its limits is more likely a broken sensor, or another unit."""
+_HIGHEST_COP = 6
 
 
 def reading_of(config: Config) -> LogReading:
@@ -59,15 +61,18 @@ def read_history(config: Config, source: Path | pd.DataFrame, notes: Notes) -> R
         )
     first = np.flatnonzero(sound & (minutes >= minutes[last] - 1440 * KEPT_DAYS))[0]
     rows = np.arange(first, last + 1)
-    return replace(
-        readings,
-        time_s=readings.time_s[rows],
-        indoor_c=np.where(sound, readings.indoor_c, np.nan)[rows],
-        outdoor_c=readings.outdoor_c[rows],
-        plant_kw=readings.plant_kw[rows],
-        irradiance_w_per_m2=readings.irradiance_w_per_m2[rows],
-        appliances_kw=readings.appliances_kw[rows],
-    )
+    readings = replace(readings, indoor_c=np.where(sound, readings.indoor_c, np.nan)).part(rows)
+    readings = as_run(readings, config, Path(name).name, notes)
+    return readings.part(np.arange(np.flatnonzero(~np.isnan(readings.indoor_c))[-1] + 1))
+
+
+def as_run(readings: Readings, config: Config, name: str, notes: Notes) -> Readings:
+    """With the plant's readings positive, and none that this building could not have given."""
+    building, plant_kw = config.building, readings.plant_kw
+    if building.mode == "cooling" and not (plant_kw > 0).any():  # some logs count heat removed as negative
+        readings = replace(readings, plant_kw=np.abs(plant_kw))
+    rating_kw = building.max_power_kw * (_HIGHEST_COP if readings.reading.heat else 1)
+    return without_glitches(readings, name, notes, rating_kw)
 
 
 def is_plausible(indoor_c: Array, config: Config) -> Array:

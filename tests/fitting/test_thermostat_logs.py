@@ -68,6 +68,26 @@ def test_metered_appliances_explain_what_the_week_cannot(tmp_path):
     assert metered.building.accuracy.gains_kw.mean() == approx(6 * site.loss / np.sqrt(12), rel=0.35)
 
 
+def test_appliances_that_keep_office_hours_are_forecast_by_the_week(tmp_path):
+    site = Site(9, occupied=False, noise_k=0.03)
+    for _ in range(14 * 96):
+        site.advance(site.setback_c(site.now), appliances_kw=5 * (9 <= site.now.hour < 17))
+    weekdays = fitted_to(site, tmp_path, appliances="appliances_kw").building.nodes["air"].gains_kw.weekly["weekdays"]
+    assert (weekdays["03:00"], weekdays["12:00"]) == approx((0, 5), abs=0.5)
+
+
+@pytest.mark.parametrize(("column", "code"), [("indoor_c", 85), ("outdoor_c", -40), ("power_kw", 65535)])
+def test_a_loggers_error_code_is_left_out_of_a_fit(column, code, tmp_path):
+    site = Site(10).run(8)
+    log = site.log
+    log.loc[log.index[300], column] = code
+    log.to_csv(tmp_path / "log.csv")
+    summary = dtu.fit(tmp_path / "log.csv", **COLUMNS).summary
+    assert summary["heat_loss_kw_per_k"] == approx(site.loss, rel=0.02)
+    assert summary["power_error"] < 0.01
+    assert f"is implausible, and left out (the last: {code})" in summary["warnings"][0]
+
+
 @pytest.mark.parametrize(("given", "words"), [("America/New_York", "as set"), (None, "the log's own clock")])
 def test_gains_keep_the_sites_clock_in_a_plan_on_another(given, words, tmp_path):
     site = Site(4, zone="America/New_York").run(14)
