@@ -18,7 +18,7 @@ from dtu_pyomo.scenario.history import read_history
 from dtu_pyomo.scenario.scenario import Inputs, Scenario, inputs_of, with_inputs
 from dtu_pyomo.thermal.buildings import equations_of, series_of
 from dtu_pyomo.thermal.linear import Affine
-from dtu_pyomo.thermal.observer import as_error, lasting, metered_u, observe, settled_c, steps_over
+from dtu_pyomo.thermal.observer import as_error, fading, latest, metered_u, observe, settled_c, steps_over
 from dtu_pyomo.thermal.tracking import track
 
 _DAILY_SHARE, _DAILY_DAYS, _DAILY_WINDOW_MIN = 0.7, 5, 60
@@ -51,6 +51,8 @@ def started(scenario: Scenario, log: pd.DataFrame | None = None) -> Scenario:
     building = with_start(config.building, dict(zip(past.model.initial_c, np.round(state_c, 6).tolist(), strict=True)))
     if past.unlogged:
         correction = f"without {' and '.join(past.unlogged)} in the log, the gains are not corrected"
+    elif past.unknown:
+        correction = f"without the past of {' and '.join(past.unknown)}, as `weekly` gives, the gains are not corrected"
     else:
         building, correction = _corrected(config, building, past, free_u)
     starts = ", ".join(f"{name} {value:.1f} °C" for name, value in zip(past.model.initial_c, state_c, strict=True))
@@ -85,6 +87,14 @@ class _Past:
             if sunlit and self.config.weather.irradiance_w_per_m2 and "irradiance_w_per_m2" not in self._logged:
                 missing.append("irradiance")
         return missing
+
+    @property
+    def unknown(self) -> list[str]:
+        """The building's own series that are given only for the horizon, and so say nothing of the past."""
+        building = self.config.building
+        nodes = building.nodes.values() if isinstance(building, RcNetwork) else ()
+        keys = [*building, *(key for node in nodes for key in node)]
+        return sorted({name for name, value in keys if isinstance(value, Values)})
 
     def observed(self) -> tuple[Array, Array]:
         """The states at the last row; and in each interval, the normalised power that only the model needed."""
@@ -157,7 +167,8 @@ def _corrected(config: Config, building: Building, past: _Past, free_u: Array) -
     recent = logged_min > max(past.time_min[0] + _WARM_UP_MIN, past.time_min[-1] - _DAILY_DAYS * DAY_MIN)
     daily = _DAILY_SHARE * _by_time_of_day(logged_min[recent], lengths_min[recent], free_u[recent])
     daily_past, daily_ahead = (daily[(minutes % DAY_MIN).astype(int)] for minutes in (logged_min, ahead_min))
-    expected_u = daily_ahead + lasting(logged_min, lengths_min, free_u - daily_past, past.time_min[-1], ahead_min)
+    latest_u = latest(logged_min, lengths_min, free_u - daily_past, past.time_min[-1])
+    expected_u = daily_ahead + latest_u * fading(ahead_min - past.time_min[-1])
 
     series = series_at(config, grid.edges_min, {})
     usual_u = float(np.nanmean(past.readings.plant_kw)) / building.max_power_kw

@@ -22,13 +22,13 @@ from dtu_pyomo.operation.order import Order
 from dtu_pyomo.problems.given.band import Band
 from dtu_pyomo.readers.log import Readings, read_readings
 from dtu_pyomo.results.plan import Plan
-from dtu_pyomo.scenario.history import is_plausible, reading_of
+from dtu_pyomo.scenario.glitches import spikes
+from dtu_pyomo.scenario.history import as_run, is_plausible, reading_of
 from dtu_pyomo.scenario.scenario import inputs_of
 from dtu_pyomo.tables.hints import Hints
 
 STALE_STEPS = 2
-_LEAP_K = 8
-"""No room moves this far between two fresh readings."""
+_LEADING_READINGS = 3
 _SAFE_INSET_K = 0.5
 
 
@@ -96,7 +96,9 @@ class _Site:
                 bound_kw = origin_kw + config.market.sign * asked_kw
             else:  # whatever the pool's delivery gave it to do
                 bound_kw = own.get("bound_kw", own.delivery_kw).to_numpy()
-            first_step = round(delivery.get("called_min", 0) / grid.step_min)
+            # An earlier call, or its preparation, may be under way when the latest one comes.
+            departs = (asked_kw > 0) | ~np.isclose(own.delivery_kw, own.reference_kw)
+            first_step = min(round(delivery.get("called_min", 0) / grid.step_min), int(departs.argmax()))
             duty = Duty(
                 np.where(asked_kw > 0, bound_kw, np.nan),
                 own.reference_kw.to_numpy(),
@@ -155,19 +157,20 @@ def _measurements(
 ) -> tuple[Measurements, str | None]:
     """The log up to its last indoor reading by now; or, given the time, why it has nothing to go by."""
     grid, source = config.horizon.grid, log if isinstance(log, pd.DataFrame) else Path(log)
+    needed = reading_of(config).model_copy(update=dict.fromkeys(("outdoor", "solar", "appliances")))
     try:
-        readings = read_readings(source, reading_of(config), Hints(grid=grid), notes, live=True)
-        return _until(readings, grid, now_min, "The log" if isinstance(source, pd.DataFrame) else str(source)), None
+        readings = read_readings(source, needed, Hints(grid=grid), notes, live=True)
+        name = "The log" if isinstance(source, pd.DataFrame) else str(source)
+        return _until(readings, config, now_min, name, notes), None
     except InputError as error:
         if now_min is None:
             raise
         nothing = np.empty(0)
-        return Measurements(
-            nothing, nothing, nothing, reading_of(config)
-        ), f"There is no reading ({str(error).rstrip('.')})"
+        return Measurements(nothing, nothing, nothing, needed), f"There is no reading ({str(error).rstrip('.')})"
 
 
-def _until(readings: Readings, grid: Grid, now_min: float | None, name: str) -> Measurements:
+def _until(readings: Readings, config: Config, now_min: float | None, name: str, notes: Notes) -> Measurements:
+    grid = config.horizon.grid
     if readings.dated and grid.start_s is None:
         raise InputError(f"{name}: has dates, but the plan has none; count its times in minutes, headed time_min.")
     time_min = grid.minutes(readings.time_s) if readings.dated else readings.time_s / 60
@@ -178,8 +181,11 @@ def _until(readings: Readings, grid: Grid, now_min: float | None, name: str) -> 
         raise InputError(
             f"{name}: has no indoor reading{'' if now_min is None else ' yet'}; check its sensor and column."
         )
-    rows = slice(measured[-1] + 1)
-    return Measurements(time_min[rows], readings.indoor_c[rows], readings.plant_kw[rows], readings.reading)
+    # What came before the horizon is in the plan already, but for the readings that lead into it.
+    first = max(int(np.count_nonzero(time_min[measured] < 0)) - _LEADING_READINGS, 0)
+    rows = np.arange(measured[first], measured[-1] + 1)
+    now_c, readings = readings.indoor_c[rows[-1]], as_run(readings.part(rows), config, Path(name).name, notes)
+    return Measurements(time_min[rows], np.r_[readings.indoor_c[:-1], now_c], readings.plant_kw, readings.reading)
 
 
 def _doubt(measurements: Measurements, now_min: float, config: Config) -> str | None:
@@ -192,9 +198,8 @@ def _doubt(measurements: Measurements, now_min: float, config: Config) -> str | 
     )
     if now_min - time_min[-1] > fresh_min + TINY_MIN:
         return f"{reading} is stale"
-    sound = is_plausible(indoor_c[-2:], config)
-    leapt = sound.all() and np.ptp(time_min[-2:]) <= min(fresh_min, 30) and np.ptp(indoor_c[-2:]) > _LEAP_K
-    return f"{reading} is implausible" if leapt or not sound[-1] else None
+    sound = is_plausible(indoor_c, config)
+    return f"{reading} is implausible" if not sound[-1] or spikes(time_min[sound], indoor_c[sound])[-1] else None
 
 
 def _by_thermostat(site: _Site, step: int, now_min: float) -> Setting:

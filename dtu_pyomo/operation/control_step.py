@@ -15,7 +15,7 @@ from dtu_pyomo.problems.given.data import ProblemData
 from dtu_pyomo.problems.given.margins import with_inset
 from dtu_pyomo.scenario.history import is_plausible
 from dtu_pyomo.thermal.buildings import with_errors
-from dtu_pyomo.thermal.observer import as_error, lasting, metered_u, observe
+from dtu_pyomo.thermal.observer import as_error, fading, latest, metered_u, observe
 from dtu_pyomo.thermal.replay import replay
 
 _STORAGE_ERROR = 0.25
@@ -82,8 +82,11 @@ def _from_now(data: ProblemData, duty: Duty, measurements: Measurements, step: i
     middles_min = grid.edges_min[:-1] + grid.step_min / 2
     free_u = np.where(logged[:-1], needed_u - used_u, np.nan)
     telling_min = np.diff(edges_min) * _telling(data, used_u - duty.reference_kw[:step] / data.terms.max_power_kw)
-    expected_u = lasting(middles_min[:step], telling_min, free_u, edges_min[-1], middles_min[step:])
-    error = as_error(data.config.building, ahead, expected_u, float(np.nan_to_num(used_u[-1])))
+    latest_u, usual_u = (latest(middles_min[:step], telling_min, each, edges_min[-1]) for each in (free_u, used_u))
+    # The errors of `uncertainty` last the whole horizon. Those of a fitted model come and go.
+    later_min = middles_min[step:] - edges_min[-1]
+    remaining = fading(later_min) if data.config.building.accuracy else np.ones(len(later_min))
+    error = as_error(data.config.building, ahead, latest_u * remaining, usual_u)
     return replace(rest, conditions=with_errors(data.config.building, rest.conditions, **error))
 
 

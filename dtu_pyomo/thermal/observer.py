@@ -63,12 +63,15 @@ def metered_u(building: Building, reading: LogReading, plant_kw: Array, series: 
     return plant_kw / building.max_power_kw / (series.get("cop", np.nan) if reading.heat else 1)
 
 
-def lasting(middles_min: Array, lengths_min: Array, errors: Array, now_min: float, ahead_min: Array) -> Array:
-    """What is expected to remain, at some later times, of the latest errors."""
-    latest = (middles_min > now_min - _LATEST_MIN) & ~np.isnan(errors)
-    # A short spell is mostly a thermometer's noise, so it counts as part of a whole one.
-    mean = errors[latest] @ lengths_min[latest] / max(lengths_min[latest].sum(), _LATEST_MIN / 2)
-    return _LASTING_SHARE * mean * np.exp(-(ahead_min - now_min) / _FADING_MIN)
+def latest(middles_min: Array, lengths_min: Array, values: Array, now_min: float) -> float:
+    """Their mean of late. A short spell is mostly a thermometer's noise, so it counts as part of a longer one."""
+    used = (middles_min > now_min - _LATEST_MIN) & ~np.isnan(values)
+    return float(values[used] @ lengths_min[used] / max(lengths_min[used].sum(), _LATEST_MIN / 2))
+
+
+def fading(later_min: Array) -> Array:
+    """The share of a real building's latest error that is expected to remain."""
+    return _LASTING_SHARE * np.exp(-later_min / _FADING_MIN)
 
 
 def as_error(building: Building, series: Mapping[str, Array], free_u: Array, usual_u: float) -> dict[str, Array]:

@@ -126,6 +126,51 @@ def test_each_member_starts_from_its_own_log(tmp_path, write):
         assert [node.initial_temperature_c for node in config.building.nodes.values()] == approx(site.state_c, abs=0.05)
 
 
+@pytest.mark.parametrize(
+    ("column", "row", "code"), [("power_kw", -3, 9999), ("power_kw", -3, -50), ("indoor_c", -1, 30)]
+)
+def test_a_loggers_error_code_changes_no_plan(column, row, code, tmp_path):
+    site = Site(9, occupied=False).run(4)
+    log = site.log
+    log.loc[log.index[row], column] = code
+    log.to_csv(tmp_path / "log.csv")
+    plan = solved(site.config(history=tmp_path / "log.csv"))
+    assert start_of(plan) == approx(site.state_c, abs=0.1)
+    assert plan.scenario.building.nodes["air"].gains_kw.values == approx([0] * 24, abs=0.1 * site.loss)
+    assert "implausible, and left out" in plan.summary["warnings"][0]
+
+
+def test_cooling_that_is_logged_as_negative_is_still_cooling(tmp_path):
+    site = Site(9, mode="cooling", occupied=False).run(4)
+    site.log.assign(power_kw=-site.log.power_kw).to_csv(tmp_path / "log.csv")
+    plan = solved(site.config(history=tmp_path / "log.csv"))
+    assert plan.scenario.building.nodes["air"].gains_kw.values == approx([0] * 24, abs=0.1 * site.loss)
+    assert plan.summary["warnings"] == []
+
+
+def test_gains_given_only_for_the_horizon_are_not_taken_for_the_pasts(tmp_path):
+    site = Site(10).run(3.375)
+    config = site.config(history=site.written(tmp_path))
+    config["building"]["nodes"]["air"]["gains_kw"] = {"values": [site.people_kw], "every_min": 360}
+    plan = solved(config)
+    assert plan.scenario.building.nodes["air"].gains_kw.values == (site.people_kw,)
+    assert "without the past of gains_kw" in plan.summary["files_read"][-1]
+
+
+def test_a_thermostats_file_is_read_before_and_after_the_horizon(tmp_path):
+    site = Site(3).run(6.75)
+    config = site.config(history=site.written(tmp_path))
+    config = site.run(0.4).config(history=config["history"], thermostat={"setpoint_c": {"file": tmp_path / "t.csv"}})
+    times = pd.date_range("2026-01-10", periods=4 * 24, freq="h", tz="UTC", name="time")
+    pd.DataFrame({"setpoint_c": times.map(site.setback_c)}, times).to_csv(tmp_path / "t.csv")
+    plan = solved(config)
+    assert start_of(plan) == approx(site.state_c, abs=0.25)
+    later = ("2026-01-12 21:59", "2026-01-12 22:00", "2026-01-15 12:00")  # the last is past the file's end
+    assert [dtu.control(plan, site.log, at=at).setpoint_c for at in later] == [21, 17, 21]
+    short = solved(config | {"thermostat": {"setpoint_c": {"values": [17, 21], "every_min": 180}}})
+    assert "covers less than a day" in short.summary["warnings"][0]
+
+
 def test_logs_that_cannot_start_a_plan(tmp_path):
     site = Site(8).run(1)
     config = site.config(history=site.written(tmp_path))

@@ -130,6 +130,23 @@ def test_before_a_late_call_it_runs_the_reference(tmp_path):
     assert run(site, late).setpoint_c[:4].tolist() == approx(plan.schedule.reference_c[:4].tolist(), abs=1e-4)
 
 
+def test_a_later_call_does_not_switch_off_the_one_under_way(tonight):
+    _, plan = tonight
+    first = plan.bid.query("power_kw > 0")[["start_min", "end_min", "power_kw"]].to_dict("records")
+    both = [*first, {"start_min": 270, "end_min": 300, "power_kw": 0.1}]
+    again = dtu.deliver(plan, both, from_time=first[0]["start_min"] + 30, best_effort=True)
+    assert in_the_call((tonight[0], again), [22, 22]).max_kw == approx(in_the_call(tonight, [22, 22]).max_kw)
+
+
+def test_a_meters_error_code_does_not_drop_a_call(tonight):
+    site, plan = tonight
+    ran = plan.schedule[: plan.schedule.instructed_kw.argmax() + 1]
+    log = pd.DataFrame({"indoor_c": [site.state_c[0], *ran.delivery_c[:-1]]}, pd.to_datetime(ran.start))
+    order = dtu.control(plan, log.assign(power_kw=[*ran.delivery_kw[:-2], 9999, np.nan]))
+    assert order.max_kw == approx((ran.reference_kw - ran.instructed_kw).iloc[-1], abs=1e-3)
+    assert "implausible, and left out" in order.warnings[0]
+
+
 def in_the_call(tonight, indoor_c, late_steps=0):
     site, plan = tonight
     step = int(plan.schedule.instructed_kw.argmax())
