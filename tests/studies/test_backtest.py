@@ -331,3 +331,10 @@ def test_the_command_saves_its_four_files_all_or_none(cli, tmp_path, monkeypatch
     again = cli("backtest", MODELS / "season.yaml", "--days", 1, "--set", "bid=null")
     assert (again.exit_code, "backtest.html: cannot be written" in again.stderr) == (2, True)
     assert {path.name: path.read_bytes() for path in out.iterdir()} == before
+
+
+def test_pay_for_a_baselines_error_is_told_apart_from_a_move():
+    summary = dtu.backtest(cooled(FIRST_HOUR, {"market.baseline_kw": 0, "limits.power_kw": 40}), 2).summary
+    holding_kw = 100 * (35 - 27) / (35 - 10)
+    assert summary["delivered_kwh"] - summary["moved_kwh"] == approx(2 * holding_kw, rel=1e-3)
+    assert "for the baseline's error alone" in summary["warnings"][0]

@@ -13,6 +13,7 @@ import dtu_pyomo as dtu
 from dtu_pyomo.problems import asset
 from dtu_pyomo.problems.given.data import ProblemData
 from dtu_pyomo.scenario.scenario import inputs_of
+from dtu_pyomo.solvers.shelf import Shelf
 from dtu_pyomo.studies import sweeping
 from dtu_pyomo.studies.slsqp import AppendixA, Settings
 
@@ -53,6 +54,7 @@ def test_compare_says_what_appendix_a_does_not_cover():
 
 
 def test_a_payment_sweep_builds_once_and_solves_the_reference_once(paper, monkeypatch):
+    monkeypatch.setattr(asset, "_SHELF", Shelf(most_models=1, most_size=0))  # so that no earlier test's model is used
     calls = []
     for module, name in ((asset, "transcribe"), (sweeping, "solve_reference")):
         calls.append(Mock(wraps=getattr(module, name)))

@@ -63,7 +63,7 @@ def table_of(season: Season, runs: Runs, trades: Sequence[Trade]) -> pd.DataFram
 def summary_of(season: Season, setting: Setting, table: pd.DataFrame) -> dict[str, Any]:
     config = season.config
     headline = ("thermostat_cost", "cost", "payment", "saving", "called_kwh", "delivered_kwh", "kelvin_hours")
-    others = ("reference_cost", "thermostat_kelvin_hours", "reference_kelvin_hours", "bid_kwh")
+    others = ("reference_cost", "thermostat_kelvin_hours", "reference_kelvin_hours", "bid_kwh", "moved_kwh")
     summary: dict[str, Any] = {"name": config.name, "days": len(table)}
     summary |= {name: float(table[name].sum()) for name in headline}
     summary["failed_days"] = int(table.reason.notna().sum())
@@ -83,6 +83,11 @@ def summary_of(season: Season, setting: Setting, table: pd.DataFrame) -> dict[st
     summary["notes"] = [*_comfort_notes(summary, config.building.mode), *_setting_notes(season, setting)]
     summary["files_read"] = list(dict.fromkeys(season.notes.files))
     summary["warnings"] = list(dict.fromkeys(season.notes.warnings))
+    if summary["delivered_kwh"] > 2 * max(summary["moved_kwh"], 0):
+        summary["warnings"].append(
+            f"Most of the pay is for the baseline's error alone: {text.figure(summary['delivered_kwh'])} kWh count as "
+            f"delivered, but the plant moved {text.figure(summary['moved_kwh'])} kWh from its reference."
+        )
     if failed := summary["failed_days"]:
         summary["warnings"].append(
             f"{failed} of {len(table)} days could not be planned, and ran on the thermostat; backtest.csv has each "

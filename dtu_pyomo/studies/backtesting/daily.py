@@ -53,6 +53,8 @@ class Trade:
     bid_kwh: float = 0
     called_kwh: float = 0
     delivered_kwh: float = 0
+    moved_kwh: float = 0
+    """From the reference. It is what was delivered, unless the market has a baseline of its own."""
     payment: float = 0
     reason: str | None = None
 
@@ -122,7 +124,9 @@ class Operator:
     def _settled(self, day: Day, plan: Plan, trade: Trade) -> Trade:
         metered_kw = self.site.power_kw[day.horizon.start : day.horizon.stop]
         summary = settle_power(plan, metered_kw, self.setting.rule).summary
-        return replace(trade, delivered_kwh=summary["delivered_kwh"], payment=summary["payment"])
+        delivered_kwh = summary["delivered_kwh"]
+        moved_kwh = summary.get("moved_kwh", delivered_kwh)
+        return replace(trade, delivered_kwh=delivered_kwh, moved_kwh=moved_kwh, payment=summary["payment"])
 
     def _await_call(self, day: Day, today: TrueDay, plan: Plan, calls: list[Called]) -> Plan:
         """Run the uncalled plan until the notice comes, and return the called one."""

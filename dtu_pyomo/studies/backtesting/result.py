@@ -94,9 +94,12 @@ class Backtest:
         summary = self.summary
         if not summary["bid_days"]:
             return ["nothing was offered"]
+        is_apart = text.figure(summary["moved_kwh"]) != text.figure(summary["delivered_kwh"])
+        moved = [f"{text.figure(summary['moved_kwh'])} kWh really moved from the reference"] if is_apart else []
         return [
             f"bid on {summary['bid_days']:,} of {summary['days']:,} days, and called on {summary['called_days']:,}",
             f"{text.figure(summary['delivered_kwh'])} kWh delivered of {text.figure(summary['called_kwh'])} kWh called",
+            *moved,
         ]
 
     def _runs(self) -> dict[str, dict[str, str]]:
