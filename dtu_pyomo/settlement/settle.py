@@ -1,5 +1,6 @@
 """`settle`: what a called plan is paid, by the meter."""
 
+import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -92,6 +93,8 @@ def settle(
         return readings, table
 
     notes = Notes()
+    if bid_on_bl01 and baseline == "forecast" and not other_load:
+        notes.files.append("The bid was on BL01. If this meter sees more than the plant, give --baseline bl01")
     readings, table = settled(hints, notes)
     _warn_of_gmt(readings, table, lambda: settled(replace(hints, timezone="UTC"), Notes())[1], notes)
     return settlement_of(plan, contract, table, rule, baseline, notes)
@@ -124,6 +127,8 @@ def _choice_faults(
         yield f"--rule: {quoted(rule)} is unknown; choose from {listed(list(RULES))}."
     elif in_day and not RULES[rule].allows_in_day:
         yield f"--in-day: the {rule} rule excludes this adjustment; leave it out."
+    if other_load is not None and not isinstance(other_load, str | os.PathLike):
+        yield f"other_load: {quoted(other_load)} is not a file; give a file of readings, as for the meter."
     if baseline == "bl01":
         if contract.grid.start_s is None:
             yield "--baseline bl01 needs a dated plan; set horizon.start, and solve again."

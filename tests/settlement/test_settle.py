@@ -112,6 +112,7 @@ def test_meters_that_would_mislead(paper, half_hour, meter, write):
 def test_other_load(half_hour, meter, write):
     site = meter("0,60,\n60,90,252")
     assert "above the plant's maximum" in dtu.settle(half_hour, site).summary["warnings"][0]
+    assert "give a file of readings" in fault(dtu.settle, half_hour, site, other_load=200)
     summary = dtu.settle(half_hour, site, other_load=write("other.csv", "start_min,end_min,kW\n0,360,200\n")).summary
     assert (summary["delivered_kwh"], summary["warnings"]) == (approx(10), [])
 
