@@ -1,6 +1,6 @@
-"""From a config that names files to one that stands alone, with every check that needs the horizon."""
+"""From a config that names files to one that stands alone, and has passed every check that needs the horizon."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,28 +10,24 @@ import numpy as np
 
 from dtu_pyomo.baselines.planned import planned_bl01
 from dtu_pyomo.config.baseline import Bl01Meter
-from dtu_pyomo.config.buildings import OUTDOOR, Carnot, OneNode, Plant, RcNetwork
 from dtu_pyomo.config.schema import (
-    MAX_COLLOCATION_POINTS,
     BidRules,
     Instruction,
     InstructionFile,
-    Limits,
     Solver,
-    Weather,
 )
 from dtu_pyomo.config.section import Fault, Key, Section
 from dtu_pyomo.config.varying import Role, SeriesFile, Values, per_step
 from dtu_pyomo.config.weekly import Weekly
-from dtu_pyomo.core.calls import Call, call_faults
+from dtu_pyomo.core.calls import Call
 from dtu_pyomo.core.errors import InputError
-from dtu_pyomo.core.grid import DAY_MIN, TINY_MIN, Grid, divides
+from dtu_pyomo.core.grid import DAY_MIN, Grid
 from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.readers.calls import read_calls
 from dtu_pyomo.readers.series import read_series, read_week
+from dtu_pyomo.scenario import checks
 from dtu_pyomo.tables.hints import Hints
 
-_DAYLIGHT_HOURS = range(9, 16)
 _THERMOSTAT, _LONGEST_IN_A_WEEK_DAYS = ("thermostat", "setpoint_c"), 4
 
 
@@ -50,7 +46,7 @@ def resolve(sections: Mapping[str, Any], *, windows_min: Sequence[tuple[float, f
     A payment's file need not cover what lies outside the bid's window, or outside `windows_min` if given.
     """
     if "horizon" not in sections:
-        return Resolution(faults=list(_overlaps_without_a_horizon(sections.get("instructions"))))
+        return Resolution(faults=list(checks.overlaps_without_a_horizon(sections.get("instructions"))))
     return _Resolver(sections, windows_min).run()
 
 
@@ -64,7 +60,9 @@ class _Resolver:
     def run(self) -> Resolution:
         done = self.result.sections
         if "building" in self.given:
-            self.result.faults += _size_faults(self.given["building"], self.given.get("solver", Solver()), self.grid)
+            self.result.faults += checks.size_faults(
+                self.given["building"], self.given.get("solver", Solver()), self.grid
+            )
         for name, section in self.given.items():
             before = len(self.result.faults)
             if name == "instructions":
@@ -73,22 +71,8 @@ class _Resolver:
                 section = self._inline(section, (name,))
             if len(self.result.faults) == before:
                 done[name] = section
-        building, limits = done.get("building"), done.get("limits")
-        if building:
-            self.result.faults += _building_faults(building, done.get("weather"), self.grid)
-            self.result.notes.warnings.extend(building.warnings)
-            if _lacks_its_sunshine(building, done.get("weather"), self.grid):
-                self.result.notes.warnings.append(
-                    "weather.irradiance_w_per_m2: not given, but the building was fitted with sunshine, so this plan "
-                    "is for a dark day; add a forecast."
-                )
-        if building and not isinstance(building, RcNetwork) and getattr(done.get("uncertainty"), "gains_kw", 0) > 0:
-            remedy = "only an rc_network has gains; leave this key out, and allow for them in outdoor_k"
-            self.result.faults.append(Fault(("uncertainty", "gains_kw"), remedy))
-        if limits:
-            self.result.faults += _limit_faults(limits, building and building.mode, self.grid)
-        if done.get("bid"):
-            self.result.faults += _bid_faults(done["bid"], self.grid)
+        self.result.faults += checks.faults_together(done, self.grid)
+        self.result.notes.warnings.extend(checks.warnings_of(done, self.grid))
         return self.result
 
     def _inline(self, value: Any, key: Key) -> Any:
@@ -118,11 +102,6 @@ class _Resolver:
             around = key == _THERMOSTAT and self.grid.duration_min <= _LONGEST_IN_A_WEEK_DAYS * DAY_MIN
             week = read_week(value, role, self.grid) if around else None
             value = week or Values(values=steps.tolist(), every_min=self.grid.step_min)
-        if key == _THERMOSTAT and isinstance(value, Values) and len(value.values) * value.every_min < DAY_MIN:
-            self.result.notes.warnings.append(
-                "thermostat.setpoint_c: covers less than a day, so its last value holds for the rest; give a whole "
-                "day, or `weekly`."
-            )
         if isinstance(value, Weekly) and self.grid.start_s is None and self._was_fitted(key):
             value = value.mean()
             self.result.notes.files.append(
@@ -174,7 +153,7 @@ class _Resolver:
         if None in spans:
             return ()
         calls = [Call(span[0], span[1], item.power_kw) for span, item in zip(spans, given, strict=True)]
-        self.result.faults += _numbered_faults(calls, self.grid)
+        self.result.faults += checks.numbered_faults(calls, self.grid)
         in_order = sorted(zip(calls, given, strict=True), key=lambda pair: pair[0])
         return tuple(Instruction.model_construct(**call._asdict(), price=item.price) for call, item in in_order)
 
@@ -184,92 +163,3 @@ class _Resolver:
         except (InputError, ValueError) as error:
             self.result.faults.append(Fault(key, str(error)))
             return None
-
-
-def _numbered_faults(calls: list[Call], grid: Grid | None) -> Iterator[Fault]:
-    names = [f"instruction {number}" for number in range(1, len(calls) + 1)]
-    return (Fault(("instructions", i), message) for i, message in call_faults(calls, names, grid))
-
-
-def _overlaps_without_a_horizon(given: object) -> Iterator[Fault]:
-    if isinstance(given, tuple) and all(item.start is None and item.end is None for item in given):
-        yield from _numbered_faults([Call(item.start_min, item.end_min, item.power_kw) for item in given], None)
-
-
-def _size_faults(building: Plant, solver: Solver, grid: Grid) -> Iterator[Fault]:
-    """On the coarsest mesh. A fast node needs a finer one, which is checked once the equations are known."""
-    nodes = len(building.nodes) if isinstance(building, RcNetwork) else len(getattr(building, "initial_c", ["room"]))
-    if (points := grid.steps * nodes * solver.order) > MAX_COLLOCATION_POINTS:
-        yield Fault(
-            ("horizon", "step_min"),
-            f"{grid.steps:,} steps of {nodes} nodes need at least {points:,} collocation points, over the limit of "
-            f"{MAX_COLLOCATION_POINTS:,}; use fewer steps or nodes",
-        )
-
-
-def _building_faults(building: Plant, weather: Weather | None, grid: Grid) -> Iterator[Fault]:
-    if isinstance(building, OneNode):
-        off_c, on_c = per_step(building.off_temperature_c, grid), building.on_temperature_c
-        cooling = building.mode == "cooling"
-        worst_c = off_c.min() if cooling else off_c.max()
-        if worst_c <= on_c if cooling else worst_c >= on_c:
-            yield Fault(
-                ("building", "on_temperature_c"),
-                f"{on_c:g} must be {'below' if cooling else 'above'} off_temperature_c ({worst_c:g}) for "
-                f"{building.mode}; swap them, or change building.mode",
-            )
-    if isinstance(building, RcNetwork) and weather and weather.outdoor_c is None:
-        exposed = any(OUTDOOR in link.between for link in building.links)
-        if exposed or isinstance(building.cop, Carnot):
-            yield Fault(("weather", "outdoor_c"), "missing, and this building depends on it; add this key")
-
-
-def _lacks_its_sunshine(building: Plant, weather: Weather | None, grid: Grid) -> bool:
-    if grid.start_s is None or weather is None or weather.irradiance_w_per_m2 != 0:
-        return False
-    if not (isinstance(building, RcNetwork) and building.log and building.log.solar):
-        return False
-    return any(grid.moment(minute).hour in _DAYLIGHT_HOURS for minute in np.arange(0, grid.duration_min, 60).tolist())
-
-
-def _limit_faults(limits: Limits, mode: str | None, grid: Grid) -> Iterator[Fault]:
-    min_c, max_c = per_step(limits.min_c, grid, np.maximum), per_step(limits.max_c, grid, np.minimum)
-    crossed = np.flatnonzero(min_c >= max_c)
-    if crossed.size:
-        k = crossed[0]
-        yield Fault(
-            ("limits", "max_c"),
-            f"{max_c[k]:g} is not above min_c ({min_c[k]:g}) at {grid.label(k * grid.step_min)}; widen the limits",
-        )
-    final_c = limits.final_c
-    if final_c is not None and mode == "cooling" and final_c < min_c[-1]:
-        yield Fault(("limits", "final_c"), f"{final_c:g} is below min_c ({min_c[-1]:g}); raise it")
-    if final_c is not None and mode == "heating" and final_c > max_c[-1]:
-        yield Fault(("limits", "final_c"), f"{final_c:g} is above max_c ({max_c[-1]:g}); lower it")
-
-
-def _bid_faults(rules: BidRules, grid: Grid) -> Iterator[Fault]:
-    if not divides(grid.step_min, rules.period_min):
-        yield Fault(
-            ("bid", "period_min"),
-            f"horizon.step_min ({grid.step_min:g}) does not divide {rules.period_min:g}; choose a step that does",
-        )
-    elif (late_min := -grid.period_edges_min(rules.period_min)[0]) > TINY_MIN and not divides(grid.step_min, late_min):
-        yield Fault(
-            ("horizon", "start"),
-            f"is {late_min:g} minutes into a market period, so periods would split steps; start on a multiple of "
-            f"step_min ({grid.step_min:g})",
-        )
-    changes = grid.start_s is not None and grid.moment(0).utcoffset() != grid.moment(grid.duration_min).utcoffset()
-    if changes and not divides(rules.period_min, 60):
-        yield Fault(
-            ("bid", "period_min"),
-            "cannot follow the clock through its change in this horizon; use one that divides an hour",
-        )
-    try:
-        start_min, end_min = rules.window_min(grid)
-    except ValueError as error:
-        yield Fault(("bid", "window"), str(error))
-        return
-    if start_min >= min(end_min, grid.duration_min) or end_min <= 0:
-        yield Fault(("bid", "window"), "holds none of the horizon; give a start before its end, inside the horizon")
