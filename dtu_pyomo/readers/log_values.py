@@ -1,5 +1,6 @@
 """A log's numbers in °C, kW and W/m², and what had to be assumed to get there."""
 
+import re
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -14,6 +15,7 @@ from dtu_pyomo.readers.log_columns import Channel
 from dtu_pyomo.readers.series_units import DIMMEST_DAY_W_PER_M2, HOTTEST_AIR_C
 from dtu_pyomo.tables.hints import Hints
 
+_CURRENT_OR_VOLTAGE = re.compile(r"[(\[][AV][)\]]")
 _POSSIBLE_C = (-90, 150)
 _POSSIBLE_W_PER_M2 = (-50, 2000)
 _GAP_ROWS, _GAP_MIN = 4, 60
@@ -95,6 +97,11 @@ class Converter:
     def _power_kw(self, channel: Channel, time_min: Array, values: Array, *, ends: bool, plant: bool) -> Array:
         path, stated, told = channel.table.path, channel.stated_unit("power", "energy"), self.hints.running_total
         text = chosen_unit(path, channel.name, stated, self.reading.unit if plant else None, self.notes)
+        if not text and _CURRENT_OR_VOLTAGE.search(channel.name):
+            raise InputError(
+                f"{path}: {quoted(channel.name)} seems to be a current or a voltage; name a column in W, kW or kWh, or "
+                "put its unit in its header."
+            )
         assumed = "" if text else f" (assumed; see {self.hints.option('unit')})" if plant else " (assumed)"
         text = text or ("kWh" if plant and told else self._unlabelled_unit)
         is_energy = power_unit(text, path).quantity == "energy"

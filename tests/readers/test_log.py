@@ -105,3 +105,10 @@ def test_changes_are_averaged_over_each_row(read):
     log = read(text, True)
     assert log.indoor_c.tolist() == [20, 20, 21, 21]
     assert log.plant_kw == approx([0.6, 3, np.nan, 1], nan_ok=True)
+
+
+@pytest.mark.parametrize("header", ["Pump (A)", "Pump [V]"])
+def test_a_current_is_not_taken_for_power(header, write):
+    path = write("log.csv", made().rename(columns={"power_kw": header}).to_csv())
+    message = fault(read_readings, path, LogReading(indoor="indoor_c", power=header), Hints(), Notes())
+    assert "seems to be a current or a voltage" in message
