@@ -4,11 +4,10 @@ import numpy as np
 from pyomo.common.gc_manager import PauseGC
 from typing_extensions import TypedDict
 
-from dtu_pyomo.bidding.bid import appraise
-from dtu_pyomo.bidding.search import best_offer
+from dtu_pyomo.bidding.bid import best_bid
 from dtu_pyomo.config.schema import Config
 from dtu_pyomo.core.errors import DtuError
-from dtu_pyomo.problems.asset import BuildingAsset, Schedule, asset_for
+from dtu_pyomo.problems.asset import BuildingAsset, asset_for
 from dtu_pyomo.problems.solving import solve_reference
 from dtu_pyomo.results.accounts import chatters, power_kw, usage_record
 from dtu_pyomo.search.patterns import solve_capacity
@@ -55,6 +54,7 @@ def _solved(asset: BuildingAsset) -> Solved:
     data, capacity = asset.data, solve_capacity(asset, reference.u)
     usage = usage_record(data.terms, reference, data.objective(reference.u, data.config.regularisation.reference))
     plain = solve_reference(BuildingAsset(data.without_inset())) if data.inset_k else reference
+    bid = best_bid(asset, reference, brief=True)
     columns = {}
     for name, schedule in {"reference": reference, "alternative": capacity.schedule, "plain": plain}.items():
         columns[f"{name}_kw"] = power_kw(data.terms, schedule.u).tolist()
@@ -69,7 +69,7 @@ def _solved(asset: BuildingAsset) -> Solved:
             "capacity_lower_bound": capacity.lower_bound,
             "normalised_profit": capacity.normalised_profit,
             "capacity_profit": capacity.normalised_profit * data.money_per_unit,
-            "alone_profit": _expected_profit(asset, reference),
+            "alone_profit": float(bid.expected_profit) if bid else None,
             "inset_k": data.inset_k,
         },
         "columns": columns,
@@ -78,11 +78,3 @@ def _solved(asset: BuildingAsset) -> Solved:
         "solver": asset.ipopt.description,
         "warning": data.band.warning,
     }
-
-
-def _expected_profit(asset: BuildingAsset, reference: Schedule) -> float | None:
-    rules = asset.data.config.bid
-    if rules is None:
-        return None
-    offer = best_offer(asset, reference, rules, prove=False)
-    return float(appraise(asset, reference, offer, rules, brief=True).expected_profit)
