@@ -112,9 +112,9 @@ class Asset(ABC):
     def pooled(self, members: Sequence[Schedule]) -> Schedule:
         """The asset's schedule, from one for each of its buildings."""
 
+    @abstractmethod
     def with_buildings(self, buildings: Sequence[ProblemData]) -> "Asset":
         """The same kind of asset, with other data for each building."""
-        raise NotImplementedError
 
     @abstractmethod
     def loosened(self) -> "Asset":

@@ -18,6 +18,7 @@ from dtu_pyomo.core.grid import DAY_MIN
 from dtu_pyomo.fitting.history import started
 from dtu_pyomo.results.plan import Plan
 from dtu_pyomo.scenario.scenario import Scenario, inputs_of, source_of
+from dtu_pyomo.settlement.result import File
 from dtu_pyomo.settlement.rules import RULES
 from dtu_pyomo.studies.backtesting.accounts import Runs, summary_of, table_of
 from dtu_pyomo.studies.backtesting.calls import DrawnCalls, RecordedCalls
@@ -33,8 +34,6 @@ from dtu_pyomo.thermal.model import ThermalModel
 MAX_DAYS = 3660
 
 _SAME_STATE_K = 1e-6
-
-File = str | os.PathLike[str]
 
 
 def backtest(
