@@ -13,10 +13,8 @@ from scipy.optimize import linprog
 import dtu_pyomo as dtu
 
 
-def mixed_pool(write, count, market, seed=0, steps=6, **keys):
-    """Heated and cooled, of one to three nodes. Returns the fleet's scenario, and each member's own config."""
-    market = {"electricity_price": 10, "utilisation_payment": 12} | market
-    configs = [random_config(100 * seed + i, steps, nodes=1 + i % 3) | {"market": market} for i in range(count)]
+def members_table(write, configs):
+    """A row for each config, with its building in a file of its own."""
     rows = [
         {
             "name": f"M{i}",
@@ -26,8 +24,16 @@ def mixed_pool(write, count, market, seed=0, steps=6, **keys):
         | {f"limits.{key}": value for key, value in config["limits"].items()}
         for i, config in enumerate(configs)
     ]
-    table = write("members.csv", pd.DataFrame(rows).to_csv(index=False))
-    return dtu.Scenario(members=table, horizon=configs[0]["horizon"], market=market, **keys), configs
+    return write("members.csv", pd.DataFrame(rows).to_csv(index=False))
+
+
+def mixed_pool(write, count, market, seed=0, steps=6, **keys):
+    """Heated and cooled, of one to three nodes. Returns the fleet's scenario, and each member's own config."""
+    market = {"electricity_price": 10, "utilisation_payment": 12} | market
+    configs = [random_config(100 * seed + i, steps, nodes=1 + i % 3) | {"market": market} for i in range(count)]
+    return dtu.Scenario(
+        members=members_table(write, configs), horizon=configs[0]["horizon"], market=market, **keys
+    ), configs
 
 
 def whole_bid(plan):

@@ -1,8 +1,8 @@
 import numpy as np
-import pandas as pd
 import pytest
 from helpers import FIGURE_3, RULES, fault, random_config
 from oracle import Oracle
+from pool_listing import members_table
 from pytest import approx
 
 import dtu_pyomo as dtu
@@ -41,21 +41,10 @@ def test_pooling_reaches_a_minimum_that_no_member_does(fleet):
 
 @pytest.mark.parametrize("direction", ["turn_up", "turn_down"])
 def test_every_member_keeps_its_limits_and_the_pool_delivers(write, tmp_path, direction):
-    import json
-
     configs = [random_config(seed, nodes=1 + seed % 3) for seed in range(5)]
     configs[1]["building"]["nodes"]["air"]["capacity_kwh_per_k"] /= 10  # stiff
-    rows = [
-        {
-            "name": f"M{i}",
-            "building.file": write(f"{i}.yaml", json.dumps(config["building"])).name,
-            "weather.outdoor_c": config["weather"]["outdoor_c"],
-        }
-        | {f"limits.{key}": value for key, value in config["limits"].items()}
-        for i, config in enumerate(configs)
-    ]
     market = {"electricity_price": 10, "utilisation_payment": 12, "direction": direction}
-    table = write("m.csv", pd.DataFrame(rows).to_csv(index=False))
+    table = members_table(write, configs)
     dtu.solve_fleet(
         dtu.Scenario(members=table, horizon=configs[0]["horizon"], market=market, bid=RULES), alone=False
     ).save(tmp_path / "out")
