@@ -11,6 +11,14 @@ import dtu_pyomo as dtu
 from dtu_pyomo.cli.commands import app
 
 
+@pytest.fixture(scope="session", autouse=True)
+def without_idaes(tmp_path_factory):
+    """So that `auto` is the embedded IPOPT on every machine. solvers/test_executable.py tests IDAES's."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("IDAES_DATA", str(tmp_path_factory.mktemp("idaes")))
+        yield
+
+
 @pytest.fixture(scope="session")
 def paper():
     """The paper's case, with no bid and no call."""

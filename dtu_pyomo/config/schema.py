@@ -215,7 +215,7 @@ class Solver(Section):
     """How the three problems are solved."""
 
     ipopt: Text = "auto"
-    """`auto`, `idaes`, `embedded`, or an executable's path."""
+    """`auto`, `idaes`, `embedded`, or an executable's path or its name on PATH."""
     collocation: Annotated[Literal["radau", "legendre"], Keyword] = "radau"
     """The collocation scheme."""
     order: Annotated[int, Field(ge=1, le=8), NotAFlag] = 3

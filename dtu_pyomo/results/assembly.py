@@ -22,6 +22,7 @@ from dtu_pyomo.results import accounts, bids
 from dtu_pyomo.results.plan import Plan
 from dtu_pyomo.scenario.scenario import Scenario, inputs_of
 from dtu_pyomo.search.patterns import Capacity
+from dtu_pyomo.solvers.ipopt import fallback_warnings
 
 
 def building_plan(scenario: Scenario, asset: BuildingAsset, reference: Schedule, capacity: Capacity | None) -> Plan:
@@ -108,7 +109,7 @@ def summary_of(
         "accuracy": accounts.accuracy_record(config),
         "solver": solver,
         "files_read": list(inputs.notes.files),
-        "warnings": list(inputs.notes.warnings),
+        "warnings": [*inputs.notes.warnings, *fallback_warnings(config.solver.ipopt)],
         "reference": reference,
         "capacity": capacity,
         "delivery": None,
@@ -165,6 +166,7 @@ def with_delivery(
     record["measurements"] += measured
     outdated = set(summary["delivery"]["warnings"] if summary["delivery"] else ())
     summary["warnings"] = [warning for warning in summary["warnings"] if warning not in outdated] + record["warnings"]
+    summary["warnings"] += [line for line in fallback_warnings(config.solver.ipopt) if line not in summary["warnings"]]
     summary["delivery"] = record
     schedule = plan.schedule.assign(
         instructed_kw=asked_kw(calls, terms.grid), delivery_kw=accounts.power_kw(terms, delivery.u)

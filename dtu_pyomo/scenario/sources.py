@@ -113,6 +113,8 @@ def _plain(value: Any, folder: Path, key: Key = ()) -> Any:
 def _anchored(text: str, folder: Path, key: Key) -> str:
     if key == ("solver", "ipopt") and keyword(text) in ("auto", "idaes", "embedded"):
         return keyword(text)
+    if key == ("solver", "ipopt") and not re.search(r"[/\\]", text) and not (folder / text).is_file():
+        return text  # the name of a program on PATH
     if (key[-1] == "file" and "where" not in key[-2:]) or key in _PATHS:
         return str(folder / text.replace("\\", "/"))
     return text

@@ -16,7 +16,7 @@ from dtu_pyomo.solvers.components import PyomoModel
 from dtu_pyomo.solvers.matrices import Interior, Structure, Translator
 from dtu_pyomo.solvers.outcome import Outcome, stopped
 
-_QUIET: dict[str, str | float] = {"print_level": 0, "sb": "yes", "option_file_name": ""}
+_QUIET: dict[str, str | float] = {"print_level": 0, "sb": "yes"}
 _CROSSED = 1e-9
 """Bounds that cross by less than this are one value."""
 _ONE_AT_A_TIME = threading.Lock()

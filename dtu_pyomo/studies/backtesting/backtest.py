@@ -20,6 +20,7 @@ from dtu_pyomo.results.plan import Plan
 from dtu_pyomo.scenario.scenario import Scenario, inputs_of, source_of
 from dtu_pyomo.settlement.result import File
 from dtu_pyomo.settlement.rules import RULES
+from dtu_pyomo.solvers.ipopt import fallback_warnings, find_ipopt
 from dtu_pyomo.studies.backtesting.accounts import Runs, summary_of, table_of
 from dtu_pyomo.studies.backtesting.calls import DrawnCalls, RecordedCalls
 from dtu_pyomo.studies.backtesting.daily import Operator, Setting, Trade
@@ -65,7 +66,9 @@ def backtest(
     config, rule = inputs_of(scenario).config, rule.lower()
     _check_config(config)
     _check_arguments(days, seed, rule, calls, bool(unit_id or timezone or date_order or where))
+    find_ipopt(config.solver.ipopt, config.solver.max_iterations)  # a broken one stops the run, and not every day
     season = Season.of(source_of(scenario), days)
+    season.notes.warnings.extend(fallback_warnings(config.solver.ipopt))
     truth = season if actual is None else _with_actual(season, scenario, actual)
     if config.instructions:
         season.notes.warnings.append("instructions: they belong to one horizon, and are left out; use --calls.")
