@@ -24,8 +24,8 @@ from dtu_pyomo.cli.output import finish, reporting
 def deliver(
     plan: SavedPlan,
     instructions: Annotated[
-        Path, Argument(metavar="INSTRUCTIONS", help="A table of start, end and power, or NESO's report.")
-    ],
+        Path | None, Argument(metavar="[INSTRUCTIONS]", help="A table of start, end and power, or NESO's report.")
+    ] = None,
     out: Annotated[
         Path | None, Option(metavar="DIR", help="The folder for the called plan.  [default: PLAN-called]")
     ] = None,
@@ -35,6 +35,7 @@ def deliver(
     ] = None,
     temperature_c: Annotated[float | None, Option(help="The temperature then, if not the plan's.")] = None,
     best_effort: Annotated[bool, Option("--best-effort", help="Deliver as much as the limits allow.")] = False,
+    cancel: Annotated[bool, Option("--cancel", help="With no file: withdraw every call.")] = False,
     unit_id: Annotated[str | None, Option(metavar="ID", help="Whose rows to take, in a file of several units.")] = None,
     timezone: Timezone = None,
     date_order: DateOrder = None,
@@ -53,6 +54,7 @@ def deliver(
             timezone=timezone,
             date_order=date_order,
             where=conditions(where),
+            cancel=cancel,
         )
         finish(called, out or Path(f"{plan if plan.name not in ('', '..') else plan.resolve()}-called"), as_json)
 

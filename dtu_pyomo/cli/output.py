@@ -29,8 +29,12 @@ def show(result: object, data: object, as_json: bool, saved: Path | None, warnin
 
 def finish(result: Any, out: Path, as_json: bool) -> None:
     """Save a result that has a summary, and show it."""
-    result.save(out)
+    kept = result.save(out)
     show(result, result.summary, as_json, out, result.summary["warnings"])
+    if kept:
+        from dtu_pyomo.results.earlier import moved_note
+
+        say(moved_note(kept, result.scenario.horizon.grid), err=True)
 
 
 @contextmanager

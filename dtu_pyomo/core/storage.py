@@ -11,7 +11,7 @@ import secrets
 import shutil
 import time
 from collections.abc import Callable, Collection, Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -73,14 +73,34 @@ class Bundle:
             raise InputError(f"{theirs[0]}: was not written by us, so it is kept; move it, or choose another folder.")
 
     def save(self, head: Mapping[str, Any], files: Mapping[str, bytes]) -> None:
+        self.save_within(nullcontext(), head, files)
+
+    def save_within(
+        self, context: AbstractContextManager[Result], head: Mapping[str, Any], files: Mapping[str, bytes]
+    ) -> Result:
+        """The context is entered while no other save can run, and what it gives is returned."""
         self.check(files)
         contents = {**files, self.head: as_json({"generator": GENERATOR, "files": sorted(files), **head}, indent=None)}
         with _reported(self.folder), _locked(self.folder):
             self._roll_back()
-            try:
-                self._swap_in(contents)
-            finally:
-                self._roll_back()
+            with context as result:
+                try:
+                    self._swap_in(contents)
+                finally:
+                    self._roll_back()
+        return result
+
+    def contents(self) -> dict[str, bytes]:
+        """Each saved file by its name, the head last."""
+        whole = self.whole
+        names = sorted(self._listed(whole), key=lambda name: name == self.head)
+        return {name: (whole / name).read_bytes() for name in names if (whole / name).is_file()}
+
+    def remove(self) -> None:
+        """The head goes last, so that any file that is left is still known to be ours."""
+        self._roll_back()
+        for name in self.contents():
+            _remove(self.folder / name)
 
     def _swap_in(self, contents: Mapping[str, bytes]) -> None:
         old = self._listed(self.folder)
@@ -154,6 +174,34 @@ class Bundle:
             if head["generator"] == GENERATOR:
                 return {self.head} | (set(head["files"]) & set(self.names))
         return set()
+
+
+@contextmanager
+def moving(replaced: Bundle, companion: Bundle, target: Path) -> Iterator[None]:
+    """Around a save over `replaced`: first copy it and its companion to a new folder, and then remove the companion.
+
+    If the save fails, the copy goes.
+    """
+    draft, is_new = target.with_name(f".{GENERATOR}-new"), not target.exists()
+    try:
+        if is_new:
+            with _reported(target):
+                shutil.rmtree(draft, ignore_errors=True)
+                draft.mkdir(parents=True)
+                for name, content in (replaced.contents() | companion.contents()).items():
+                    _write(draft / name, content)
+                _patiently(draft.rename, target)
+        yield
+    except BaseException:
+        shutil.rmtree(draft, ignore_errors=True)
+        with suppress(OSError):
+            # An interrupt may come just after the save, and the copy is then the only one.
+            if is_new and Bundle(target, replaced.head, replaced.names).contents() == replaced.contents():
+                shutil.rmtree(target)
+            target.parent.rmdir()
+        raise
+    with suppress(OSError, InputError):  # a file that is held open stays, until the next save replaces it
+        companion.remove()
 
 
 def write_file(path: Path, content: bytes) -> None:

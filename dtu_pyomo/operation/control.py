@@ -21,7 +21,8 @@ from dtu_pyomo.operation.control_step import Duty, Measurements, Setting, replan
 from dtu_pyomo.operation.order import Order
 from dtu_pyomo.problems.given.band import Band
 from dtu_pyomo.readers.log import Readings, read_readings
-from dtu_pyomo.results.plan import Plan
+from dtu_pyomo.results.earlier import earlier_plan_at
+from dtu_pyomo.results.plan import Plan, load_plan
 from dtu_pyomo.scenario.glitches import spikes
 from dtu_pyomo.scenario.history import as_run, is_plausible, reading_of
 from dtu_pyomo.scenario.scenario import inputs_of
@@ -52,6 +53,8 @@ def control(
     measurements, doubt = _measurements(site.config, log, now_min, notes)
     now_min = measurements.time_min[-1] if now_min is None else now_min
     step = math.floor(now_min / grid.step_min + TINY_MIN)
+    if step < 0 and (earlier := _running_before(plan, member, now_min)):
+        return control(earlier, log, at=None if at is None else grid.moment(now_min), member=member)
     if not 0 <= step < grid.steps:
         return _order(_by_thermostat(site, step, now_min), grid, step, [])
     doubt = doubt or _doubt(measurements, now_min, site.config)
@@ -137,6 +140,19 @@ def _own_part(plan: Plan, member: str | None) -> tuple[Config, pd.DataFrame]:
         )
     position, steps = names.index(member if member in names else alike[0]), len(plan.schedule)
     return plan._member_configs[position], plan.member_schedules.iloc[position * steps : (position + 1) * steps]
+
+
+def _running_before(plan: Plan, member: str | None, now_min: float) -> Plan | None:
+    """The called plan that this one was saved over, if it runs now and has this plant."""
+    grid = plan.scenario.horizon.grid
+    if grid.start_s is None or not (called := earlier_plan_at(plan._folder, grid.start_s + 60 * now_min)):
+        return None
+    earlier = load_plan(called.folder)
+    try:
+        _own_part(earlier, member)
+    except InputError:
+        return None
+    return earlier
 
 
 def _minute_of(at: str | float | datetime, grid: Grid) -> float:

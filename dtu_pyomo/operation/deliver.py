@@ -17,6 +17,7 @@ from dtu_pyomo.core.grid import TINY_MIN, Grid
 from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.fleet.called import with_pool_delivery
 from dtu_pyomo.fleet.roster import Roster
+from dtu_pyomo.operation.withdrawal import kept_to_reference, nothing_to_withdraw, uncalled
 from dtu_pyomo.problems.asset import BuildingAsset, Customiser, Schedule, asset_for
 from dtu_pyomo.problems.given.data import ProblemData
 from dtu_pyomo.problems.notice import building_from, counted_from, joined, solve_called, states_c
@@ -36,7 +37,7 @@ _SPANS_SHOWN = 5
 
 def deliver(
     plan: Plan,
-    instructions: str | os.PathLike[str] | Sequence[Mapping[str, Any]],
+    instructions: str | os.PathLike[str] | Sequence[Mapping[str, Any]] | None = None,
     *,
     best_effort: bool = False,
     from_time: float | str | None = None,
@@ -47,11 +48,12 @@ def deliver(
     where: Mapping[str, str] | None = None,
     building: ThermalModel | None = None,
     customise: Mapping[str, Customiser] | None = None,
+    cancel: bool = False,
 ) -> Plan:
     """The plan with a delivery for these instructions, in place of any that it had.
 
     Args:
-        instructions: A file, or a list as in the config.
+        instructions: A file, or a list as in the config. An empty one withdraws every call.
         best_effort: Keep the limits and deliver as much as possible, where not all can be.
         from_time: When the call came, with the plant on its plan until then. By default, at its notice.
         temperature_c: The temperature measured then, if it is not the plan's.
@@ -59,7 +61,11 @@ def deliver(
         where: Columns of the file, and the value that a row must have in each.
         building: For a saved plan of your own model, an instance of it.
         customise: As in `solve`; only "delivery" is used.
+        cancel: In place of `instructions`, withdraw every call.
     """
+    if cancel == (instructions is not None):
+        fault = "--cancel withdraws every call, so it takes no instructions" if cancel else "instructions: missing"
+        raise InputError(f"{fault}; give either the calls that stand, or --cancel.")
     if customise and plan.summary["fleet"]:
         raise InputError("customise: a fleet has no one Pyomo model to add to; deliver without it.")
     config, notes = inputs_of(plan.scenario).config, Notes().about("instructions")
@@ -70,13 +76,13 @@ def deliver(
             update={"instructions": read_calls(Path(instructions), config.market, unit_id, hints, notes)}
         )
     else:
-        given = inputs_of(scenario_of(config, instructions=instructions)).config
+        given = inputs_of(scenario_of(config, instructions=instructions or ())).config
     calls = calls_in(given)
-    if not calls:
-        raise InputError("instructions: there are none; give at least one.")
     called_min, warnings = _called_min(plan, from_time, temperature_c)
     calls, dropped = _with_those_over(calls, calls_in(config), called_min or 0, grid)
-    warnings = beyond_the_bid(calls, grid, plan.summary["bid"]) + warnings + dropped
+    if not (calls or calls_in(config)):
+        dropped = [nothing_to_withdraw(plan)]
+    warnings = beyond_the_bid(calls, grid, plan.summary["bid"]) + notes.warnings + warnings + dropped
 
     summary = plan.summary.copy()
     summary["files_read"] = [
@@ -84,7 +90,9 @@ def deliver(
     ] + notes.files
     priced = with_prices(calls, [*(config.instructions or ()), *(given.instructions or ())])
     changes = {"instructions": priced} | ({"building": building} if building else {})
-    plan = replace(plan, summary=summary, scenario=scenario_of(config, **changes))
+    plan = replace(plan, summary=summary, scenario=scenario_of(config, **changes), _from_deliver=True)
+    if not calls and temperature_c is None and kept_to_reference(plan, called_min or 0):
+        return uncalled(plan, warnings)
     if summary["fleet"]:
         return with_pool_delivery(
             plan, Roster(plan), calls, called_min=called_min, best_effort=best_effort, warnings=warnings
@@ -159,7 +167,8 @@ def _with_those_over(
     if not dropped:
         return sorted(kept + calls), []
     spans = "; ".join(dropped[:_SPANS_SHOWN])
-    return sorted(kept + calls), [f"The plan's earlier call for {spans} is dropped; list it again to keep it."]
+    fate = "dropped; list it again to keep it" if calls else "withdrawn"
+    return sorted(kept + calls), [f"The plan's earlier call for {spans} is {fate}."]
 
 
 def _measurements(plan: Plan, now_min: float, temperature_c: float | None) -> list[MeasurementRecord]:

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
 
@@ -15,7 +16,8 @@ from dtu_pyomo.core.errors import InputError, listed, quoted
 from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.core.units import conversion, parse_unit
 from dtu_pyomo.readers.columns import table_with, value_column
-from dtu_pyomo.tables.header import plain
+from dtu_pyomo.tables.formats import read_sheets
+from dtu_pyomo.tables.header import plain, split_at_data
 from dtu_pyomo.tables.hints import Hints
 from dtu_pyomo.tables.selection import ways_to_choose
 from dtu_pyomo.tables.table import Table
@@ -23,13 +25,22 @@ from dtu_pyomo.tables.times.layouts import read_timeline
 
 _MOST_FAULTS_SHOWN = 20
 _WORDS = {"turn_up": r"(^|_|turn)up(wards?)?($|_)|increase", "turn_down": "down|decrease|reduc"}
+_STATUSES = {"accepted": "accepted", "rejected": "rejected"}
+_STATUSES |= dict.fromkeys(("cancelled", "canceled", "withdrawn"), "cancelled")
+_HOW_TO_CANCEL = " To withdraw every call, use `deliver --cancel`."
 _OTHER = {"turn_up": "turn_down", "turn_down": "turn_up"}
 
 
 def read_calls(
     path: Path, market: Market, unit_id: str | None, hints: Hints, notes: Notes, *, season: bool = False
 ) -> tuple[Instruction, ...]:
-    """In order of time. Over a `season`, calls at other times or in the other direction are passed over."""
+    """In order of time. Over a `season`, calls at other times or in the other direction are passed over.
+
+    A file has no calls if it is a header alone, or if those in the horizon are cancelled or of no power.
+    """
+    if _is_an_empty_list(path):
+        notes.read(path, "a list of no calls")
+        return ()
     table, grid = table_with(path, None, "power", hints), hints.grid
     assert grid is not None
     is_report = table.find("dfs_unit_id") is not None
@@ -40,7 +51,10 @@ def read_calls(
     if start_min is None or end_min is None:
         raise InputError(f"{path}: a call needs a start and an end; use the columns start_min, end_min, power_kw.")
     rows = _units_rows(table, unit_id, hints)
-    within = [row for row in rows if not (start_min[row] >= grid.duration_min or end_min[row] <= 0)]
+    outside = (start_min >= grid.duration_min) | (end_min <= 0)
+    power_kw = _power_kw(table, column, market.direction)
+    rows, cancelled = _by_status(table, rows, np.column_stack([start_min, end_min, power_kw]), notes)
+    within = [row for row in rows if not outside[row]]
     against = _against(table, within or rows, market.direction)
     if against and not season:
         row, cell = next(iter(against.items()))
@@ -51,7 +65,6 @@ def read_calls(
         )
     if is_report or season:  # it spans many days
         rows = [row for row in within if row not in against]
-    power_kw = _power_kw(table, column, market.direction)
     for row in rows:
         if np.isnan(start_min[row] + end_min[row]):
             raise table.error(row, timeline.problems.get(row, "its end is not a time; write it as the start is"))
@@ -61,7 +74,8 @@ def read_calls(
     calls = {
         row: Call(float(start_min[row]), float(end_min[row]), float(power_kw[row])) for row in rows if power_kw[row]
     }
-    _check_calls(table, calls, column, hints, season)
+    if calls or outside[rows + cancelled].all():
+        _check_calls(table, calls, column, hints, season)
     prices = _accepted_prices(table, list(calls), market.price_unit, notes)
     unit = table.unit_of(column, "power") or "kW (assumed)"
     priced = "with their accepted prices, which `settle` pays" if prices else ""
@@ -98,7 +112,7 @@ def _check_calls(table: Table, calls: dict[int, Call], column: int, hints: Hints
     if not 0 < len(rows) <= MAX_INSTRUCTIONS:
         raise InputError(
             f"{table.path}: has {len(rows)} accepted calls from {grid.label(0)} to {grid.label(grid.duration_min)}; "
-            f"give from 1 to {MAX_INSTRUCTIONS:,}, and check the dates."
+            f"give from 1 to {MAX_INSTRUCTIONS:,}, and check the dates.{'' if rows or season else _HOW_TO_CANCEL}"
         )
     names = [f"line {table.lines[row]}" for row in rows]
     faults = list(call_faults(list(calls.values()), names, None if season else grid))[:_MOST_FAULTS_SHOWN]
@@ -129,7 +143,6 @@ def _accepted_prices(table: Table, rows: list[int], market_unit: str, notes: Not
 
 
 def _units_rows(table: Table, unit_id: str | None, hints: Hints) -> list[int]:
-    """The chosen unit's rows, without the rejected ones."""
     rows = list(range(len(table.lines)))
     if (column := table.find("(dfs_)?unit_id")) is not None:
         ids = [cell.upper() for cell in table.columns[column]]
@@ -143,15 +156,50 @@ def _units_rows(table: Table, unit_id: str | None, hints: Hints) -> list[int]:
         raise InputError(
             f"{table.path}: has no column of unit IDs; head one unit_id, or leave out {hints.option('unit_id')}."
         )
+    return rows
+
+
+def _by_status(table: Table, rows: list[int], calls: Array, notes: Notes) -> tuple[list[int], list[int]]:
+    """The rows that stand, and those that are cancelled. `calls` has each row's start, end and power."""
     if (column := table.find("status")) is None:
-        return rows
-    statuses = {row: table.columns[column][row].lower() for row in rows}
-    for row, status in statuses.items():
-        if status not in ("accepted", "rejected", "cancelled"):
-            raise table.error(row, f"the status {quoted(status)} is unknown; write Accepted, Rejected or Cancelled")
-    if "accepted" not in statuses.values():
-        raise InputError(f"{table.path}: every row of this unit was rejected, so nothing was called; check the unit.")
-    return [row for row in rows if statuses[row] == "accepted"]
+        return rows, []
+    by_status: dict[str, list[int]] = {status: [] for status in _STATUSES.values()}
+    for row in rows:
+        if (word := table.columns[column][row].lower()) not in _STATUSES:
+            raise table.error(row, f"the status {quoted(word)} is unknown; write Accepted, Rejected or Cancelled")
+        by_status[_STATUSES[word]].append(row)
+    accepted, cancelled = by_status["accepted"], by_status["cancelled"]
+    if not (accepted or cancelled):
+        raise InputError(
+            f"{table.path}: every row of this unit was rejected, so nothing was called; check the unit.{_HOW_TO_CANCEL}"
+        )
+    # A file that is only ever added to has the same call twice. Its cancellation need not repeat the power.
+    last_cancelled = {tuple(np.nan_to_num(calls[row])): row for row in cancelled}
+    standing = []
+    for row in accepted:
+        start_min, end_min, power_kw = calls[row]
+        twin = max(last_cancelled.get((start_min, end_min, kw), -1) for kw in (power_kw, 0))
+        if twin < row:
+            standing.append(row)
+        if 0 <= twin < row:
+            lines = f"cancelled on line {table.lines[twin]} and accepted on line {table.lines[row]}"
+            notes.warn(table.path, f"one call is {lines}, so it stands; if it is cancelled, remove the later line.")
+    return standing, cancelled
+
+
+def _is_an_empty_list(path: Path) -> bool:
+    """JSON's `[]`, or a header of calls with no row below. An empty file or an error page may be a failed download."""
+    if re.fullmatch(r'\s*(\[\s*\]|\{\s*"\w+"\s*:\s*\[\s*\]\s*\})\s*', _opening_of(path)):
+        return True
+    _, header, body = split_at_data(read_sheets(path)[0].rows)
+    names = " ".join(map(plain, header))
+    return not body and all(re.search(words, names) for words in ("start|from|begin", "power|[km]w"))
+
+
+def _opening_of(path: Path) -> str:
+    with suppress(OSError), path.open("rb") as file:  # any fault is reported when the file is read whole
+        return file.read(200).decode("utf-8-sig", errors="replace")
+    return ""
 
 
 def _against(table: Table, rows: list[int], direction: Direction) -> dict[int, str]:

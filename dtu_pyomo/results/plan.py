@@ -14,14 +14,16 @@ import numpy as np
 import pandas as pd
 from pydantic import ConfigDict, TypeAdapter, ValidationError
 
-from dtu_pyomo.config.schema import Config
+from dtu_pyomo.config.schema import Config, calls_in
 from dtu_pyomo.config.section import faults_of
 from dtu_pyomo.config.varying import per_step
 from dtu_pyomo.core.errors import InputError
-from dtu_pyomo.core.storage import Bundle, as_json
+from dtu_pyomo.core.storage import as_json
 from dtu_pyomo.report import text
 from dtu_pyomo.report.records import FORMAT, Results, Summary, grid_of
 from dtu_pyomo.report.tables import as_csv, unguarded
+from dtu_pyomo.results.earlier import making_room
+from dtu_pyomo.results.files import ALWAYS, HEAD, TABLES, plan_files
 from dtu_pyomo.scenario.saved import as_data, members_from, scenario_from_data
 from dtu_pyomo.scenario.scenario import Scenario, inputs_of
 from dtu_pyomo.tables.text import read_bytes
@@ -32,15 +34,6 @@ if TYPE_CHECKING:
     from dtu_pyomo.report.plots import Picture
 
 MAX_FILE_BYTES = 250_000_000
-
-_HEAD = "inputs.json"
-_ALWAYS = ("summary.json", "schedule.csv", "plan.png", "report.html")
-_TABLES = {
-    "schedule": "schedule.csv",
-    "bid": "bid.csv",
-    "members": "member_results.csv",
-    "member_schedules": "member_schedules.csv",
-}
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -57,22 +50,29 @@ class Plan(Results):
 
     scenario: Scenario
     _member_configs: tuple[Config, ...] = ()
+    _folder: Path | None = None
+    """Where it was opened from."""
+    _from_deliver: bool = False
 
     def plot(self) -> "Figure":
         """Temperature, power and capacity, as a Matplotlib figure."""
         return self._picture()
 
-    def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write the plan's files, all or none. Other files in the folder are left alone."""
+    def save(self, folder: str | os.PathLike[str]) -> Path | None:
+        """Write the plan's files, all or none. Other files in the folder are left alone.
+
+        A called plan that this one would destroy is first moved under `earlier/`, and its new folder is returned.
+        """
         from dtu_pyomo.report.assumptions import assumptions_of
         from dtu_pyomo.report.page import as_html
 
         config = inputs_of(self.scenario).config
-        files = {name: as_csv(table) for key, name in _TABLES.items() if (table := getattr(self, key)) is not None}
+        files = {name: as_csv(table) for key, name in TABLES.items() if (table := getattr(self, key)) is not None}
         files["summary.json"] = as_json(self.summary)
         files["plan.png"] = self._picture().png()
         files["report.html"] = as_html(self, assumptions_of(config, self.summary)).encode(errors="replace")
-        _bundle(folder).save({"format": FORMAT, **as_data(config, self._member_configs)}, files)
+        room = making_room(Path(folder), config.horizon.grid, calls_in(config), from_deliver=self._from_deliver)
+        return plan_files(folder).save_within(room, {"format": FORMAT, **as_data(config, self._member_configs)}, files)
 
     def __repr__(self) -> str:
         return text.as_text(self.summary)
@@ -97,26 +97,26 @@ class Plan(Results):
 
 def check_folder(folder: Path) -> None:
     """Refuse, before a long solve, a folder that a plan could not be saved in."""
-    _bundle(folder).check(_ALWAYS)
+    plan_files(folder).check(ALWAYS)
 
 
 def load_plan(folder: str | os.PathLike[str]) -> Plan:
     """Open a saved plan. It needs none of the original files, and runs no code."""
-    return _bundle(folder).read(partial(_opened, folder))
+    return plan_files(folder).read(partial(_opened, folder))
 
 
 def _opened(folder: str | os.PathLike[str], whole: Path) -> Plan:
-    if not any((whole / name).exists() for name in (_HEAD, "summary.json")):
+    if not any((whole / name).exists() for name in (HEAD, "summary.json")):
         raise InputError(f"{folder}: holds no saved plan; give the folder that `solve --out` wrote.")
-    summary, head = _summary(whole / "summary.json"), _json(whole / _HEAD)
-    scenario = scenario_from_data(head, whole / _HEAD)
-    members = members_from(head, whole / _HEAD)
+    summary, head = _summary(whole / "summary.json"), _json(whole / HEAD)
+    scenario = scenario_from_data(head, whole / HEAD)
+    members = members_from(head, whole / HEAD)
     present = {"schedule": True, "bid": summary["bid"], "members": members, "member_schedules": members}
-    tables = {key: _table(whole / name) for key, name in _TABLES.items() if present[key]}
+    tables = {key: _table(whole / name) for key, name in TABLES.items() if present[key]}
     try:
         if summary["format"] == 1:
             tables["schedule"] = _with_newer_columns(tables["schedule"], summary)
-        plan = Plan(scenario=scenario, summary=summary, _member_configs=members, **tables)
+        plan = Plan(scenario=scenario, summary=summary, _member_configs=members, _folder=Path(folder), **tables)
         fault = _disagreement(plan)
     except (AttributeError, KeyError, ValueError) as error:
         fault = f"a table or a column is missing or wrong ({str(error).splitlines()[0]})"
@@ -131,10 +131,6 @@ def _with_newer_columns(schedule: pd.DataFrame, summary: Summary) -> pd.DataFram
         return schedule.assign(full_bid_kw=np.nan)
     setpoint_c = schedule.delivery_c if summary["delivery"] else schedule.reference_c
     return schedule.assign(full_bid_kw=np.nan, setpoint_c=setpoint_c, full_bid_c=np.nan)
-
-
-def _bundle(folder: str | os.PathLike[str]) -> Bundle:
-    return Bundle(folder, _HEAD, {*_ALWAYS, *_TABLES.values()})
 
 
 def _damaged(path: Path, cause: object) -> InputError:

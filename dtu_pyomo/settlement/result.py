@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from dtu_pyomo.core.notes import Notes
-from dtu_pyomo.core.storage import Bundle
 from dtu_pyomo.core.units import price_unit
 from dtu_pyomo.report import text
 from dtu_pyomo.report.tables import as_csv, with_starts
+from dtu_pyomo.results.files import settlement_files
 from dtu_pyomo.results.plan import Plan
 from dtu_pyomo.settlement.periods import Contract
 from dtu_pyomo.settlement.rules import RULES
@@ -28,7 +28,7 @@ class Settlement:
     """A row for each period with a call."""
 
     def save(self, folder: File) -> None:
-        Bundle(folder, "settlement.json", ["settlement.csv"]).save(self.summary, {"settlement.csv": as_csv(self.table)})
+        settlement_files(folder).save(self.summary, {"settlement.csv": as_csv(self.table)})
 
     def __repr__(self) -> str:
         summary, currency = self.summary, self.summary["currency"]

@@ -20,6 +20,7 @@ from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.core.stairs import Stairs
 from dtu_pyomo.readers.meter import read_days, read_meter
 from dtu_pyomo.report import text
+from dtu_pyomo.results.earlier import earlier_plans
 from dtu_pyomo.results.plan import Plan
 from dtu_pyomo.settlement import measures
 from dtu_pyomo.settlement.periods import Contract, settle_periods
@@ -68,7 +69,7 @@ def settle(
         register: Whether its readings are a running total.
     """
     contract, rule, baseline = Contract.of(plan), rule.lower(), baseline.lower()
-    if faults := list(_choice_faults(contract, rule, baseline, other_load, event_days, in_day)):
+    if faults := list(_choice_faults(plan, rule, baseline, other_load, event_days, in_day)):
         raise InputError("\n".join(faults))
     hints = Hints.for_own_records(contract.grid, timezone, date_order, stamps, where, register)
     plant_kw, own_baseline = plan.summary["max_power_kw"], plan.scenario.market.baseline_kw
@@ -103,7 +104,7 @@ def settle(
 def settle_power(plan: Plan, plant_kw: Array, rule: str = "dtu") -> Settlement:
     """The same against the forecast, for the plant's power in each of the plan's steps."""
     contract = Contract.of(plan)
-    if faults := list(_choice_faults(contract, rule, "forecast")):
+    if faults := list(_choice_faults(plan, rule, "forecast")):
         raise InputError("\n".join(faults))
     edges_min = contract.grid.edges_min
     metered, expected = map(
@@ -114,15 +115,17 @@ def settle_power(plan: Plan, plant_kw: Array, rule: str = "dtu") -> Settlement:
 
 
 def _choice_faults(
-    contract: Contract,
+    plan: Plan,
     rule: str,
     baseline: str,
     other_load: File | None = None,
     event_days: File | None = None,
     in_day: bool = False,
 ) -> Iterator[str]:
-    if not contract.calls:
-        yield "The plan has no instructions, so there is nothing to settle; give the plan that `deliver` wrote."
+    if not plan.scenario.instructions:
+        earlier = earlier_plans(plan._folder)
+        meant = f"the called plan that it replaced, {earlier[0].folder}" if earlier else "the plan that `deliver` wrote"
+        yield f"The plan has no instructions, so there is nothing to settle; give {meant}."
     if rule not in RULES:
         yield f"--rule: {quoted(rule)} is unknown; choose from {listed(list(RULES))}."
     elif in_day and not RULES[rule].allows_in_day:
@@ -130,7 +133,7 @@ def _choice_faults(
     if other_load is not None and not isinstance(other_load, str | os.PathLike):
         yield f"other_load: {quoted(other_load)} is not a file; give a file of readings, as for the meter."
     if baseline == "bl01":
-        if contract.grid.start_s is None:
+        if plan.scenario.horizon.start is None:
             yield "--baseline bl01 needs a dated plan; set horizon.start, and solve again."
         if other_load:
             yield "--other-load is for the forecast baseline, as BL01 covers the whole site; leave it out."
