@@ -79,7 +79,7 @@ def read_column(table: Table, wanted: str | None, quantity: Quantity, hints: Hin
         return _changes(table, entities, wanted, hints, hints.grid)
     column = value_column(table, wanted, quantity, hints)
     timeline = read_timeline(table, replace(hints, stamps=hints.stamps or convention_for(table, column).stamps))
-    if table.sheet.typical_year:
+    if table.raw.typical_year:
         timeline = in_the_horizons_years(timeline, hints.grid)
     start_min, end_min = both_ends(table, timeline, hints.grid)
     if quantity == "price" and np.isnan(end_min).any():

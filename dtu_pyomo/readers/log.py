@@ -14,7 +14,7 @@ from dtu_pyomo.core.errors import InputError, quoted
 from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.readers.log_columns import Channel, find_channels
 from dtu_pyomo.readers.log_values import Converter
-from dtu_pyomo.tables.formats.sheet import MAX_ROWS
+from dtu_pyomo.tables.formats.raw import MAX_ROWS
 from dtu_pyomo.tables.frames import table_of, zone_in
 from dtu_pyomo.tables.hints import Hints
 from dtu_pyomo.tables.selection import entity_column, selected, ways_to_choose

@@ -15,7 +15,7 @@ from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.readers.columns import read_column, table_with
 from dtu_pyomo.readers.day_rows import find_slots, read_day_rows
 from dtu_pyomo.readers.energy import chosen_unit, looks_like_register, power_unit, register_fault, register_kw, to_kw
-from dtu_pyomo.tables.formats import read_sheets
+from dtu_pyomo.tables.formats import read_raw_tables
 from dtu_pyomo.tables.header import is_comment, plain
 from dtu_pyomo.tables.hints import Hints
 from dtu_pyomo.tables.intervals import Intervals, usual_spacing
@@ -138,7 +138,7 @@ def _from_register(written: Intervals, unit: str, notes: Notes) -> Intervals:
 
 def read_days(path: Path, hints: Hints) -> set[date]:
     """The first date in each row. Rows of words alone, such as a header, are passed over."""
-    written = [(line, normalised(row)) for line, row in read_sheets(path)[0].rows if not is_comment(row)]
+    written = [(line, normalised(row)) for line, row in read_raw_tables(path)[0].rows if not is_comment(row)]
     rows = [(line, [split_stamp(cell).day for cell in row]) for line, row in written]
     texts = {line: next(filter(is_day, row), None) for line, row in rows}
     orders = [hints.date_order] if hints.date_order else possible_orders({text for text in texts.values() if text})

@@ -74,7 +74,7 @@ def _price_text(table: Table, name: str, shown: list[str], market_unit: str) -> 
         money = "ct"
     energy = re.search(r"[km]wh", " ".join([*shown, name]), re.IGNORECASE)
     market_money, market_energy = re.split(r"\s*/\s*|[\s_]per[\s_]|_", market_unit.strip(), flags=re.IGNORECASE)
-    if not (money or energy) and table.sheet.of_records and re.fullmatch(r"value_(inc|exc)_vat", name, re.IGNORECASE):
+    if not (money or energy) and table.raw.of_records and re.fullmatch(r"value_(inc|exc)_vat", name, re.IGNORECASE):
         return "p/kWh", True  # as in the Octopus API, from which such files are made
     if not energy and money and not shown and price_unit(f"{money}/kWh").currency == price_unit(market_unit).currency:
         return market_unit, True  # a currency's name does not tell pounds from pence

@@ -83,7 +83,7 @@ def read_members(path: Path, notes: Notes) -> list[MemberRow]:
 
 def _without_remarks(table: Table, notes: Notes) -> Table:
     """A line that starts with `# ` is a member like any other, unless it stops short of the header's cells."""
-    written = dict(table.sheet.rows)
+    written = dict(table.raw.rows)
     remarks = [line for line in table.lines if is_comment(written[line]) and len(written[line]) < len(table.names)]
     if not remarks:
         return table

@@ -10,14 +10,14 @@ from dtu_pyomo.config.buildings import describe
 from dtu_pyomo.config.section import Fault, Key, Section, keyword
 from dtu_pyomo.core.errors import InputError, quoted
 from dtu_pyomo.scenario.yaml_text import MAX_DEPTH, folded, read_yaml
-from dtu_pyomo.tables.text import remembered
+from dtu_pyomo.tables.text import cached_until_changed
 
 MAX_FAULTS_SHOWN = 40
 
 _PATHS = (("members",), ("solver", "ipopt"), ("market", "baseline_kw", "bl01"), ("market", "baseline_kw", "event_days"))
 """The keys besides `file` that name one."""
 
-_read_building = remembered(read_yaml)
+_read_building = cached_until_changed(read_yaml)
 
 
 @dataclass(frozen=True, eq=False)

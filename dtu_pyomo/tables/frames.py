@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from dtu_pyomo.core.errors import InputError
-from dtu_pyomo.tables.formats.sheet import Sheet
+from dtu_pyomo.tables.formats.raw import RawTable
 from dtu_pyomo.tables.table import Table
 
 _NAME = Path("DataFrame")
@@ -22,7 +22,9 @@ def table_of(frame: pd.DataFrame) -> Table:
         named.insert(0, (str(frame.index.name or "time"), frame.index.to_series()))
     names = ["elapsed_s" if column.dtype.kind == "m" else name for name, column in named]
     columns = [_cells(column) for _, column in named]
-    return Table(_NAME, names, columns, list(range(1, len(frame) + 1)), frozenset(), [], Sheet([], "a DataFrame", ","))
+    return Table(
+        _NAME, names, columns, list(range(1, len(frame) + 1)), frozenset(), [], RawTable([], "a DataFrame", ",")
+    )
 
 
 def zone_in(frame: pd.DataFrame) -> tzinfo | None:

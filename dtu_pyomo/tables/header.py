@@ -1,4 +1,4 @@
-"""Where a sheet's header is: under any title, and perhaps over a row of units."""
+"""Where a table's header is: under any title, and perhaps over a row of units."""
 
 import re
 from functools import lru_cache
@@ -9,7 +9,7 @@ from typing import NamedTuple
 from dtu_pyomo.core.dates import is_day, split_stamp
 from dtu_pyomo.core.errors import InputError
 from dtu_pyomo.core.units import is_money, parse_unit
-from dtu_pyomo.tables.formats.sheet import Row
+from dtu_pyomo.tables.formats.raw import Row
 from dtu_pyomo.tables.numbers import is_number, split_unit
 
 LEAST_SLOTS = 24

@@ -15,8 +15,8 @@ from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import InputError, listed, quoted
 from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.core.units import conversion, parse_unit, unit_in
-from dtu_pyomo.tables.formats import read_sheets
-from dtu_pyomo.tables.formats.sheet import Sheet
+from dtu_pyomo.tables.formats import parse_raw_tables, read_raw_tables
+from dtu_pyomo.tables.formats.raw import RawTable
 from dtu_pyomo.tables.header import Parts, plain, split_at_data, split_at_word
 from dtu_pyomo.tables.numbers import (
     Mark,
@@ -27,7 +27,7 @@ from dtu_pyomo.tables.numbers import (
     reads_two_ways,
     split_unit,
 )
-from dtu_pyomo.tables.text import remembered
+from dtu_pyomo.tables.text import cached_until_changed
 
 _BLANKS = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none", "n/e", "?", "unavailable", "unknown"}
 _UNITS_COLUMN = r"units?|uom|einheit|eenheid|unité|enhe[dt]|(\w+_)?units?_of_measure(ment)?"
@@ -55,7 +55,7 @@ class Table:
     overlong: frozenset[int]
     """The rows that have more cells than the header, and so no trustworthy number."""
     title: list[list[str]]
-    sheet: Sheet
+    raw: RawTable
 
     def find(self, pattern: str) -> int | None:
         """The first column whose plain name matches."""
@@ -96,7 +96,7 @@ class Table:
                     f"{quoted(self.names[units])} with `where`."
                 )
             return found.pop()
-        stated = next(filter(None, map(self.sheet.facts.get, ("unit_of_measurement", "unit", "units"))), "")
+        stated = next(filter(None, map(self.raw.metadata.get, ("unit_of_measurement", "unit", "units"))), "")
         if parse_unit(stated) or "/" in stated:
             return stated
         labels = [cells[0] for cells in self.columns if "(" in cells[0] and len(set(cells)) == 1]
@@ -115,7 +115,7 @@ class Table:
     def stated(self, name: str) -> str:
         """The value under a name in the title rows or beside the records, as Open-Meteo writes its offset."""
         pairs = (pair for names, values in pairwise(self.title) for pair in zip(names, values, strict=False))
-        return next((value for key, value in chain(self.sheet.facts.items(), pairs) if plain(key) == name), "")
+        return next((value for key, value in chain(self.raw.metadata.items(), pairs) if plain(key) == name), "")
 
     def numbers(self, column: int) -> Array:
         """In the column's own unit. NaN where a row has no number; `no_number` says why."""
@@ -142,13 +142,13 @@ class Table:
         return f"{name} is {cell}, not a number with {self.decimal_mark(column)!r} for decimals; write digits alone"
 
     def error(self, row: int, message: str) -> InputError:
-        return InputError(f"{self.path}, {'record' if self.sheet.of_records else 'line'} {self.lines[row]}: {message}.")
+        return InputError(f"{self.path}, {'record' if self.raw.of_records else 'line'} {self.lines[row]}: {message}.")
 
     def note(self, notes: Notes, *how: str) -> None:
         """Tell the user how the file was read."""
-        notes.read(self.path, self.sheet.how, *how)
-        if self.sheet.warning:
-            notes.warn(self.path, self.sheet.warning)
+        notes.read(self.path, self.raw.how, *how)
+        if self.raw.warning:
+            notes.warn(self.path, self.raw.warning)
 
     def decimal_mark(self, column: int) -> Mark:
         cells = self.columns[column]
@@ -159,7 +159,7 @@ class Table:
         if row is None:
             return "."
         # Nothing but 1,234 or 1.234. Only the separator can still tell.
-        european = self.sheet.separator == ";"
+        european = self.raw.separator == ";"
         if "," in cells[row] and european:
             return ","
         if "." in cells[row] and not (european and any(re.fullmatch(r"\d{2,3}", cell) for cell in cells)):
@@ -192,22 +192,28 @@ def read_table(path: Path) -> Table:
     return read_tables(path)[0]
 
 
-@remembered
+@cached_until_changed
 def read_tables(path: Path) -> list[Table]:
-    tables = []
-    for sheet in _sheets(path):
-        rows = [(line, normalised(row)) for line, row in sheet.rows]
-        tables.append(
-            _assembled(path, Parts([], rows[0][1], rows[1:]) if sheet.of_records else split_at_data(rows), sheet)
-        )
-    return tables
+    return [_with_header(path, raw) for raw in read_raw_tables(path)]
 
 
-@remembered
+def parse_tables(content: bytes, name: Path) -> list[Table]:
+    """The same for bytes that are in no file, such as a server's reply. Messages call them by `name`."""
+    return [_with_header(name, raw) for raw in parse_raw_tables(content, name)]
+
+
+def _with_header(path: Path, raw: RawTable) -> Table:
+    _check_not_empty(path, raw)
+    rows = [(line, normalised(row)) for line, row in raw.rows]
+    return _assembled(path, Parts([], rows[0][1], rows[1:]) if raw.of_records else split_at_data(rows), raw)
+
+
+@cached_until_changed
 def read_table_of_text(path: Path, header_word: str) -> Table:
     """With every row and cell as it was typed. `header_word` marks the header."""
-    sheet = _sheets(path)[0]
-    return _assembled(path, split_at_word(sheet.rows, header_word, path), sheet)
+    raw = read_raw_tables(path)[0]
+    _check_not_empty(path, raw)
+    return _assembled(path, split_at_word(raw.rows, header_word, path), raw)
 
 
 def normalised(row: list[str]) -> list[str]:
@@ -215,14 +221,12 @@ def normalised(row: list[str]) -> list[str]:
     return row if "".join(row).isascii() else [normalize("NFKC", cell).strip() for cell in row]
 
 
-def _sheets(path: Path) -> list[Sheet]:
-    sheets = read_sheets(path)
-    if not sheets[0].rows:
+def _check_not_empty(path: Path, raw: RawTable) -> None:
+    if not raw.rows:
         raise InputError(f"{path}: the file is empty; give it a header and rows.")
-    return sheets
 
 
-def _assembled(path: Path, parts: Parts, sheet: Sheet) -> Table:
+def _assembled(path: Path, parts: Parts, raw: RawTable) -> Table:
     title, header, body = parts
     if not body:
         raise InputError(f"{path}: has a header but no rows; add them.")
@@ -230,4 +234,4 @@ def _assembled(path: Path, parts: Parts, sheet: Sheet) -> Table:
     names = [name or f"column {i + 1}" for i, name in enumerate(header[:width] or [""] * width)]
     rows = (row if len(row) == width else (row + [""] * width)[:width] for _, row in body)
     overlong = frozenset(i for i, (_, row) in enumerate(body) if len(row) > width and any(row[width:]))
-    return Table(path, names, list(zip(*rows, strict=True)), [line for line, _ in body], overlong, title, sheet)
+    return Table(path, names, list(zip(*rows, strict=True)), [line for line, _ in body], overlong, title, raw)

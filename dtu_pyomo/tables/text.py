@@ -32,7 +32,7 @@ _GARBLED = re.compile(
 )
 
 
-def remembered(read: Callable[..., T]) -> Callable[..., T]:
+def cached_until_changed(read: Callable[..., T]) -> Callable[..., T]:
     """Read a file again only if its bytes have changed: a fleet's members name the same few, over and over."""
 
     @lru_cache(maxsize=8)

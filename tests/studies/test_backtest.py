@@ -251,8 +251,8 @@ def test_random_seasons_keep_their_limits_and_deliver(seed):
 def test_a_real_month(monkeypatch):
     prices = real("prices/agile_octopushome_localtime_2023-07_to_11.csv")
     weather = real("weather/openmeteo_london_hourly_2023-24.csv")
-    parsed = Mock(wraps=table.read_sheets)
-    monkeypatch.setattr(table, "read_sheets", parsed)
+    parsed = Mock(wraps=table.read_raw_tables)
+    monkeypatch.setattr(table, "read_raw_tables", parsed)
     monkeypatch.setattr(driver, "solve_capacity", Mock(side_effect=AssertionError("Problem 2 is not needed")))
     scenario = dtu.Scenario(
         horizon={"start": "2023-10-30 14:00", "duration_min": 360, "step_min": 30},

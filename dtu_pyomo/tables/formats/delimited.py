@@ -8,7 +8,7 @@ from itertools import islice, pairwise
 from pathlib import Path
 
 from dtu_pyomo.core.errors import InputError
-from dtu_pyomo.tables.formats.sheet import MAX_CELLS, Row, Sheet, kept, too_large
+from dtu_pyomo.tables.formats.raw import MAX_CELLS, RawTable, Row, non_empty_rows, too_large
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 _LINES_SAMPLED = 100
@@ -17,7 +17,7 @@ _EDGE_OVER_COMMAS = 1.5
 _MOST_BLOCKS = 5
 
 
-def read_delimited(text: str, encoding: str, path: Path) -> list[Sheet]:
+def read_delimited(text: str, encoding: str, path: Path) -> list[RawTable]:
     declared = re.match(r'"?sep=(.)"?.*', text, re.IGNORECASE)
     text = text[declared.end() :] if declared else text
     separator = declared[1] if declared else _separator(text)
@@ -25,13 +25,13 @@ def read_delimited(text: str, encoding: str, path: Path) -> list[Sheet]:
         raise too_large(path)
     try:
         reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=separator != " ")
-        rows = kept(((reader.line_num, row) for row in reader), path)
+        rows = non_empty_rows(((reader.line_num, row) for row in reader), path)
     except (csv.Error, ValueError) as error:
         raise InputError(f"{path}: not a readable table ({error}); check for an unclosed quote.") from error
     if '"' in text:
         _check_quotes(rows, separator, path)
     how = f"{encoding} text with {_SEPARATORS.get(separator, repr(separator))}"
-    return [Sheet(block, how, separator) for block in _blocks(rows)]
+    return [RawTable(block, how, separator) for block in _blocks(rows)]
 
 
 def _check_quotes(rows: list[Row], separator: str, path: Path) -> None:

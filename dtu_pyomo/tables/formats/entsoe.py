@@ -11,7 +11,7 @@ from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import iterparse
 
 from dtu_pyomo.core.errors import InputError, quoted
-from dtu_pyomo.tables.formats.sheet import MAX_DEPTH, MAX_ROWS, Sheet, kept, too_large
+from dtu_pyomo.tables.formats.raw import MAX_DEPTH, MAX_ROWS, RawTable, non_empty_rows, too_large
 
 _LABELS = {  # what tells a document's series apart, for `where`
     "area": "in_Domain.mRID",
@@ -23,7 +23,7 @@ _REPEATING_CURVE = "A03"
 """A point of such a curve holds until the next. In any other, a missing point is a gap."""
 
 
-def read_entsoe(text: str, path: Path) -> Sheet:
+def read_entsoe(text: str, path: Path) -> RawTable:
     if "MarketDocument" not in text[:2000]:
         raise InputError(f"{path}: is XML or HTML, but not ENTSO-E's prices; download it again, as CSV.")
     document = _parsed(text, path)
@@ -36,7 +36,7 @@ def read_entsoe(text: str, path: Path) -> Sheet:
         rows = [row for series in document.iterfind("TimeSeries") for row in _rows(series)]
     except (ValueError, OverflowError) as error:
         raise InputError(f"{path}: not as ENTSO-E writes prices ({error}); download it again.") from error
-    return Sheet([(0, header), *kept(enumerate(rows, 1), path)], "ENTSO-E's XML", of_records=True)
+    return RawTable([(0, header), *non_empty_rows(enumerate(rows, 1), path)], "ENTSO-E's XML", of_records=True)
 
 
 def _parsed(text: str, path: Path) -> Element:

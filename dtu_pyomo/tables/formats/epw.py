@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from dtu_pyomo.core.errors import InputError
-from dtu_pyomo.tables.formats.sheet import Sheet
+from dtu_pyomo.tables.formats.raw import RawTable
 
 _FIELDS = {  # position, and the value that stands for "missing"
     "dry_bulb (°C)": (6, "99.9"),
@@ -13,18 +13,18 @@ _FIELDS = {  # position, and the value that stands for "missing"
 }
 
 
-def is_epw(sheet: Sheet) -> bool:
-    keywords = [row[0].upper() for _, row in sheet.rows[:12]]
+def is_epw(table: RawTable) -> bool:
+    keywords = [row[0].upper() for _, row in table.rows[:12]]
     return keywords[:1] == ["LOCATION"] and "DATA PERIODS" in keywords
 
 
-def as_weather(sheet: Sheet, path: Path) -> Sheet:
+def as_weather(table: RawTable, path: Path) -> RawTable:
     """Hour h ends at h o'clock, in the site's standard time all year. The years mean nothing."""
-    hours = [(line, row + [""] * 16) for line, row in sheet.rows if row[0].isdecimal()]
+    hours = [(line, row + [""] * 16) for line, row in table.rows if row[0].isdecimal()]
     rows = [(0, ["time", *_FIELDS])]
     line = 1
     try:
-        offset_min = round(60 * float(sheet.rows[0][1][8]))
+        offset_min = round(60 * float(table.rows[0][1][8]))
         offset = f"{'-' if offset_min < 0 else '+'}{abs(offset_min) // 60:02}:{abs(offset_min) % 60:02}"
         for line, row in hours:
             stamp = f"2000-{int(row[1]):02}-{int(row[2]):02} {int(row[3]) - 1:02}:00{offset}"
@@ -32,4 +32,4 @@ def as_weather(sheet: Sheet, path: Path) -> Sheet:
             rows.append((line, [stamp, *values]))
     except (ValueError, IndexError, OverflowError) as error:
         raise InputError(f"{path}, line {line}: not as an EPW file has it ({error}); download it again.") from error
-    return Sheet(rows, "an EPW typical year", typical_year=True)
+    return RawTable(rows, "an EPW typical year", typical_year=True)

@@ -8,7 +8,15 @@ from typing import Any, NamedTuple
 
 from dtu_pyomo.core.dates import is_day, split_stamp
 from dtu_pyomo.core.errors import InputError
-from dtu_pyomo.tables.formats.sheet import MAX_CELLS, MAX_COLUMNS, MAX_DEPTH, MAX_ROWS, Sheet, kept, too_large
+from dtu_pyomo.tables.formats.raw import (
+    MAX_CELLS,
+    MAX_COLUMNS,
+    MAX_DEPTH,
+    MAX_ROWS,
+    RawTable,
+    non_empty_rows,
+    too_large,
+)
 
 Record = dict[str, Any]
 
@@ -21,10 +29,10 @@ class _Found(NamedTuple):
     place: str
     """The keys that lead to it."""
     records: list[Record]
-    facts: dict[str, str]
+    metadata: dict[str, str]
 
 
-def read_json(text: str, path: Path) -> list[Sheet]:
+def read_json(text: str, path: Path) -> list[RawTable]:
     """Tables with the same columns, such as today's prices and tomorrow's, are joined."""
     if text.count(",") > MAX_CELLS or text.count("{") + text.count("[") > 3 * MAX_ROWS:
         raise too_large(path)
@@ -36,10 +44,10 @@ def read_json(text: str, path: Path) -> list[Sheet]:
         raise InputError(f"{path}: not valid JSON, or nested too deeply ({error}); download it again.") from error
     if not alike:
         raise InputError(f"{path}: holds no list of records with times; give the publisher's whole reply, or a CSV.")
-    return [_sheet(parts, path) for parts in list(alike.values())[:_MOST_TABLES]]
+    return [_joined(parts, path) for parts in list(alike.values())[:_MOST_TABLES]]
 
 
-def _sheet(parts: list[_Found], path: Path) -> Sheet:
+def _joined(parts: list[_Found], path: Path) -> RawTable:
     places = list(dict.fromkeys(part.place for part in parts))
     labelled = len(places) > 1
     records = [record | {"list": part.place} if labelled else record for part in parts for record in part.records]
@@ -51,15 +59,15 @@ def _sheet(parts: list[_Found], path: Path) -> Sheet:
     header = [f"{key} (p/kWh)" if key in in_pence else key for key in keys]
     rows = ((number, [_cell(record.get(key)) for key in keys]) for number, record in enumerate(records, 1))
     how = f"JSON records under {' and '.join(map(repr, places[:3]))}" if places[0] else "JSON records"
-    return Sheet([(0, header), *kept(rows, path)], how, of_records=True, facts=parts[0].facts)
+    return RawTable([(0, header), *non_empty_rows(rows, path)], how, of_records=True, metadata=parts[0].metadata)
 
 
-def _tables(node: Any, keys: tuple[str, ...], facts: dict[str, str], units: Any = None) -> Iterator[_Found]:
-    """`facts` gathers what the enclosing objects say. `units` is Open-Meteo's `hourly_units` for its `hourly`."""
+def _tables(node: Any, keys: tuple[str, ...], metadata: dict[str, str], units: Any = None) -> Iterator[_Found]:
+    """`metadata` gathers what the enclosing objects say. `units` is Open-Meteo's `hourly_units` for its `hourly`."""
     if len(keys) > MAX_DEPTH:
         raise ValueError(f"the limit is {MAX_DEPTH} levels")
     if isinstance(node, dict):
-        facts = facts | {
+        metadata = metadata | {
             key.lower(): _cell(v).strip() for key, v in node.items() if _FACT.fullmatch(key) and _is_scalar(v)
         }
         records = _from_lists(node, units if isinstance(units, dict) else {}) or _from_keys(node)
@@ -70,10 +78,10 @@ def _tables(node: Any, keys: tuple[str, ...], facts: dict[str, str], units: Any 
         records = _from_items(node)
         children = [] if records else [("", child, None) for child in node]
     if records:
-        yield _Found(".".join(filter(None, keys)), records, facts)
+        yield _Found(".".join(filter(None, keys)), records, metadata)
     for key, child, its_units in children:
         if isinstance(child, dict | list):
-            yield from _tables(child, (*keys, key), facts, its_units)
+            yield from _tables(child, (*keys, key), metadata, its_units)
 
 
 def _from_items(items: list[Any]) -> list[Record]:

@@ -9,7 +9,16 @@ from pathlib import Path
 from python_calamine import CalamineWorkbook, SheetTypeEnum
 
 from dtu_pyomo.core.errors import InputError
-from dtu_pyomo.tables.formats.sheet import MAX_BYTES, MAX_CELLS, MAX_COLUMNS, MAX_ROWS, Row, Sheet, kept, too_large
+from dtu_pyomo.tables.formats.raw import (
+    MAX_BYTES,
+    MAX_CELLS,
+    MAX_COLUMNS,
+    MAX_ROWS,
+    RawTable,
+    Row,
+    non_empty_rows,
+    too_large,
+)
 
 MAX_UNPACKED_BYTES = 2 * MAX_BYTES
 
@@ -17,14 +26,14 @@ _DAY_ZERO = datetime(1899, 12, 31)
 _FILLED_CELL = re.compile(rb"""<c\s[^<>]*?\br\s*=\s*["']([A-Za-z]+)(\d+)["'][^<>]*(?<!/)>""")
 
 
-def read_workbook(raw: bytes, path: Path) -> Sheet:
+def read_workbook(raw: bytes, path: Path) -> RawTable:
     try:
         parts = _unpacked(zipfile.ZipFile(io.BytesIO(raw)), path)
         book, sheets = CalamineWorkbook.from_filelike(_with_errors_as_text(parts)), []
         for tab in book.sheets_metadata:
             if tab.typ == SheetTypeEnum.WorkSheet:
                 values = book.get_sheet_by_name(tab.name).to_python(skip_empty_area=False)
-                if rows := kept(((line, list(map(_cell, row))) for line, row in enumerate(values, 1)), path):
+                if rows := non_empty_rows(((line, list(map(_cell, row))) for line, row in enumerate(values, 1)), path):
                     sheets.append((tab.name, rows))
     except (InputError, KeyboardInterrupt):
         raise
@@ -34,7 +43,7 @@ def read_workbook(raw: bytes, path: Path) -> Sheet:
     if len(tables) > 1:
         names = " and ".join(repr(title) for title, _ in tables[:2])
         raise InputError(f"{path}: sheets {names} both hold tables; save the one you mean by itself.")
-    return Sheet(tables[0][1], f"xlsx sheet {tables[0][0]!r}")
+    return RawTable(tables[0][1], f"xlsx sheet {tables[0][0]!r}")
 
 
 def _unpacked(archive: zipfile.ZipFile, path: Path) -> dict[str, bytes]:

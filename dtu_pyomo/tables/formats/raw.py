@@ -19,7 +19,7 @@ _PADDING = " \t\n\xa0\u2009\u202f\u3000\u200b\ufeff"
 
 
 @dataclass(frozen=True)
-class Sheet:
+class RawTable:
     """Rows of cells as they were written, with what the format itself says about them."""
 
     rows: list[Row]
@@ -28,12 +28,12 @@ class Sheet:
     typical_year: bool = False
     of_records: bool = False
     """Whether its first row is certainly the header, and the others are numbered as records, not lines."""
-    facts: dict[str, str] = field(default_factory=dict)
+    metadata: dict[str, str] = field(default_factory=dict)
     """What stands beside the records, such as their currency."""
     warning: str | None = None
 
 
-def kept(rows: Iterable[Row], path: Path) -> list[Row]:
+def non_empty_rows(rows: Iterable[Row], path: Path) -> list[Row]:
     """The rows that are not empty, within the limits."""
     found, cells = [], 0
     for line, row in rows:
