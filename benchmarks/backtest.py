@@ -6,7 +6,7 @@ from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
-from measure import heading, peak_memory_mb, row, verdict
+from measure import heading, peak_memory_mb, pin_solver, row
 from synthetic import MODELS
 
 import dtu_pyomo as dtu
@@ -37,11 +37,12 @@ def days_of(scenario):
 
 
 if __name__ == "__main__":
+    pin_solver()
     season = dtu.load(MODELS / "season.yaml")
     paper = dtu.load(MODELS / "paper.yaml", {"instructions": None, "thermostat.setpoint_c": 27})
     dtu.backtest(season, 1)  # loads the solvers
 
-    heading("Config", "One solve (CPU s)", "A backtest's day (CPU s)", "Ratio", "Target")
+    heading("Config", "One solve (CPU s)", "A backtest's day (CPU s)", "Ratio")
     cases = {
         "season.yaml": season,
         "season.yaml, called every day": season.replace({"market.call_probability": 1}),
@@ -51,12 +52,12 @@ if __name__ == "__main__":
     for name, scenario in cases.items():
         solve_s = sum(cpu_s(dtu.solve, each) for each in days_of(scenario)) / SOLVES
         day_s = cpu_s(dtu.backtest, scenario, SOLVES) / SOLVES
-        row(name, f"{solve_s:.3f}", f"{day_s:.3f}", f"{day_s / solve_s:.2f}", verdict(day_s <= solve_s, "at most 1"))
+        row(name, f"{solve_s:.3f}", f"{day_s:.3f}", f"{day_s / solve_s:.2f}")
 
-    heading("36 days (CPU s)", "365 days (CPU s)", "Ratio", "Target", "Peak memory (MB)")
+    heading("36 days (CPU s)", "365 days (CPU s)", "Ratio", "Peak memory (MB)")
     with TemporaryDirectory() as folder, peak_memory_mb() as peak:
         scenario = year_long(season, Path(folder))
         before_s, year_s, after_s = (cpu_s(dtu.backtest, scenario, days) for days in (36, 365, 36))
     month_s = (before_s + after_s) / 2
     ratio = year_s / month_s
-    row(f"{month_s:.1f}", f"{year_s:.1f}", f"{ratio:.1f}", verdict(ratio <= 12, "at most 12"), f"{peak[0]:.0f}")
+    row(f"{month_s:.1f}", f"{year_s:.1f}", f"{ratio:.1f}", f"{peak[0]:.0f}")

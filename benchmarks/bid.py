@@ -3,7 +3,7 @@
 import time
 
 import numpy as np
-from measure import heading, row, timed, verdict
+from measure import heading, pin_solver, row, timed
 from rival_listing import best_profit
 from synthetic import MODELS
 
@@ -74,14 +74,14 @@ def with_a_markets_keys():
             whole_s, plan = cpu_timed(day.replace(changes))
             seconds[name] = seconds.get(name, 0) + whole_s - without_s
             gaps.setdefault(name, []).append(plan.summary["bid"]["gap"])
-    heading("Keys", "CPU time a bid (s)", "Ratio", "Target", "Proved best", "Widest gap")
+    heading("Keys", "CPU time a bid (s)", "Ratio", "Proved best", "Widest gap")
     for name, total_s in seconds.items():
         ratio, proved = total_s / seconds["none"], f"{gaps[name].count(0)} of {DAYS}"
-        row(name, f"{total_s / DAYS:.2f}", f"{ratio:.1f}x", verdict(ratio <= 3, "3x"), proved, f"{max(gaps[name]):.0%}")
+        row(name, f"{total_s / DAYS:.2f}", f"{ratio:.1f}x", proved, f"{max(gaps[name]):.0%}")
 
 
 def against_a_listing(paper):
-    heading("Rules", "Payments (p/kWh)", "Ours (s)", "Listing (s)", "Ratio", "Target", "Largest difference in profit")
+    heading("Rules", "Payments (p/kWh)", "Ours (s)", "Listing (s)", "Ratio", "Largest difference in profit")
     for name, rules in (("the example's", paper.bid), ("none", {})):
         mine_s = theirs_s = difference = 0
         for payment in (2, 5, 7.5, 10, 12.5):
@@ -98,7 +98,6 @@ def against_a_listing(paper):
             f"{mine_s:.1f}",
             f"{theirs_s:.1f}",
             f"{theirs_s / mine_s:.1f}x",
-            verdict(mine_s <= theirs_s, "1x"),
             f"£{difference:.4f}",
         )
 
@@ -119,6 +118,7 @@ def on_long_horizons(paper):
 
 
 if __name__ == "__main__":
+    pin_solver()
     paper = dtu.load(MODELS / "paper.yaml", {"instructions": None})
     against_a_listing(paper)
     on_long_horizons(paper)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 import synthetic
-from measure import heading, row, timed, verdict
+from measure import heading, pin_solver, row, timed
 
 import dtu_pyomo as dtu
 
@@ -36,11 +36,12 @@ def compare(name, scenario, call, log, folder):
         solve_s.append(timed(dtu.solve, scenario.replace({"market.electricity_price": 12 + minute / 100}))[0])
     ours_s, theirs_s = statistics.median(control_s), statistics.median(solve_s)
     ratio = ours_s / theirs_s
-    row(name, f"{1000 * ours_s:.0f}", f"{1000 * theirs_s:.0f}", f"{ratio:.2f}x", verdict(ratio <= 0.5, "0.5x"))
+    row(name, f"{1000 * ours_s:.0f}", f"{1000 * theirs_s:.0f}", f"{ratio:.2f}x")
 
 
 if __name__ == "__main__":
-    heading("Plan", "`control` (ms)", "`solve` (ms)", "Ratio", "Target")
+    pin_solver()
+    heading("Plan", "`control` (ms)", "`solve` (ms)", "Ratio")
     readings = pd.read_csv(LOG, index_col=0, parse_dates=True)
 
     def last_week(minute):

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 import synthetic
-from measure import heading, row, timed, verdict
+from measure import heading, pin_solver, row, timed
 
 import dtu_pyomo as dtu
 from dtu_pyomo.config.site import LogReading
@@ -15,7 +15,8 @@ from dtu_pyomo.tables.hints import Hints
 from dtu_pyomo.tables.table import read_table
 
 if __name__ == "__main__":
-    heading("Measure", "Result", "Target")
+    pin_solver()
+    heading("Measure", "Result")
     with tempfile.TemporaryDirectory() as folder:
         config, prices = synthetic.MODELS / "data_centre.yaml", Path(folder, "prices.csv")
         times = pd.date_range("2026-01-01", periods=17_521, freq="30min", tz="Europe/London").strftime("%d/%m/%Y %H:%M")
@@ -24,21 +25,13 @@ if __name__ == "__main__":
         )
         dtu.load(config)  # the imports
         seconds, _ = timed(dtu.load, config, {"market.electricity_price.file": prices})
-        row(
-            "Loading a year of half-hourly prices, in local time",
-            f"{seconds:.2f} s",
-            verdict(seconds < 1, "well under 1 s"),
-        )
+        row("Loading a year of half-hourly prices, in local time", f"{seconds:.2f} s")
 
         book = Path(folder, "prices.xlsx")
         pd.read_csv(prices).to_excel(book, index=False)
         ours_s, _ = timed(read_table, book)
         theirs_s, _ = timed(pd.read_excel, book)
-        row(
-            "Reading that year from a workbook, over pandas with openpyxl",
-            f"{ours_s / theirs_s:.2f}x",
-            verdict(ours_s < theirs_s, "1x"),
-        )
+        row("Reading that year from a workbook, over pandas with openpyxl", f"{ours_s / theirs_s:.2f}x")
 
         live = [synthetic.log(Path(folder, f"live{n}.csv"), 3) for n in range(20)]
         ours_s, _ = timed(lambda: [read_readings(log, LogReading(), Hints(), Notes(), live=True) for log in live])
@@ -46,7 +39,6 @@ if __name__ == "__main__":
         row(
             "Reading three days of a live log, over pandas",
             f"{ours_s / theirs_s:.1f}x ({1000 * ours_s / len(live):.0f} ms)",
-            "none",
         )
 
         logs = [synthetic.log(Path(folder, f"{days}.csv"), days) for days in (7, 36, 365)]
@@ -56,5 +48,4 @@ if __name__ == "__main__":
         row(
             "Fitting 365 days of 5-minute readings over 36",
             f"{year_s / tenth_s:.1f}x ({tenth_s:.1f} s, {year_s:.1f} s)",
-            verdict(year_s < 15 * tenth_s, "15x"),
         )

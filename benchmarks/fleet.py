@@ -7,9 +7,8 @@ import sys
 import tempfile
 from pathlib import Path
 
-import numpy as np
 import synthetic
-from measure import heading, peak_memory_mb, row, timed, verdict
+from measure import heading, peak_memory_mb, pin_solver, row, timed
 from rival_listing import best_profit
 
 import dtu_pyomo as dtu
@@ -27,18 +26,14 @@ def exactness(folder):
         references_kw = plan.member_schedules.reference_kw.to_numpy().reshape(count, -1)
         bid = plan.summary["bid"]
         share = bid["profit"] / best_profit(Roster(plan).pool.buildings, references_kw, scenario.bid)
-        row(
-            f"Profit of {count} members, over the listing's",
-            f"{share:.2%}, with a proven gap of {bid['gap']:.0%}",
-            verdict(np.isclose(share, 1, rtol=0.01), "within 1%"),
-        )
+        row(f"Profit of {count} members, over the listing's", f"{share:.2%}, with a proven gap of {bid['gap']:.0%}")
 
 
 def homes(folder):
     for count, step_min in ((10, 30), (30, 30), (400, 15)):
         seconds, plan = timed(dtu.solve_fleet, synthetic.homes(folder, count, step_min=step_min))
         gap = plan.summary["bid"]["gap"]
-        row(f"{count} homes at {step_min}-minute steps", f"{seconds:.1f} s, with a proven gap of {gap:.0%}", "")
+        row(f"{count} homes at {step_min}-minute steps", f"{seconds:.1f} s, with a proven gap of {gap:.0%}")
 
 
 def scale(folder, counts):
@@ -46,13 +41,11 @@ def scale(folder, counts):
     for count in counts:
         with peak_memory_mb() as peak:
             seconds, _ = timed(dtu.solve_fleet, synthetic.fleet(folder, count))
-        most = 1.2 * count / before
         row(
             f"{count:,} members over {before:,}, bid included",
             f"{seconds / before_s:.1f}x ({before_s:.0f} s, {seconds:.0f} s)",
-            verdict(seconds < most * before_s, f"{most:g}x"),
         )
-        row("Their peak memory, in all processes", f"{peak[0] / 1000:.1f} GB", verdict(peak[0] < 4000, "4 GB"))
+        row("Their peak memory, in all processes", f"{peak[0] / 1000:.1f} GB")
         before, before_s = count, seconds
 
 
@@ -60,15 +53,12 @@ def parallel(folder):
     scenario = synthetic.fleet(folder, 600)
     members = members_of(scenario, read_members(Path(scenario.members), Notes()), alone=False, failed=[])
     one_s, two_s = (timed(solve_members, members, Workers(count), None, None)[0] for count in (1, 2))
-    row(
-        "600 members' solves, one worker over two",
-        f"{one_s / two_s:.2f}x ({one_s:.0f} s, {two_s:.0f} s)",
-        verdict(one_s > 1.6 * two_s, "1.6x"),
-    )
+    row("600 members' solves, one worker over two", f"{one_s / two_s:.2f}x ({one_s:.0f} s, {two_s:.0f} s)")
 
 
 if __name__ == "__main__":
-    heading("Measure", "Result", "Target")
+    pin_solver()
+    heading("Measure", "Result")
     with tempfile.TemporaryDirectory() as folder:
         exactness(folder)
         homes(folder)

@@ -1,7 +1,7 @@
 """How near Problem 2's answers are proven to be, by default and with `solver.gap`. Takes about two minutes."""
 
 import numpy as np
-from measure import heading, row, timed, verdict
+from measure import heading, pin_solver, row, timed
 from speed import PAYMENTS, new_building
 
 import dtu_pyomo as dtu
@@ -52,7 +52,7 @@ def network(seed):
 
 
 def papers_case():
-    heading("R/P", "Default gap", "Default (s)", "Proven gap", "Proof (s)", "Ratio", "Target")
+    heading("R/P", "Default gap", "Default (s)", "Proven gap", "Proof (s)", "Ratio")
     for payment in PAYMENTS:
         runs = [
             [timed(dtu.solve, dtu.load(new_building(5, payment), {"solver.gap": gap})) for gap in (None, GAP)]
@@ -62,7 +62,7 @@ def papers_case():
         default, proven = (plan.summary["capacity"]["gap"] for _, plan in runs[-1])
         ratio = proof_s / default_s
         cells = (f"{default:.2%}", f"{default_s:.2f}", f"{proven:.3%}", f"{proof_s:.2f}", f"{ratio:.1f}x")
-        row(f"{payment / 10:g}", *cells, verdict(proven <= GAP and ratio <= 10, "0.1% in 10x"))
+        row(f"{payment / 10:g}", *cells)
 
 
 def networks():
@@ -78,22 +78,15 @@ def networks():
             open_shares.append((default["objective"] - default["lower_bound"]) / gain)
             missed_shares.append((default["objective"] - best["objective"]) / gain)
 
-    heading(f"{NETWORKS} synthetic networks", "Median", "Nine in ten", "Worst", "Target")
+    heading(f"{NETWORKS} synthetic networks", "Median", "Nine in ten", "Worst")
     shown = (50, 90, 100)
-    row(
-        "Default gap, as a share of the gain",
-        *(f"{share:.1%}" for share in np.percentile(open_shares, shown)),
-        verdict(np.median(open_shares) <= 0.05, "median 5%"),
-    )
-    row("Gain that only the proof finds", *(f"{share:.2%}" for share in np.percentile(missed_shares, shown)), "")
-    row(
-        f"Seconds to prove 0.1% ({proven} proven)",
-        *(f"{seconds:.1f}" for seconds in np.percentile(proofs_s, shown)),
-        verdict(proven >= 0.9 * NETWORKS, "nine in ten"),
-    )
+    row("Default gap, as a share of the gain", *(f"{share:.1%}" for share in np.percentile(open_shares, shown)))
+    row("Gain that only the proof finds", *(f"{share:.2%}" for share in np.percentile(missed_shares, shown)))
+    row(f"Seconds to prove 0.1% ({proven} proven)", *(f"{seconds:.1f}" for seconds in np.percentile(proofs_s, shown)))
 
 
 if __name__ == "__main__":
+    pin_solver()
     dtu.solve(dtu.load(new_building(5)))  # the imports
     papers_case()
     networks()

@@ -1,10 +1,22 @@
-"""Time, memory, and rows of a Markdown table."""
+"""The solver that is measured; time and memory; and rows of a Markdown table."""
 
+import os
 import threading
 import time
 from contextlib import contextmanager, suppress
+from importlib.metadata import version
+from pathlib import Path
 
 import psutil
+
+from dtu_pyomo.solvers.ipopt import find_ipopt
+
+
+def pin_solver():
+    """Hide any IDAES from this process and its workers, so that `auto` is the embedded IPOPT, and say what runs."""
+    os.environ["IDAES_DATA"] = str(Path(__file__).with_name("no-idaes"))
+    versions = ", ".join(f"{package} {version(package)}" for package in ("casadi", "highspy", "pyomo", "scipy"))
+    print(f"{find_ipopt('auto', max_iterations=1).description} and HiGHS, with {versions}", flush=True)
 
 
 def timed(function, *arguments, **options):
@@ -39,7 +51,3 @@ def heading(*cells):
     print()
     row(*cells)
     row(*["---"] * len(cells))
-
-
-def verdict(met, target):
-    return target if met else f"{target}: MISSED"

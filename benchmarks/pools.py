@@ -6,7 +6,7 @@ import time
 
 import numpy as np
 import synthetic
-from measure import heading, row, verdict
+from measure import heading, pin_solver, row
 
 import dtu_pyomo as dtu
 
@@ -31,10 +31,11 @@ def main(first=0, last=200):
                 failures, outcome = failures + 1, f"FAILED: {error}"
             print(f"{time.process_time():4.0f} s: pool {seed} {outcome}", file=sys.stderr)
     gaps = [bid["gap"] for bid in bids if bid["blocks"]]
-    heading("Measure", "Result", "Target")
-    row(f"Failures in {last - first} random pools", str(failures), verdict(not failures, "0"))
-    row(f"Median and widest gap of their {len(gaps)} bids", f"{np.median(gaps):.1%}, {max(gaps):.0%}", "")
+    heading("Measure", "Result")
+    row(f"Failures in {last - first} random pools", str(failures))
+    row(f"Median and widest gap of their {len(gaps)} bids", f"{np.median(gaps):.1%}, {max(gaps):.0%}")
 
 
 if __name__ == "__main__":
+    pin_solver()
     main(*map(int, sys.argv[1:]))

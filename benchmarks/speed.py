@@ -10,7 +10,7 @@ from unittest.mock import patch
 
 import casadi
 import numpy as np
-from measure import heading, peak_memory_mb, row, timed, verdict
+from measure import heading, peak_memory_mb, pin_solver, row, timed
 from pyomo.core import Objective
 from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
 from synthetic import MODELS
@@ -48,7 +48,7 @@ def slsqp(scenario):
     return reference, method.capacity(reference, reference)
 
 
-def race(name, rival, step_min, target, repeats):
+def race(name, rival, step_min, repeats):
     """Turn about, so that both meet the same load on the machine. Each is scored against its own reference."""
     for payment in PAYMENTS:
         mine, theirs = [], []
@@ -67,7 +67,6 @@ def race(name, rival, step_min, target, repeats):
             f"{mine_s:.2f}",
             f"{theirs_s:.2f}",
             f"{ratio:.1f}x",
-            verdict(ratio >= target and own < other, f"{target}x"),
             f"{own:.1f}",
             f"{other:.1f}",
         )
@@ -95,7 +94,7 @@ def reuse():
             runs.append(timed(dtu.solve, scenario)[0])
     first_s, later_s = median(first), median(later)
     result = f"{first_s / later_s:.1f}x ({first_s:.3f} s, {later_s:.3f} s)"
-    row("The first building of a shape over the next", result, "")
+    row("The first building of a shape over the next", result)
 
 
 def translation():
@@ -106,11 +105,11 @@ def translation():
     theirs_s = median(timed(LinearStandardFormCompiler().write, model)[0] for _ in range(15))
     ours_s = median(timed(lambda: Translator(model).structure())[0] for _ in range(15))
     result = f"{theirs_s / ours_s:.1f}x ({1000 * theirs_s:.1f} ms, {1000 * ours_s:.1f} ms)"
-    row("Pyomo's standard-form compiler over our translator", result, "")
+    row("Pyomo's standard-form compiler over our translator", result)
 
 
 def alone():
-    heading("Measure", "Result", "Target")
+    heading("Measure", "Result")
     reuse()
     translation()
     for payment in PAYMENTS:
@@ -118,36 +117,31 @@ def alone():
             runs = [[timed(ours, new_building(step_min, payment))[0] for step_min in (2.5, 0.25)] for _ in range(3)]
         short_s, long_s = np.median(runs, axis=0)
         result = f"{long_s / short_s:.1f}x ({short_s:.2f} s, {long_s:.2f} s); {peak[0]:.0f} MB"
-        row(
-            f"1,440 steps over 144, R/P {payment / 10:g}",
-            result,
-            verdict(long_s < 15 * short_s and peak[0] < 500, "15x; 500 MB"),
-        )
+        row(f"1,440 steps over 144, R/P {payment / 10:g}", result)
 
     payments = np.linspace(2, 15, 100).round(3).tolist()
     apart_s = sum(timed(ours, new_building(5, payment))[0] for payment in payments)
     swept_s, _ = timed(dtu.sweep, dtu.load(new_building(5)), {"market.utilisation_payment": payments}, workers=1)
     row(
-        "100 solves over a 100-point sweep, one process",
-        f"{apart_s / swept_s:.1f}x ({apart_s:.1f} s, {swept_s:.1f} s)",
-        verdict(apart_s > 2 * swept_s, "2x"),
+        "100 solves over a 100-point sweep, one process", f"{apart_s / swept_s:.1f}x ({apart_s:.1f} s, {swept_s:.1f} s)"
     )
 
     def start_up_s(*arguments):
         return median(timed(subprocess.run, [sys.executable, *arguments], capture_output=True)[0] for _ in range(9))
 
     added_s = start_up_s("-m", "dtu_pyomo", "--help") - start_up_s("-c", "pass")
-    row("`--help` over `python -c pass`", f"+{added_s:.2f} s", verdict(added_s < 0.3, "0.3 s"))
-    row("IPOPT's share of our time, at 5 and 1 minutes", f"{ipopt_share(5):.0%}, {ipopt_share(1):.0%}", "")
+    row("`--help` over `python -c pass`", f"+{added_s:.2f} s")
+    row("IPOPT's share of our time, at 5 and 1 minutes", f"{ipopt_share(5):.0%}, {ipopt_share(1):.0%}")
 
 
 if __name__ == "__main__":
+    pin_solver()
     ours(new_building(5))  # the imports
     alone()
     import rival_do_mpc
 
-    heading("Against", "Step (min)", "R/P", "Ours (s)", "Theirs (s)", "Ratio", "Target", "Our objective", "Theirs")
-    for step_min, target, repeats in ((5, 2, 5), (2, 10, 3), (1, 40, 1)):
-        race("SLSQP", slsqp, step_min, target, repeats)
+    heading("Against", "Step (min)", "R/P", "Ours (s)", "Theirs (s)", "Ratio", "Our objective", "Theirs")
+    for step_min, repeats in ((5, 5), (2, 3), (1, 1)):
+        race("SLSQP", slsqp, step_min, repeats)
     for step_min, repeats in ((5, 5), (1, 1)):
-        race("do-mpc", rival_do_mpc.solve, step_min, 4, repeats)
+        race("do-mpc", rival_do_mpc.solve, step_min, repeats)

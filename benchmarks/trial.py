@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from energyplus_site import COP, STEP, Site, simulated
-from measure import heading, row
+from measure import heading, pin_solver, row
 
 import dtu_pyomo as dtu
 
@@ -185,6 +185,7 @@ if __name__ == "__main__":
     parser.add_argument("cases", nargs="*", default=list(CASES), help=", ".join(CASES))
     parser.add_argument("--days", type=int, default=14)
     arguments = parser.parse_args()
+    pin_solver()
     heading(
         *("Simulated site", "Days planned", "Reference's error", "Called (kWh)", "Half hours met"),
         *("Furthest outside (K)", "Planned profit", "Earned"),
