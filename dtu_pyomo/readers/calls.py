@@ -16,7 +16,7 @@ from dtu_pyomo.core.errors import InputError, listed, quoted
 from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.core.units import conversion, parse_unit
 from dtu_pyomo.readers.columns import table_with, value_column
-from dtu_pyomo.tables.formats import read_sheets
+from dtu_pyomo.tables.formats import read_raw_tables
 from dtu_pyomo.tables.header import plain, split_at_data
 from dtu_pyomo.tables.hints import Hints
 from dtu_pyomo.tables.selection import ways_to_choose
@@ -191,7 +191,7 @@ def _is_an_empty_list(path: Path) -> bool:
     """JSON's `[]`, or a header of calls with no row below. An empty file or an error page may be a failed download."""
     if re.fullmatch(r'\s*(\[\s*\]|\{\s*"\w+"\s*:\s*\[\s*\]\s*\})\s*', _opening_of(path)):
         return True
-    _, header, body = split_at_data(read_sheets(path)[0].rows)
+    _, header, body = split_at_data(read_raw_tables(path)[0].rows)
     names = " ".join(map(plain, header))
     return not body and all(re.search(words, names) for words in ("start|from|begin", "power|[km]w"))
 
