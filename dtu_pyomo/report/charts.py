@@ -56,7 +56,7 @@ class Chart:
     minor: bool = False
     """Drawn lower than the others."""
     ideal: bool = False
-    """Whether it belongs to the section on Problem 2, which a page puts after the tables."""
+    """Whether it belongs to the section on Problem 2, which a page folds away."""
 
 
 @dataclass(frozen=True)

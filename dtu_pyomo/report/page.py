@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.report import text
 from dtu_pyomo.report.charts import Axis, Chart, Trace
-from dtu_pyomo.report.plan_charts import charts_of
+from dtu_pyomo.report.plan_charts import page_charts_of
 from dtu_pyomo.report.records import Results, grid_of
 from dtu_pyomo.version import __version__
 
@@ -28,7 +28,7 @@ def as_html(results: Results, assumptions: list[tuple[str, str]]) -> str:
     return render(
         "plan.html",
         Axis.of(grid),
-        charts_of(results),
+        page_charts_of(results),
         summary["currency"],
         summary=summary,
         subtitle=text.subtitle(summary),

@@ -1,4 +1,4 @@
-"""What a plan's charts show. With a bid, they lead with what the building does if it is called."""
+"""What a plan's charts show. They lead with what the building will run, but a picture without a bid is the paper's."""
 
 from dataclasses import replace
 
@@ -36,8 +36,14 @@ _ROOM_FOR_A_CAPTION = 1 / 16
 
 
 def charts_of(results: Results) -> list[Chart]:
+    """For the picture."""
     plan, bid = _PlanCharts(results), results.summary["bid"]
     return plan.led_by_the_bid(bid) if bid and bid["blocks"] else plan.as_in_the_paper()
+
+
+def page_charts_of(results: Results) -> list[Chart]:
+    plan, bid = _PlanCharts(results), results.summary["bid"]
+    return plan.led_by_the_bid(bid) if bid and bid["blocks"] else plan.led_by_the_reference()
 
 
 class _PlanCharts:
@@ -53,6 +59,15 @@ class _PlanCharts:
         moved = Chart(f"{self.side} the reference", "kW", [self._capacity(), *self._instructed()])
         return [*self._temperature(*names), self._power(*names), moved, *self._prices()]
 
+    def led_by_the_reference(self) -> list[Chart]:
+        names = ("reference", "delivery")
+        charts = [*self._temperature(*names), self._power(*names)]
+        if instructed := self._instructed():
+            charts.append(self._called(instructed))
+        charts += [replace(chart, minor=True) for chart in self._prices()]
+        charts[0] = replace(charts[0], heading="What to run, for the call that came" if instructed else "What to run")
+        return charts + self._ideal([])
+
     def led_by_the_bid(self, bid: BidRecord) -> list[Chart]:
         names = ("reference", "full_bid", "delivery")
         blocks, deadline = self._blocks(bid), self._deadline(bid)
@@ -63,23 +78,28 @@ class _PlanCharts:
         ]
         offered = Trace("Bid", self.columns["bid_kw"], PURPLE, "area")
         if self.summary["delivery"] or not all(block.caption for block in blocks):
-            measured_from = "baseline" if "baseline_kw" in self.columns else "reference"
-            charts.append(Chart(f"{self.side} the {measured_from}", "kW", [offered, *self._instructed()], minor=True))
+            charts.append(self._called([offered, *self._instructed()]))
         charts += [replace(chart, minor=True) for chart in self._prices()]
-        # The ideal is always measured from the reference, so a bid on a baseline cannot be set against it.
-        beside = [] if "baseline_kw" in self.columns else [offered]
-        ideal = [
-            *self._temperature("alternative", "reference"),
-            Chart(f"{self.side} the reference", "kW", [*beside, self._capacity()]),
-        ]
         charts[0] = replace(charts[0], heading=self._heading())
-        ideal[0] = replace(ideal[0], heading="The ideal: what would earn most, with no market rules")
-        return charts + [replace(chart, minor=True, ideal=True) for chart in ideal]
+        # The ideal is always measured from the reference, so a bid on a baseline cannot be set against it.
+        return charts + self._ideal([] if "baseline_kw" in self.columns else [offered])
 
     def _heading(self) -> str:
         if self.summary["delivery"]:
-            return "The bid, and the call that came"
-        return "If the whole bid is called" if "full_bid_kw" in self.columns else "The bid"
+            return "What to run, for the call that came"
+        return "What to run, with and without a call" if "full_bid_kw" in self.columns else "What to run, with no call"
+
+    def _called(self, traces: list[Trace]) -> Chart:
+        measured_from = "baseline" if "baseline_kw" in self.columns else "reference"
+        return Chart(f"{self.side} the {measured_from}", "kW", traces, minor=True)
+
+    def _ideal(self, beside: list[Trace]) -> list[Chart]:
+        charts = [
+            *self._temperature("alternative", "reference"),
+            Chart(f"{self.side} the reference", "kW", [*beside, self._capacity()]),
+        ]
+        charts[0] = replace(charts[0], heading="The ideal: what would earn most, with no market rules")
+        return [replace(chart, minor=True, ideal=True) for chart in charts]
 
     def _temperature(self, *names: str) -> list[Chart]:
         if self.summary["initial_c"] is None:

@@ -34,7 +34,7 @@ def test_a_bid_leads_with_what_happens_if_it_is_called():
     assert temperature.deadline.time == plan.summary["bid"]["call_by_min"] <= preparation.start
 
 
-def test_without_a_bid_the_ideal_is_drawn_as_in_the_paper(plan):
+def test_without_a_bid_the_picture_has_the_ideal_as_in_the_paper(plan):
     assert [labels(chart)[0] for chart in charts_of(plan)] == ["Ideal alternative"] * 2 + ["Ideal capacity"]
 
 

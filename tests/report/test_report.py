@@ -5,7 +5,7 @@ import re
 import shutil
 
 import pytest
-from helpers import MODELS
+from helpers import FIGURE_3, MODELS
 
 import dtu_pyomo as dtu
 
@@ -34,7 +34,8 @@ def page(report):
 def test_the_page_stands_alone_and_keeps_text_as_text(page, report):
     assert page.seen == [report.as_uri()]
     assert page.title() == page.inner_text("h1") == NAME
-    assert "£5.54" in page.inner_text(".card >> nth=0")
+    assert "£0.60" in page.inner_text(".card >> nth=0")
+    assert "£5.54" in page.inner_text(".card >> nth=1")
     assert "minutes 0 to 90\t68\t102\t£7.65\t5.28" in page.inner_text("#bid")
 
 
@@ -44,6 +45,26 @@ def test_hovering_shows_the_values(page):
     assert {"minutes 30 to 35", "Reference: 32 kW", "Delivery: 82 kW"} <= set(
         plot.locator(".tip").inner_text().splitlines()
     )
+
+
+def test_the_ideal_is_folded_away_until_it_is_asked_for(page):
+    assert "Ideal" not in page.inner_text("main")
+    page.click("#ideal summary")
+    plot = page.locator("#ideal .plot").last
+    plot.hover()
+    assert "Ideal capacity: " in plot.locator(".tip").inner_text()
+
+
+@pytest.mark.parametrize(
+    "changes", [{}, {"instructions": FIGURE_3}, {"bid": {"min_kw": 500}}], ids=["reference", "called", "empty bid"]
+)
+def test_with_nothing_offered_it_still_leads_with_what_will_run(paper, changes, tmp_path):
+    dtu.solve(paper.replace(changes)).save(tmp_path)
+    shown, _, folded = (tmp_path / "report.html").read_text(encoding="utf-8").partition("<details")
+    assert "What to run" in shown
+    assert ("Profit of the call" if "instructions" in changes else "£29.45") in shown
+    assert "Ideal" not in shown
+    assert "Ideal alternative" in folded
 
 
 def test_it_fits_a_phone_and_prints(page):
