@@ -52,10 +52,12 @@ class Readings:
     """The options as they were resolved, with which a later log is read alike."""
     unit_assumed: bool
     """Whether nothing showed the unit of the plant's column."""
+    reported_s: Array
+    """When each row's indoor reading was written. In a history of changes, that may be long before the row."""
 
     def part(self, rows: Array) -> "Readings":
         columns = ("time_s", "indoor_c", "outdoor_c", "plant_kw", "irradiance_w_per_m2", "appliances_kw")
-        return replace(self, **{name: getattr(self, name)[rows] for name in columns})
+        return replace(self, **{name: getattr(self, name)[rows] for name in (*columns, "reported_s")})
 
 
 def read_readings(
@@ -109,6 +111,7 @@ def read_readings(
         zone,
         LogReading().model_copy(update=resolved),
         converter.unit_assumed,
+        values.get("reported", time_s),
     )
 
 
@@ -175,7 +178,8 @@ def _from_changes(
     last_s = max([indoor_s[-1], *(own_s[-1] for own_s, _ in changes.values() if own_s.size)])
     time_s = _regular_s(table, indoor_s, last_s)
     laid = {role: _means(own_s, values, time_s) for role, (own_s, values) in changes.items()}
-    return time_s, laid | {"indoor": indoor_c[np.searchsorted(indoor_s, time_s + _LATE_S, side="right") - 1]}
+    latest = np.searchsorted(indoor_s, time_s + _LATE_S, side="right") - 1
+    return time_s, laid | {"indoor": indoor_c[latest], "reported": indoor_s[latest]}
 
 
 def _means(changed_s: Array, values: Array, time_s: Array) -> Array:
