@@ -41,9 +41,9 @@ def hints_of(options: ColumnOptions, grid: Grid, *, own_records: bool = False) -
     )
 
 
-def table_with(path: Path, wanted: str | None, quantity: Quantity, hints: Hints) -> Table:
+def table_with(source: Path | list[Table], wanted: str | None, quantity: Quantity, hints: Hints) -> Table:
     """The chosen rows of the file's table. Of several tables, it is the finest that has such a column."""
-    tables = fitting = read_tables(path)
+    tables = fitting = read_tables(source) if isinstance(source, Path) else source
     if len(tables) > 1:
         tables = fitting = sorted(tables, key=lambda table: kind_of(table, 0) == "date")
         if wanted:

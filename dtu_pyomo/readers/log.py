@@ -61,7 +61,7 @@ class Readings:
 
 
 def read_readings(
-    source: Path | pd.DataFrame, reading: LogReading, hints: Hints, notes: Notes, *, live: bool = False
+    source: Path | pd.DataFrame | Table, reading: LogReading, hints: Hints, notes: Notes, *, live: bool = False
 ) -> Readings:
     """A `live` log is still being written, and a plant waits on it: its bad rows and cells are passed over."""
     hints = replace(
@@ -75,7 +75,8 @@ def read_readings(
         own_records=True,
         site_timezone=True,
     )
-    table = selected(table_of(source) if isinstance(source, pd.DataFrame) else read_table(source), hints)
+    table = read_table(source) if isinstance(source, Path) else source
+    table = selected(table_of(table) if isinstance(table, pd.DataFrame) else table, hints)
     channels = find_channels(table, reading, hints, notes, live=live)
     timeline = read_timeline(table, hints)
     converter = Converter(reading, hints, notes, live)

@@ -20,7 +20,7 @@ from dtu_pyomo.tables.header import is_comment, plain
 from dtu_pyomo.tables.hints import Hints
 from dtu_pyomo.tables.intervals import Intervals, usual_spacing
 from dtu_pyomo.tables.selection import label_columns, ways_to_choose
-from dtu_pyomo.tables.table import normalised
+from dtu_pyomo.tables.table import Table, normalised
 from dtu_pyomo.tables.times.timeline import warn_of
 
 _WELL_ABOVE_PLANT, _FAR_ABOVE_PLANT = 2.5, 10
@@ -30,7 +30,7 @@ _SHARED_TIMES = 0.25
 
 
 def read_meter(
-    path: Path,
+    source: Path | list[Table],
     hints: Hints,
     notes: Notes,
     column: str | None = None,
@@ -40,8 +40,8 @@ def read_meter(
     plant_kw: float = 0.0,
 ) -> Intervals:
     """The readings in kW. A missing one is NaN. `plant_kw` helps to tell a running register by its size."""
-    table = table_with(path, column, "power", hints)
-    slots = find_slots(table, column, hints)
+    table = table_with(source, column, "power", hints)
+    path, slots = table.path, find_slots(table, column, hints)
     readings = read_day_rows(table, slots, hints) if slots else read_column(table, column, "power", hints)
     table, name = readings.table, readings.table.names[readings.columns[0]]
     _check_one_series(readings)

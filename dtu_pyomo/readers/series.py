@@ -39,9 +39,18 @@ def read_series(
     market_unit: str | None,
     notes: Notes,
     needed_min: Sequence[tuple[float, float]] = (),
+    *,
+    reply: list[Table] | None = None,
+    first_by_min: float = 0,
 ) -> Array:
-    """`given.add` must already be read. Outside the spans of `needed_min`, a missing value is 0."""
-    values = _read(given, role, hints_of(given, grid), market_unit, notes)
+    """`given.add` must already be read. Outside the spans of `needed_min`, a missing value is 0.
+
+    A server's `reply` stands in for the file. A first value that starts by `first_by_min` holds back to minute 0.
+    """
+    values = _read(given, role, hints_of(given, grid), market_unit, notes, reply)
+    if 0 < (first_min := np.fmin.reduce(values.start_min, initial=np.inf)) <= first_by_min:
+        values = replace(values, start_min=np.where(values.start_min == first_min, 0, values.start_min))
+        notes.files[-1] += f"; its first value, for {grid.label(first_min)}, holds back to the horizon's start"
     fill = None
     if given.fill is not None:
         fill = Stairs(grid.edges_min[[0, -1]], np.array([given.fill]))
@@ -60,13 +69,13 @@ def read_series(
     return np.round(steps, 10) + 0.0
 
 
-def read_week(given: SeriesFile, role: Role, grid: Grid) -> Weekly | None:
+def read_week(given: SeriesFile, role: Role, grid: Grid, reply: list[Table] | None = None) -> Weekly | None:
     """The week around a dated horizon. A day that the file lacks is like the nearest; None without any whole day."""
     if grid.start_s is None or not divides(grid.step_min, DAY_MIN) or not isinstance(given.add, float):
         return None
     week = Grid(grid.step_min, round(7 * DAY_MIN / grid.step_min), grid.zone, grid.start_s - DAYS_BEFORE * DAY_S)
     with suppress(InputError):  # what is ambiguous over a week may be clear on the horizon
-        stairs = _read(given, role, hints_of(given, week), None, Notes()).stairs(0, week.duration_min)
+        stairs = _read(given, role, hints_of(given, week), None, Notes(), reply).stairs(0, week.duration_min)
         steps = stairs.at(week.edges_min[:-1] + week.step_min / 2)
         days = pd.DataFrame(steps.reshape(7, -1))
         days = days.ffill().bfill() if given.fill is None else days.fillna(given.fill)
@@ -75,12 +84,15 @@ def read_week(given: SeriesFile, role: Role, grid: Grid) -> Weekly | None:
     return None
 
 
-def _read(given: SeriesFile, role: Role, hints: Hints, market_unit: str | None, notes: Notes) -> Intervals:
+def _read(
+    given: SeriesFile, role: Role, hints: Hints, market_unit: str | None, notes: Notes, reply: list[Table] | None
+) -> Intervals:
     """In the config's unit."""
-    path = Path(given.file)
-    table = table_with(path, given.column, role.quantity, hints)
+    source = reply or Path(str(given.file))
+    table = table_with(source, given.column, role.quantity, hints)
+    path = table.path
     if role.quantity == "power" and (given.running_total or find_slots(table, given.column, hints)):
-        return read_meter(path, hints, notes, given.column, given.unit)
+        return read_meter(source, hints, notes, given.column, given.unit)
     if given.running_total:
         raise InputError(f"{path}: `register` is for a running total of energy, not a {role.quantity}; leave it out.")
     if role.quantity in ("temperature", "irradiance") and _is_daily(table, hints):
@@ -89,7 +101,7 @@ def _read(given: SeriesFile, role: Role, hints: Hints, market_unit: str | None, 
     table, timeline, column = written.table, written.timeline, int(written.columns[0])
     stated = parse_unit(given.unit or table.unit_of(column, role.quantity) or "")
     if role.quantity == "power" and stated and stated.quantity == "energy":
-        return read_meter(path, hints, notes, given.column, given.unit)
+        return read_meter(source, hints, notes, given.column, given.unit)
     text, unit, assumed = series_unit(table, column, given.unit, role.quantity, market_unit, notes)
     values = written.values * unit.scale + unit.offset
     if unit.quantity == "irradiation":
