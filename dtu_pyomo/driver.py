@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from pyomo.common.gc_manager import PauseGC
 
 from dtu_pyomo.bidding.bid import best_bid
-from dtu_pyomo.bidding.worlds import confidence_in, without_margins
+from dtu_pyomo.bidding.cases import confidence_in, without_margins
+from dtu_pyomo.capacity.patterns import solve_capacity
 from dtu_pyomo.config.schema import calls_in
 from dtu_pyomo.core.errors import InfeasibleError
 from dtu_pyomo.fitting.history import started
@@ -15,7 +16,6 @@ from dtu_pyomo.problems.solving import solve_reference
 from dtu_pyomo.results.assembly import building_plan, with_bid, with_delivery, with_margins
 from dtu_pyomo.results.plan import Plan
 from dtu_pyomo.scenario.scenario import Scenario, inputs_of
-from dtu_pyomo.search.patterns import solve_capacity
 
 
 def solve(scenario: Scenario, *, customise: Mapping[str, Customiser] | None = None) -> Plan:
@@ -43,24 +43,24 @@ def plan_on(asset: BuildingAsset, scenario: Scenario, reference: Schedule, *, br
     try:
         return _chain(asset, scenario, reference, brief)
     except InfeasibleError:
-        if not asset.data.inset_k:
+        if not asset.plant.comfort_margin_k:
             raise
-    relaxed = BuildingAsset(asset.data.without_inset(), asset.customise)  # margins must not be why it fails
+    relaxed = BuildingAsset(asset.plant.without_comfort_margin(), asset.customise)  # margins must not be why it fails
     return _chain(relaxed, scenario, solve_reference(relaxed), brief)
 
 
 def _chain(asset: BuildingAsset, scenario: Scenario, reference: Schedule, brief: bool) -> Plan:
     config = inputs_of(scenario).config
-    data = asset.take(config)
+    plant = asset.take(config)
     plan = building_plan(scenario, asset, reference, None if brief else solve_capacity(asset, reference.u))
     if bid := best_bid(asset, reference, brief=brief):
         plan = with_bid(plan, bid)
     if calls := calls_in(config):
         delivery = solve_called(asset, reference, calls)
-        objective = data.objective(delivery.u, config.regularisation.delivery)
-        plan = with_delivery(plan, data.terms, reference, delivery, objective, calls)
-    if confidence_in(asset) and data.is_linear and not brief:
-        plain = BuildingAsset(without_margins(asset).buildings[0], asset.customise)
+        objective = plant.objective(delivery.u, config.regularisation.delivery)
+        plan = with_delivery(plan, plant.terms, reference, delivery, objective, calls)
+    if confidence_in(asset) and plant.is_linear and not brief:
+        plain = BuildingAsset(without_margins(asset).plants[0], asset.customise)
         plain_reference = solve_reference(plain)
         plan = with_margins(plan, asset, plain_reference, best_bid(plain, plain_reference, brief=True))
     return plan

@@ -52,6 +52,7 @@ KEYS = """
     history thermostat uncertainty log accuracy warnings indoor outdoor power heat solar appliances temperature_unit
     stamps register where power_error temperature_k setpoint_c outdoor_k irradiance_share confidence weekly
     notice_min call_probability baseline_kw gap price bl01 event_days other_load_kw fill add scale
+    plant takes setpoint_step setpoint_unit
 """
 
 

@@ -4,16 +4,16 @@ from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from dtu_pyomo.bidding.cases import confidence_in
 from dtu_pyomo.bidding.offer import Offer
 from dtu_pyomo.bidding.rules import least_kw, legal_kw, room_kw, whole_periods
 from dtu_pyomo.bidding.search import best_offer
 from dtu_pyomo.bidding.trials import Deliveries, Trials
-from dtu_pyomo.bidding.worlds import confidence_in
 from dtu_pyomo.config.schema import BidRules
 from dtu_pyomo.core.calls import Call
 from dtu_pyomo.core.errors import InfeasibleError, SolverError
+from dtu_pyomo.plant.terms import TradingTerms
 from dtu_pyomo.problems.asset import Asset, BuildingAsset, Schedule
-from dtu_pyomo.problems.given.terms import TradingTerms
 from dtu_pyomo.problems.notice import solve_called
 
 _ROUNDING = 2e-4
@@ -71,8 +71,8 @@ class Bid:
 
 def best_bid(asset: BuildingAsset, reference: Schedule, *, brief: bool = False) -> Bid | None:
     """None without rules, or for a building that is not linear."""
-    rules = asset.data.config.bid
-    if rules is None or not asset.data.is_linear:
+    rules = asset.plant.config.bid
+    if rules is None or not asset.plant.is_linear:
         return None
     return appraise(asset, reference, best_offer(asset, reference, rules, prove=not brief), rules, brief=brief)
 

@@ -12,8 +12,8 @@ from dtu_pyomo.bidding.offer import declare
 from dtu_pyomo.bidding.times.choices import Times
 from dtu_pyomo.bidding.times.pricing import Pricer
 from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.plant.terms import POWER_TOLERANCE
 from dtu_pyomo.problems.asset import Asset, LoadedModel, Schedule
-from dtu_pyomo.problems.given.terms import POWER_TOLERANCE
 from dtu_pyomo.solvers.components import PyomoBlock, PyomoExpression, PyomoModel, PyomoVariable
 from dtu_pyomo.solvers.highs import Highs, TimeLimitError
 from dtu_pyomo.solvers.programme import RELATIVE_GAP, LoadedProgramme
@@ -76,15 +76,15 @@ def _posed(asset: Asset, reference: Schedule, pricer: Pricer) -> tuple[LoadedMod
 
 
 def _declare(problem: PyomoBlock, m: PyomoModel, reference: Schedule, pricer: Pricer) -> None:
-    choices, limits = pricer.choices, pricer.limits.found
+    choices, feasibility_cuts = pricer.choices, pricer.feasibility_cuts.found
     declare(problem, m, choices.terms, reference.u, choices.rules)
     power_kw, on, starts = _variables(problem, pricer)
 
-    @problem.Constraint(range(len(limits)))
+    @problem.Constraint(range(len(feasibility_cuts)))
     def found_limits(_: PyomoBlock, i: int) -> PyomoExpression:
-        weights = limits[i].weights / [[choices.terms.max_power_kw], [1], [1]]
+        weights = feasibility_cuts[i].weights / [[choices.terms.max_power_kw], [1], [1]]
         pairs = zip(weights.ravel().tolist(), [*power_kw, *on, *starts], strict=True)
-        return sum(weight * variable for weight, variable in pairs) <= limits[i].most + POWER_TOLERANCE / 10
+        return sum(weight * variable for weight, variable in pairs) <= feasibility_cuts[i].most + POWER_TOLERANCE / 10
 
     def may_move(k: int) -> PyomoExpression:
         return _WAITING + sum(starts[p] for p in np.flatnonzero(choices.notice_steps <= k))

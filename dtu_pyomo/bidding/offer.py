@@ -9,8 +9,8 @@ from dtu_pyomo.bidding.trials import Trials
 from dtu_pyomo.config.schema import BidRules
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import Call
+from dtu_pyomo.plant.terms import TradingTerms
 from dtu_pyomo.problems.asset import Asset, Schedule
-from dtu_pyomo.problems.given.terms import TradingTerms
 from dtu_pyomo.solvers.components import PyomoBlock, PyomoExpression, PyomoModel
 
 

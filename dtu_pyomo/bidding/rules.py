@@ -9,7 +9,7 @@ import numpy as np
 from dtu_pyomo.config.schema import BidRules
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.grid import TINY_MIN, Grid
-from dtu_pyomo.problems.given.terms import POWER_TOLERANCE, TradingTerms
+from dtu_pyomo.plant.terms import POWER_TOLERANCE, TradingTerms
 
 _SIGNIFICANT_DIGITS = 5
 """Of the plant's full power, in an offer that no `step_kw` rounds."""

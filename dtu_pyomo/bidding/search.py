@@ -8,16 +8,16 @@ import math
 import time
 from collections.abc import Sequence
 
+from dtu_pyomo.bidding.cases import cases_of
 from dtu_pyomo.bidding.integer import Effort, propose, relaxed_most
 from dtu_pyomo.bidding.offer import Offer, profit_ceiling
 from dtu_pyomo.bidding.times.choices import Choices
-from dtu_pyomo.bidding.times.hull import Hull, is_small
-from dtu_pyomo.bidding.times.limits import Limits
+from dtu_pyomo.bidding.times.feasibility_cuts import FeasibilityCuts
+from dtu_pyomo.bidding.times.hull import BidHull, is_small
 from dtu_pyomo.bidding.times.local import Spent, improve, learn_limits, start_afresh, try_all
-from dtu_pyomo.bidding.times.plant import PlantRows
 from dtu_pyomo.bidding.times.pricing import Pricer
 from dtu_pyomo.bidding.times.proof import proven_most
-from dtu_pyomo.bidding.worlds import worlds_of
+from dtu_pyomo.bidding.times.subproblem import PlantRows
 from dtu_pyomo.config.schema import BidRules
 from dtu_pyomo.core.calls import Call
 from dtu_pyomo.core.errors import SolverError
@@ -48,9 +48,9 @@ def best_offer(
         choices = Choices(asset.terms, reference.u, rules)
         if not choices.most.any():
             return Offer([], proven=True)
-        worlds = [PlantRows(world, refinements) for world in worlds_of(asset, reference)]
-        limits = Limits(choices, worlds[0], worlds[-1])
-        search = _Search(asset, reference, Pricer(choices, worlds[0], limits), deadline)
+        cases = [PlantRows(case, refinements) for case in cases_of(asset, reference)]
+        feasibility_cuts = FeasibilityCuts(choices, cases[0], cases[-1])
+        search = _BidSearch(asset, reference, Pricer(choices, cases[0], feasibility_cuts), deadline)
         if near:
             search.polish(near)
         else:
@@ -59,13 +59,13 @@ def best_offer(
             return search.customised()
         best = search.pricer.best
         blocks = choices.calls(best.times, best.powers)
-        schedule = worlds[0].schedule(limits.cheapest(blocks)) if blocks else reference
+        schedule = cases[0].schedule(feasibility_cuts.cheapest(blocks)) if blocks else reference
         if schedule:
-            return Offer(blocks, schedule, search.most, proven=search.proven, trials=limits)
+            return Offer(blocks, schedule, search.most, proven=search.proven, trials=feasibility_cuts)
     raise SolverError("The bid's schedule still leaves the limits on replay; try shorter steps.")
 
 
-class _Search:
+class _BidSearch:
     """The stages, and `most`: the expected profit that they have shown no bid to pass."""
 
     def __init__(self, asset: Asset, reference: Schedule, pricer: Pricer, deadline: float) -> None:
@@ -89,7 +89,7 @@ class _Search:
         hull = self._among_many() if many_blocks else self._among_few()
         if not self.proven and prove:
             # With many blocks the integer programme is the quicker proof, unless it has limits still to learn.
-            worth_it = not many_blocks or (self._is_short and bool(pricer.limits.found))
+            worth_it = not many_blocks or (self._is_short and bool(pricer.feasibility_cuts.found))
             if worth_it and self.deadline < math.inf:
                 halfway = (time.monotonic() + self.deadline) / 2
                 self._list(lambda: time.monotonic() > halfway)
@@ -110,12 +110,12 @@ class _Search:
             found = propose(self.asset, self.reference, pricer, self._effort().nodes, self.deadline)
             if found is None:
                 break
-            if not pricer.limits.broken_by(found.times, found.powers):
+            if not pricer.feasibility_cuts.broken_by(found.times, found.powers):
                 blocks, most = choices.calls(found.times, found.powers), min(found.most, self.most)
-                return Offer(blocks, found.schedule, most, proven=found.proven, trials=pricer.limits)
+                return Offer(blocks, found.schedule, most, proven=found.proven, trials=pricer.feasibility_cuts)
         return Offer([], profit_bound=self.most)
 
-    def _among_few(self) -> Hull | None:
+    def _among_few(self) -> BidHull | None:
         improve(self.pricer, self._allowance(_LOCAL_WORK))
         self._list(self._allowance(_GLANCE_WORK))
         hull = None if self.proven else self._hull()
@@ -123,7 +123,7 @@ class _Search:
             start_afresh(self.pricer, hull.selections(self.pricer.choices.most_blocks), self._allowance(_LOCAL_WORK))
         return hull
 
-    def _among_many(self) -> Hull | None:
+    def _among_many(self) -> BidHull | None:
         hull = self._hull()
         start_afresh(self.pricer, [hull.rounded(_LOCAL_WORK)] if hull else [], self._allowance(_LOCAL_WORK))
         return hull
@@ -136,24 +136,24 @@ class _Search:
         """The integer programme knows only the limits found so far, so each answer is priced, and may add to them."""
         pricer, effort, rounds = self.pricer, self._effort(), 0
         while not self.proven and rounds < effort.rounds and time.monotonic() < self.deadline:
-            known, rounds = len(pricer.limits.found), rounds + 1
+            known, rounds = len(pricer.feasibility_cuts.found), rounds + 1
             found = propose(self.asset, self.reference, pricer, effort.nodes, self.deadline)
             if found is None:
                 return
-            holds = not pricer.limits.broken_by(found.times, found.powers)
+            holds = not pricer.feasibility_cuts.broken_by(found.times, found.powers)
             if found.times:
                 pricer.price(found.times)
             improve(pricer, self._allowance(_GLANCE_WORK), only_nudge=True)
             self._take(found.most)
             self._solved_whole = found.proven and holds and pricer.unsettled <= pricer.to_beat
-            if len(pricer.limits.found) == known:
+            if len(pricer.feasibility_cuts.found) == known:
                 return
 
-    def _hull(self) -> Hull | None:
+    def _hull(self) -> BidHull | None:
         """With its bound taken in. None where it would take too long."""
         if not is_small(self.asset, self.pricer.choices) or time.monotonic() > self.deadline:
             return None
-        hull = Hull(self.asset, self.reference, self.pricer.choices, self.pricer.limits.found)
+        hull = BidHull(self.asset, self.reference, self.pricer.choices, self.pricer.feasibility_cuts.found)
         self._take(hull.most)
         return hull
 
@@ -167,5 +167,5 @@ class _Search:
 
     def _allowance(self, work: float) -> Spent:
         days = min(max(self.pricer.choices.count / _DAY_PERIODS, 1), _MOST_DAYS)
-        until = self.pricer.work + work * days * len(self.asset.buildings)
+        until = self.pricer.work + work * days * len(self.asset.plants)
         return lambda: self.pricer.work > until or time.monotonic() > self.deadline

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 from pyomo.core import Constraint, Objective, Var
 
+from dtu_pyomo.bidding.cases import Case, cases_of
 from dtu_pyomo.bidding.rules import least_kw, legal_kw, pay_per_kw
-from dtu_pyomo.bidding.worlds import World, worlds_of
 from dtu_pyomo.config.schema import BidRules
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import Call, as_blocks
@@ -21,14 +21,14 @@ def sized(asset: Asset, reference: Schedule, rules: BidRules, blocks: Sequence[C
     """
     if not blocks:
         return []
-    terms, worlds = asset.terms, worlds_of(asset, reference)
+    terms, cases = asset.terms, cases_of(asset, reference)
     origin = terms.origin(reference.u)
     firsts = range(1 if terms.notice_min is None else len(blocks))
-    trials = [(world, first) for first in reversed(firsts) for world in (worlds if first else worlds[1:])]
-    offered = _best(worlds[0], origin, rules, blocks, only_lower=False)
-    for world, first in trials:
+    trials = [(case, first) for first in reversed(firsts) for case in (cases if first else cases[1:])]
+    offered = _best(cases[0], origin, rules, blocks, only_lower=False)
+    for case, first in trials:
         if offered:
-            lowered = _best(world, origin, rules, offered[first:], only_lower=True)
+            lowered = _best(case, origin, rules, offered[first:], only_lower=True)
             offered = offered[:first] + lowered if lowered else []
     if offered:
         return as_blocks(offered)
@@ -36,10 +36,10 @@ def sized(asset: Asset, reference: Schedule, rules: BidRules, blocks: Sequence[C
     return sized(asset, reference, rules, [block for block in blocks if block is not smallest])
 
 
-def _best(world: World, origin: Array, rules: BidRules, blocks: Sequence[Call], *, only_lower: bool) -> list[Call]:
+def _best(case: Case, origin: Array, rules: BidRules, blocks: Sequence[Call], *, only_lower: bool) -> list[Call]:
     """Nothing, if they cannot all be delivered at a legal power."""
-    step = world.asset.terms.called_step(blocks)
-    asset = rest_of(world.asset, world.uncalled, step)
+    step = case.asset.terms.called_step(blocks)
+    asset = rest_of(case.asset, case.uncalled, step)
     terms = asset.terms
     covered = [terms.grid.steps_in(start, end) for start, end, _ in counted_from(blocks, step * terms.grid.step_min)]
 

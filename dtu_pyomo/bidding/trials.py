@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from functools import cached_property
 from typing import Protocol
 
-from dtu_pyomo.bidding.worlds import World, worlds_of
+from dtu_pyomo.bidding.cases import Case, cases_of
 from dtu_pyomo.core.calls import Call
 from dtu_pyomo.core.errors import InfeasibleError
 from dtu_pyomo.problems.asset import Asset, Schedule
@@ -29,7 +29,7 @@ class Deliveries:
         return solve_called(self._asset, self._reference, blocks, bill_only=True).bill
 
     def holds(self, blocks: Sequence[Call], step: int) -> bool:
-        asset, uncalled = self._hardest
+        asset, uncalled = self._adverse
         try:
             solve_called(asset, self._reference, blocks, step * asset.terms.grid.step_min, bill_only=True, ran=uncalled)
         except InfeasibleError:
@@ -37,5 +37,5 @@ class Deliveries:
         return True
 
     @cached_property
-    def _hardest(self) -> World:
-        return worlds_of(self._asset, self._reference)[-1]
+    def _adverse(self) -> Case:
+        return cases_of(self._asset, self._reference)[-1]

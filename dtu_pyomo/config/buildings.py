@@ -16,7 +16,7 @@ OUTDOOR = "outdoor"
 Mode = Literal["cooling", "heating"]
 
 
-class Plant(Section):
+class BuildingSection(Section):
     mode: Annotated[Mode, Keyword] = "cooling"
     """What the plant does."""
     max_power_kw: Annotated[Positive, Field(ge=1e-6)]
@@ -29,7 +29,7 @@ class Plant(Section):
     """Doubts about this model, which every plan made from it repeats."""
 
 
-class OneNode(Plant):
+class OneNode(BuildingSection):
     """The paper's building (equation 8)."""
 
     model: Annotated[Literal["one_node"], Keyword] = "one_node"
@@ -77,7 +77,7 @@ class Carnot(Section):
     """The highest COP."""
 
 
-class RcNetwork(Plant):
+class RcNetwork(BuildingSection):
     """A building as heat capacities joined by conductances."""
 
     model: Annotated[Literal["rc_network"], Keyword]
@@ -121,7 +121,7 @@ class RcNetwork(Plant):
         return tuple(link.model_copy(update={"between": end}) for link, end in zip(links, ends, strict=True))
 
 
-class Custom(Plant):
+class Custom(BuildingSection):
     """What a plan keeps of a user's own `ThermalModel`. The equations are never saved."""
 
     model: Literal["custom"]

@@ -11,7 +11,7 @@ from pydantic import Discriminator, Field, Tag, ValidationInfo, field_validator,
 from dtu_pyomo.config.baseline import Baseline
 from dtu_pyomo.config.buildings import Building
 from dtu_pyomo.config.section import Celsius, Keyword, NonNegative, NotAFlag, Number, Positive, Section, Text, ZoneName
-from dtu_pyomo.config.site import History, Thermostat, Uncertainty
+from dtu_pyomo.config.site import History, PlantInput, Thermostat, Uncertainty
 from dtu_pyomo.config.varying import PRICE, TEMPERATURE, DatedFile, Role, Varying
 from dtu_pyomo.core.calls import Call
 from dtu_pyomo.core.dates import parse_instant_s, parse_zone
@@ -211,7 +211,7 @@ class BidRules(Section):
         return max(math.ceil(min(self.min_block_min / self.period_min, 1e9) - 1e-9), 1)
 
 
-class Solver(Section):
+class SolverSettings(Section):
     """How the three problems are solved."""
 
     ipopt: Text = "auto"
@@ -237,6 +237,8 @@ class Config(Section):
     """The night to plan."""
     building: Building
     """The building, or `{file: office.yaml}`; keys beside `file` override that file's."""
+    plant: PlantInput = PlantInput()
+    """What the plant can be told."""
     history: History | None = None
     """The latest log, which sets the starting temperatures."""
     thermostat: Thermostat | None = None
@@ -261,7 +263,7 @@ class Config(Section):
     """Rules for a bid; `bid: {}` takes the defaults."""
     members: Text | None = None
     """For a fleet, its table of members, relative to the config."""
-    solver: Solver = Solver()
+    solver: SolverSettings = SolverSettings()
     """Solver settings."""
 
 

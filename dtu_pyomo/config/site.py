@@ -1,11 +1,20 @@
 """What a config knows of the real site: its log, its thermostat, and how wrong its model and forecast can be."""
 
-from typing import Annotated, Literal
+from collections.abc import Callable
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+import numpy as np
+from pydantic import BeforeValidator, Field
 
 from dtu_pyomo.config.section import Keyword, NonNegative, Number, Section, Text, ZoneName
 from dtu_pyomo.config.varying import TEMPERATURE, Role, Varying
+from dtu_pyomo.core.arrays import Array
+
+
+def _unit_letter(unit: Any) -> Any:
+    """C for °C, c or Celsius, and F likewise."""
+    letters = {"celsius": "C", "c": "C", "fahrenheit": "F", "f": "F"}
+    return letters.get(str(unit).lower().strip("° "), unit)
 
 
 class LogReading(Section):
@@ -62,6 +71,25 @@ class Thermostat(Section):
 
     setpoint_c: Annotated[Varying, TEMPERATURE]
     """The temperature that it holds, if the plant can."""
+
+
+class PlantInput(Section):
+    """What the plant can be told."""
+
+    takes: Annotated[Literal["power", "setpoint"], Keyword] = "power"
+    """Whether it obeys an order's bounds on power, or only its set-point."""
+    setpoint_step: Annotated[NonNegative, Field(le=5)] = 0.0
+    """The thermostat's step, in `setpoint_unit`; 0 allows any set-point."""
+    setpoint_unit: Annotated[Literal["C", "F"], BeforeValidator(_unit_letter)] = "C"
+    """The unit that its steps are whole in. Orders are in °C all the same."""
+
+    def rounded_c(self, setpoint_c: Array | float, rounding: Callable[[Any], Any] = np.round) -> Any:
+        """On the thermostat's nearest step, or with `np.floor` or `np.ceil` on the one below or above."""
+        if not self.setpoint_step:
+            return setpoint_c
+        per_k, at_zero = (1.8, 32) if self.setpoint_unit == "F" else (1, 0)
+        steps = rounding(np.round((setpoint_c * per_k + at_zero) / self.setpoint_step, 6))
+        return (steps * self.setpoint_step - at_zero) / per_k
 
 
 class Uncertainty(Section):

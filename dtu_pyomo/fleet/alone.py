@@ -5,12 +5,12 @@ from pyomo.common.gc_manager import PauseGC
 from typing_extensions import TypedDict
 
 from dtu_pyomo.bidding.bid import best_bid
+from dtu_pyomo.capacity.patterns import solve_capacity
 from dtu_pyomo.config.schema import Config
 from dtu_pyomo.core.errors import DtuError
 from dtu_pyomo.problems.asset import BuildingAsset, asset_for
 from dtu_pyomo.problems.solving import solve_reference
 from dtu_pyomo.results.accounts import chatters, power_kw, usage_record
-from dtu_pyomo.search.patterns import solve_capacity
 
 COLUMNS = ("reference_kw", "alternative_kw", "reference_c", "alternative_c")
 PLAIN_COLUMNS = ("plain_kw", "plain_c")
@@ -51,30 +51,30 @@ def solve_member(config: Config) -> Solved | DtuError:
 
 def _solved(asset: BuildingAsset) -> Solved:
     reference = solve_reference(asset)
-    data, capacity = asset.data, solve_capacity(asset, reference.u)
-    usage = usage_record(data.terms, reference, data.objective(reference.u, data.config.regularisation.reference))
-    plain = solve_reference(BuildingAsset(data.without_inset())) if data.inset_k else reference
+    plant, capacity = asset.plant, solve_capacity(asset, reference.u)
+    usage = usage_record(plant.terms, reference, plant.objective(reference.u, plant.config.regularisation.reference))
+    plain = solve_reference(BuildingAsset(plant.without_comfort_margin())) if plant.comfort_margin_k else reference
     bid = best_bid(asset, reference, brief=True)
     columns = {}
     for name, schedule in {"reference": reference, "alternative": capacity.schedule, "plain": plain}.items():
-        columns[f"{name}_kw"] = power_kw(data.terms, schedule.u).tolist()
+        columns[f"{name}_kw"] = power_kw(plant.terms, schedule.u).tolist()
         columns[f"{name}_c"] = np.asarray(schedule.temperature_c).tolist()
     return {
         "results": {
-            "max_power_kw": data.terms.max_power_kw,
+            "max_power_kw": plant.terms.max_power_kw,
             "reference_kwh": usage["energy_kwh"],
             "reference_cost": usage["cost"],
             "reference_objective": usage["objective"],
             "capacity_objective": capacity.objective,
             "capacity_lower_bound": capacity.lower_bound,
             "normalised_profit": capacity.normalised_profit,
-            "capacity_profit": capacity.normalised_profit * data.money_per_unit,
+            "capacity_profit": capacity.normalised_profit * plant.money_per_unit,
             "alone_profit": float(bid.expected_profit) if bid else None,
-            "inset_k": data.inset_k,
+            "inset_k": plant.comfort_margin_k,
         },
         "columns": columns,
-        "money_per_unit": data.money_per_unit,
-        "chatters": chatters(capacity.schedule.u, data.grid),
+        "money_per_unit": plant.money_per_unit,
+        "chatters": chatters(capacity.schedule.u, plant.grid),
         "solver": asset.ipopt.description,
-        "warning": data.band.warning,
+        "warning": plant.band.warning,
     }

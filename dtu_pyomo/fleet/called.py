@@ -6,16 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dtu_pyomo.bidding.worlds import worlds_of
+from dtu_pyomo.bidding.cases import cases_of
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import Call, asked_kw
 from dtu_pyomo.fleet.pool import Pool
 from dtu_pyomo.fleet.roster import Roster
 from dtu_pyomo.fleet.shares import with_shares
+from dtu_pyomo.plant.plant import Plant
+from dtu_pyomo.plant.terms import POWER_TOLERANCE
 from dtu_pyomo.problems.asset import Asset, Schedule
 from dtu_pyomo.problems.delivery import declare
-from dtu_pyomo.problems.given.data import ProblemData
-from dtu_pyomo.problems.given.terms import POWER_TOLERANCE
 from dtu_pyomo.problems.notice import joined, rest_of, solve_called
 from dtu_pyomo.results.assembly import with_delivery
 from dtu_pyomo.results.plan import Plan
@@ -26,7 +26,7 @@ _INSETS_KEPT = (1, 0.75, 0.5, 0.25, 0)
 class _Share(NamedTuple):
     """One member's part in a call."""
 
-    data: ProblemData
+    plant: Plant
     ran: Schedule
     step: int
     """When the call came."""
@@ -70,29 +70,29 @@ def _shared_with_margins(
     The cheapest delivery takes some members to their limits and leaves them no margin. Members cannot stand in for
     each other once they run, so the call is shared as it would be in the hardest world.
     """
-    worlds, terms = worlds_of(pool, ran), pool.terms
-    if len(worlds) == 1:
+    cases, terms = cases_of(pool, ran), pool.terms
+    if len(cases) == 1:
         return None
-    hardest, step = worlds[-1], terms.called_step(calls, called_min)
-    bounds = solve_called(hardest.asset, reference, calls, called_min, best_effort=True, ran=hardest.uncalled)
+    adverse, step = cases[-1], terms.called_step(calls, called_min)
+    bounds = solve_called(adverse.asset, reference, calls, called_min, best_effort=True, ran=adverse.uncalled)
     asked = asked_kw(calls, terms.grid) / terms.max_power_kw
     moved = terms.sign * (bounds.u - terms.origin(reference.u))
     if ((asked > 0) & (moved < asked - POWER_TOLERANCE))[step:].any():
         return None
-    members = zip(pool.buildings, ran.members, bounds.members, strict=True)
-    shares = [_Share(data, own, step, np.where(asked > 0, bound.u, np.nan)) for data, own, bound in members]
+    members = zip(pool.plants, ran.members, bounds.members, strict=True)
+    shares = [_Share(plant, own, step, np.where(asked > 0, bound.u, np.nan)) for plant, own, bound in members]
     found = pool.workers.map(_cheapest_within, shares)
     return (pool.pooled(list(filter(None, found))), bounds) if all(found) else None
 
 
 def _cheapest_within(share: _Share) -> Schedule | None:
     """In the expected world, with as much of its inset as its share leaves it."""
-    data, bound_u = share.data, share.bound_u[share.step :]
+    plant, bound_u = share.plant, share.bound_u[share.step :]
     # A bound is a call that is measured from the plant's far end.
-    far_end = np.zeros(len(bound_u)) if data.terms.sign > 0 else data.terms.cap[share.step :]
-    asked = np.nan_to_num(data.terms.sign * (bound_u - far_end) - POWER_TOLERANCE / 10).clip(0)
+    far_end = np.zeros(len(bound_u)) if plant.terms.sign > 0 else plant.terms.cap[share.step :]
+    asked = np.nan_to_num(plant.terms.sign * (bound_u - far_end) - POWER_TOLERANCE / 10).clip(0)
     for kept in _INSETS_KEPT:
-        alone = Pool([replace(data, inset_k=kept * data.inset_k)], np.ones(1), data.terms)
+        alone = Pool([replace(plant, comfort_margin_k=kept * plant.comfort_margin_k)], np.ones(1), plant.terms)
         ran = alone.pooled([share.ran])
         if ahead := _cheapest(rest_of(alone, ran, share.step), far_end, asked):
             return joined(alone, ran, ahead).members[0]

@@ -28,7 +28,7 @@ _MINIMUMS_TRIED = (0.97, 1, 1.03, 1.1)
 
 def joint_bid(pool: Pool, reference: Schedule, rules: BidRules, *, brief: bool = False) -> Bid:
     """`brief` leaves out the proof, and what only informs a reader."""
-    count = len(pool.buildings)
+    count = len(pool.plants)
     if pool.is_split:
         offer = Offer(_sized_from_samples(pool, reference, rules), trials=SplitTrials(pool, reference))
     elif count <= EXACT_MEMBERS or rules.time_limit_s:

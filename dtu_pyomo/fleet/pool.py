@@ -12,10 +12,10 @@ from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.workers import Workers
 from dtu_pyomo.fleet.split.pricing import PriceTakers, batches
 from dtu_pyomo.fleet.split.solver import SplitSolver
+from dtu_pyomo.plant.plant import Plant
+from dtu_pyomo.plant.programme import Sampled, equations
+from dtu_pyomo.plant.terms import TradingTerms
 from dtu_pyomo.problems.asset import Asset, LoadedModel, Schedule, replayed
-from dtu_pyomo.problems.equations import Plant, equations
-from dtu_pyomo.problems.given.data import ProblemData
-from dtu_pyomo.problems.given.terms import TradingTerms
 from dtu_pyomo.solvers.components import PyomoExpression, PyomoModel, PyomoVariable
 from dtu_pyomo.solvers.highs import Highs, MatrixExtension
 from dtu_pyomo.solvers.programme import Programme
@@ -32,22 +32,22 @@ class Pool(Asset):
     """
 
     def __init__(
-        self, buildings: Sequence[ProblemData], copies: Array, market: TradingTerms, workers: Workers | None = None
+        self, plants: Sequence[Plant], copies: Array, market: TradingTerms, workers: Workers | None = None
     ) -> None:
-        self.buildings, self.copies, self.customise = buildings, copies, {}
+        self.plants, self.copies, self.customise = plants, copies, {}
         self.workers = workers or Workers()
-        sizes_kw = copies * [data.terms.max_power_kw for data in buildings]
+        sizes_kw = copies * [plant.terms.max_power_kw for plant in plants]
         self.shares = sizes_kw / sizes_kw.sum()
-        cap = self.shares @ [data.terms.cap for data in buildings]
+        cap = self.shares @ [plant.terms.cap for plant in plants]
         self.terms = replace(market, max_power_kw=float(sizes_kw.sum()), cap=cap)
-        self._costs = copies[:, None] * [data.full_power_cost for data in buildings]
+        self._costs = copies[:, None] * [plant.full_power_cost for plant in plants]
         self.least_bill = float(np.minimum(self._costs, 0).sum())
-        self._plants = [Plant(data) for data in buildings]
+        self._plants = [Sampled(plant) for plant in plants]
         self._loaded: LoadedModel | None = None
 
     @property
     def is_split(self) -> bool:
-        return len(self.buildings) > MOST_UNSPLIT
+        return len(self.plants) > MOST_UNSPLIT
 
     def pooled(self, members: Sequence[Schedule]) -> Schedule:
         u, bill = (self.shares @ [member.u for member in members], self.copies @ [member.bill for member in members])
@@ -55,27 +55,27 @@ class Pool(Asset):
 
     def objective(self, schedule: Schedule) -> float:
         """The members' delivery objectives, weighted by their share of maximum power."""
-        pairs = zip(self.buildings, schedule.members, strict=True)
+        pairs = zip(self.plants, schedule.members, strict=True)
         return float(
-            self.shares @ [data.objective(member.u, data.config.regularisation.delivery) for data, member in pairs]
+            self.shares @ [plant.objective(member.u, plant.config.regularisation.delivery) for plant, member in pairs]
         )
 
-    def with_buildings(self, buildings: Sequence[ProblemData]) -> "Pool":
-        skipped = self.terms.grid.steps - buildings[0].grid.steps
-        return Pool(buildings, self.copies, self.terms.from_step(skipped), self.workers)
+    def with_plants(self, plants: Sequence[Plant]) -> "Pool":
+        skipped = self.terms.grid.steps - plants[0].grid.steps
+        return Pool(plants, self.copies, self.terms.from_step(skipped), self.workers)
 
     def stood_for(self, groups: Sequence[Array], chosen: Sequence[int]) -> "Pool":
         """A pool of the same power, in which one building has that of each group."""
         copies = self.copies[chosen] * [self.shares[group].sum() for group in groups] / self.shares[chosen]
-        return Pool([self.buildings[i] for i in chosen], copies, self.terms)
+        return Pool([self.plants[i] for i in chosen], copies, self.terms)
 
     def loosened(self) -> Asset:
-        return self.with_buildings([data.loosened() for data in self.buildings])
+        return self.with_plants([plant.loosened() for plant in self.plants])
 
-    def without_inset(self) -> Asset | None:
-        if not any(data.inset_k for data in self.buildings):
+    def without_comfort_margin(self) -> Asset | None:
+        if not any(plant.comfort_margin_k for plant in self.plants):
             return None
-        return self.with_buildings([data.without_inset() for data in self.buildings])
+        return self.with_plants([plant.without_comfort_margin() for plant in self.plants])
 
     def cost(self, model: PyomoModel) -> PyomoExpression:
         return model.bill
@@ -117,12 +117,12 @@ class Pool(Asset):
 
     def _cross_section(self) -> "Pool":
         """A few members, from those that store least to those that store most."""
-        strata = np.array_split(self._by_storage, min(_GUESSING_MEMBERS, len(self.buildings)))
+        strata = np.array_split(self._by_storage, min(_GUESSING_MEMBERS, len(self.plants)))
         return self.stood_for(strata, [stratum[len(stratum) // 2] for stratum in strata])
 
     @cached_property
     def _by_storage(self) -> Array:
-        return np.argsort([hours_of_storage(data) for data in self.buildings], kind="stable")
+        return np.argsort([hours_of_storage(plant) for plant in self.plants], kind="stable")
 
     def _replayed(self, loaded: LoadedModel, u: Array) -> Schedule | None:
         solver = loaded.solver
@@ -131,7 +131,7 @@ class Pool(Asset):
         else:
             assert isinstance(solver, Highs)
             powers = solver.extension_values[: self._costs.size].reshape(self._costs.shape)
-        tasks = [(self.buildings[batch], powers[batch]) for batch in batches(len(powers))]
+        tasks = [(self.plants[batch], powers[batch]) for batch in batches(len(powers))]
         members = [member for batch in self.workers.map(_replays, tasks) for member in batch]
         strayed = [i for i, member in enumerate(members) if member is None]
         if not strayed:
@@ -148,11 +148,11 @@ class Pool(Asset):
         return None
 
 
-def hours_of_storage(data: ProblemData) -> float:
+def hours_of_storage(plant: Plant) -> float:
     """How long full power takes to move the room across its limits, at its pace over one step."""
-    pace_k_per_h = np.abs(data.exact_step.power[:, 0]).mean() / data.grid.step_h
-    return float(np.mean(data.limits.max_c - data.limits.min_c) / max(pace_k_per_h, 1e-9))
+    pace_k_per_h = np.abs(plant.exact_step.power[:, 0]).mean() / plant.grid.step_h
+    return float(np.mean(plant.limits.max_c - plant.limits.min_c) / max(pace_k_per_h, 1e-9))
 
 
-def _replays(task: tuple[Sequence[ProblemData], Array]) -> list[Schedule | None]:
-    return [replayed(data, u) for data, u in zip(*task, strict=True)]
+def _replays(task: tuple[Sequence[Plant], Array]) -> list[Schedule | None]:
+    return [replayed(plant, u) for plant, u in zip(*task, strict=True)]

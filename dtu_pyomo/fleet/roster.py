@@ -10,9 +10,9 @@ from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.workers import Workers
 from dtu_pyomo.fleet.members import kind_of
 from dtu_pyomo.fleet.pool import Pool
+from dtu_pyomo.plant.plant import Plant
+from dtu_pyomo.plant.terms import TradingTerms
 from dtu_pyomo.problems.asset import Schedule
-from dtu_pyomo.problems.given.data import ProblemData
-from dtu_pyomo.problems.given.terms import TradingTerms
 from dtu_pyomo.results.plan import Plan
 from dtu_pyomo.scenario.scenario import inputs_of
 
@@ -25,11 +25,11 @@ class Roster:
         configs, self._table = plan._member_configs, plan.member_schedules
         self._kinds = pd.factorize(np.array([kind_of(config) for config in configs]))[0]
         _, self._firsts, copies = np.unique(self._kinds, return_index=True, return_counts=True)
-        insets_k = np.asarray(plan.members.get("inset_k", np.zeros(len(configs))))  # format 1 had no margins
-        buildings = [replace(ProblemData.of(configs[i]), inset_k=float(insets_k[i])) for i in self._firsts]
+        margins_k = np.asarray(plan.members.get("inset_k", np.zeros(len(configs))))  # format 1 had no margins
+        plants = [replace(Plant.of(configs[i]), comfort_margin_k=float(margins_k[i])) for i in self._firsts]
         market = TradingTerms.of(inputs_of(plan.scenario).config, plan.summary["max_power_kw"], np.ones(1))
-        self.pool = Pool(buildings, copies.astype(float), market, workers)
-        self.sizes_kw = np.array([data.terms.max_power_kw for data in buildings])[self._kinds]
+        self.pool = Pool(plants, copies.astype(float), market, workers)
+        self.sizes_kw = np.array([plant.terms.max_power_kw for plant in plants])[self._kinds]
         self.reference = self.saved("reference")
 
     def saved(self, name: str) -> Schedule:
@@ -42,8 +42,8 @@ class Roster:
         powers = powers_kw / self.sizes_kw[:, None]
         return self.pool.pooled(
             [
-                Schedule(powers[i], float(data.full_power_cost @ powers[i]), temperatures_c[i])
-                for data, i in zip(self.pool.buildings, self._firsts, strict=True)
+                Schedule(powers[i], float(plant.full_power_cost @ powers[i]), temperatures_c[i])
+                for plant, i in zip(self.pool.plants, self._firsts, strict=True)
             ]
         )
 

@@ -8,8 +8,8 @@ from scipy.spatial.distance import cdist
 
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.fleet.pool import Pool, hours_of_storage
+from dtu_pyomo.plant.plant import Plant
 from dtu_pyomo.problems.asset import Schedule
-from dtu_pyomo.problems.given.data import ProblemData
 
 _MOST_CLUSTERED = 2000
 """Clustering takes memory in the square of the count."""
@@ -21,8 +21,8 @@ class Sampler:
 
     def __init__(self, pool: Pool, reference: Schedule) -> None:
         self._pool, self._reference = pool, reference
-        pairs = zip(pool.buildings, reference.members, strict=True)
-        self._features = np.array([_features(data, own.u) for data, own in pairs])
+        pairs = zip(pool.plants, reference.members, strict=True)
+        self._features = np.array([_features(plant, own.u) for plant, own in pairs])
         self._clustered = self._features[:: len(self._features) // _MOST_CLUSTERED + 1]
         self._tree = linkage(self._clustered, "ward")
 
@@ -49,10 +49,10 @@ class Sampler:
         return int(group[np.linalg.norm(features - centre, axis=1).argmin()])
 
 
-def _features(data: ProblemData, u: Array) -> list[float]:
+def _features(plant: Plant, u: Array) -> list[float]:
     """When a member has room, how long its limits let it use that room, how fast it leaks, and what it pays."""
-    room = [part.mean() for part in np.array_split(data.terms.room(u), min(len(u), _PARTS_OF_HORIZON))]
-    kept_for_an_hour = np.linalg.matrix_power(data.exact_step.state[0], max(round(1 / data.grid.step_h), 1))[0].sum()
+    room = [part.mean() for part in np.array_split(plant.terms.room(u), min(len(u), _PARTS_OF_HORIZON))]
+    kept_for_an_hour = np.linalg.matrix_power(plant.exact_step.state[0], max(round(1 / plant.grid.step_h), 1))[0].sum()
     # A ratio of e in a size counts as much as half of full power in the room.
-    sizes = np.log([max(hours_of_storage(data), 1e-3), data.price_scale]) / 2
+    sizes = np.log([max(hours_of_storage(plant), 1e-3), plant.price_scale]) / 2
     return [*room, *sizes, kept_for_an_hour]

@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from dtu_pyomo.bidding.worlds import confidence_in, without_margins
+from dtu_pyomo.bidding.cases import confidence_in, without_margins
 from dtu_pyomo.config.schema import calls_in
 from dtu_pyomo.core.errors import DtuError, InputError
 from dtu_pyomo.core.notes import Notes

@@ -11,7 +11,7 @@ from dtu_pyomo.core.grid import Grid
 from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.fleet.alone import COLUMNS, Solved
 from dtu_pyomo.fleet.members import Member
-from dtu_pyomo.problems.given.terms import TradingTerms
+from dtu_pyomo.plant.terms import TradingTerms
 from dtu_pyomo.report.records import CapacityRecord, ReferenceRecord
 from dtu_pyomo.report.tables import with_starts
 from dtu_pyomo.results.accounts import capacity_record

@@ -10,9 +10,9 @@ from dtu_pyomo.config.site import LogReading
 from dtu_pyomo.config.varying import per_step
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.stairs import Stairs
-from dtu_pyomo.operation.lookahead import SAME_U, look_ahead
-from dtu_pyomo.problems.given.data import ProblemData
-from dtu_pyomo.problems.given.margins import with_inset
+from dtu_pyomo.plant.margins import with_comfort_margin
+from dtu_pyomo.plant.mpc import SAME_U, look_ahead
+from dtu_pyomo.plant.plant import Plant
 from dtu_pyomo.scenario.history import is_plausible
 from dtu_pyomo.thermal.buildings import with_errors
 from dtu_pyomo.thermal.observer import as_error, fading, latest, metered_u, observe
@@ -22,7 +22,7 @@ _STORAGE_ERROR = 0.25
 """A fitted model's usual error, as a share of the heat that it is asked to move."""
 
 
-class Duty(NamedTuple):
+class Dispatch(NamedTuple):
     """What a call asks of one plant."""
 
     bound_kw: Array
@@ -42,83 +42,83 @@ class Measurements(NamedTuple):
     reading: LogReading
 
 
-class Setting(NamedTuple):
+class ControlAction(NamedTuple):
     setpoint_c: float
     min_kw: float
     max_kw: float
     shortfall_kwh: float = 0
 
 
-def replanned(config: Config, duty: Duty, measurements: Measurements, step: int) -> Setting:
-    data = _from_now(with_inset(ProblemData.of(config)), duty, measurements, step)
-    bound_u = duty.bound_kw[step:] / data.terms.max_power_kw
-    u, short_u = look_ahead(data, bound_u)
-    return _setting(data, float(u[0]), bound_u[0], short_u)
+def replanned(config: Config, dispatch: Dispatch, measurements: Measurements, step: int) -> ControlAction:
+    plant = _from_now(with_comfort_margin(Plant.of(config)), dispatch, measurements, step)
+    bound_u = dispatch.bound_kw[step:] / plant.terms.max_power_kw
+    u, short_u = look_ahead(plant, bound_u)
+    return _action(plant, float(u[0]), bound_u[0], short_u)
 
 
-def _from_now(data: ProblemData, duty: Duty, measurements: Measurements, step: int) -> ProblemData:
+def _from_now(plant: Plant, dispatch: Dispatch, measurements: Measurements, step: int) -> Plant:
     """The rest of the horizon, from the state and the errors that the log shows.
 
     The building is taken to have had the forecast's weather, so that the forecast's error shows with the model's.
     """
-    grid, start_c = data.grid, np.array(list(data.start_c.values()))
-    edges_min, read = grid.edges_min[: step + 1], is_plausible(measurements.indoor_c, data.config)
+    grid, start_c = plant.grid, np.array(list(plant.start_c.values()))
+    edges_min, read = grid.edges_min[: step + 1], is_plausible(measurements.indoor_c, plant.config)
     time_min, indoor_c = measurements.time_min[read], measurements.indoor_c[read]
     room_c = np.interp(edges_min, time_min, indoor_c)
     logged = edges_min >= time_min[0]
-    room_c = np.where(logged, room_c, np.r_[start_c[0], duty.planned_c[:step]])
+    room_c = np.where(logged, room_c, np.r_[start_c[0], dispatch.planned_c[:step]])
     room_c[-1], start_c[0] = indoor_c[-1], room_c[0]
-    needed_u, states_c = observe(data.exact_step, start_c, room_c[1:])
+    needed_u, states_c = observe(plant.exact_step, start_c, room_c[1:])
     state_c = np.r_[room_c[-1], (states_c[-1] if step else start_c)[1:]]
-    rest = data.from_step(step, dict(zip(data.start_c, state_c.tolist(), strict=True)))
-    if not step or len(measurements.time_min) < 2 or not data.is_linear:
+    rest = plant.from_step(step, dict(zip(plant.start_c, state_c.tolist(), strict=True)))
+    if not step or len(measurements.time_min) < 2 or not plant.is_linear:
         return rest
 
     plant_kw = Stairs(measurements.time_min, measurements.plant_kw[:-1]).integral(edges_min[:-1], edges_min[1:])
     past, ahead = (
-        {name: values[part] for name, values in data.series.items()} for part in (np.s_[:step], np.s_[step:])
+        {name: values[part] for name, values in plant.series.items()} for part in (np.s_[:step], np.s_[step:])
     )
-    used_u = metered_u(data.config.building, measurements.reading, plant_kw / grid.step_min, past)
+    used_u = metered_u(plant.config.building, measurements.reading, plant_kw / grid.step_min, past)
     middles_min = grid.edges_min[:-1] + grid.step_min / 2
     free_u = np.where(logged[:-1], needed_u - used_u, np.nan)
-    telling_min = np.diff(edges_min) * _telling(data, used_u - duty.reference_kw[:step] / data.terms.max_power_kw)
+    telling_min = np.diff(edges_min) * _telling(plant, used_u - dispatch.reference_kw[:step] / plant.terms.max_power_kw)
     latest_u, usual_u = (latest(middles_min[:step], telling_min, each, edges_min[-1]) for each in (free_u, used_u))
     # The errors of `uncertainty` last the whole horizon. Those of a fitted model come and go.
     later_min = middles_min[step:] - edges_min[-1]
-    remaining = fading(later_min) if data.config.building.accuracy else np.ones(len(later_min))
-    error = as_error(data.config.building, ahead, latest_u * remaining, usual_u)
-    return replace(rest, conditions=with_errors(data.config.building, rest.conditions, **error))
+    remaining = fading(later_min) if plant.config.building.accuracy else np.ones(len(later_min))
+    error = as_error(plant.config.building, ahead, latest_u * remaining, usual_u)
+    return replace(rest, conditions=with_errors(plant.config.building, rest.conditions, **error))
 
 
-def _telling(data: ProblemData, moved_u: Array) -> Array:
+def _telling(plant: Plant, moved_u: Array) -> Array:
     """How much each step's error says of the gains. Far from the reference, a fitted model errs in what it stores."""
-    accuracy = data.config.building.accuracy
-    if accuracy is None or "cop" not in data.series:
+    accuracy = plant.config.building.accuracy
+    if accuracy is None or "cop" not in plant.series:
         return np.ones(len(moved_u))
     steps = slice(len(moved_u))
-    in_gains_kw = per_step(accuracy.gains_kw, data.grid)[steps]
-    in_storage_kw = _STORAGE_ERROR * np.nan_to_num(moved_u) * data.terms.max_power_kw * data.series["cop"][steps]
+    in_gains_kw = per_step(accuracy.gains_kw, plant.grid)[steps]
+    in_storage_kw = _STORAGE_ERROR * np.nan_to_num(moved_u) * plant.terms.max_power_kw * plant.series["cop"][steps]
     return 1 / (1 + (in_storage_kw / np.maximum(in_gains_kw, 1e-9)) ** 2)
 
 
-def _setting(data: ProblemData, u: float, bound_u: float, short_u: Array) -> Setting:
-    terms, least_u, most_u = data.terms, 0.0, float(data.terms.cap[0])
+def _action(plant: Plant, u: float, bound_u: float, short_u: Array) -> ControlAction:
+    terms, least_u, most_u = plant.terms, 0.0, float(plant.terms.cap[0])
     if not np.isnan(bound_u):
         held_u = float(np.clip(bound_u - terms.sign * short_u[0], least_u, most_u))
         least_u, most_u = (held_u, most_u) if terms.sign > 0 else (least_u, held_u)
-    low_c, high_c = (float(ends_c[0]) for ends_c in data.limits.ends_c())
+    low_c, high_c = (float(ends_c[0]) for ends_c in plant.limits.ends_c())
     run = replay(
-        data.building, data.start_c, data.conditions[:1], np.array([u * terms.max_power_kw]), data.grid.step_min
+        plant.building, plant.start_c, plant.conditions[:1], np.array([u * terms.max_power_kw]), plant.grid.step_min
     )
-    inset_k = min(data.inset_k, (high_c - low_c) / 4)
-    setpoint_c = float(np.clip(run.end_c[0], low_c + inset_k, high_c - inset_k))
-    heats, now_c = data.building.mode == "heating", next(iter(data.start_c.values()))
+    margin_k = min(plant.comfort_margin_k, (high_c - low_c) / 4)
+    setpoint_c = float(np.clip(run.end_c[0], low_c + margin_k, high_c - margin_k))
+    heats, now_c = plant.building.mode == "heating", next(iter(plant.start_c.values()))
     if u > most_u - SAME_U:
         # A real thermostat would cut the power at once, to drift to where this step should only end.
         held_c = max(setpoint_c, now_c) if heats else min(setpoint_c, now_c)
-        setpoint_c = float(np.clip(held_c, low_c + inset_k, high_c - inset_k))
+        setpoint_c = float(np.clip(held_c, low_c + margin_k, high_c - margin_k))
     elif u < least_u + SAME_U:
         # The plan wants no more power than it must take, so the thermostat should add some only to keep a limit.
-        setpoint_c = low_c + inset_k if heats else high_c - inset_k
-    shortfall_kwh = short_u.sum() * terms.max_power_kw * data.grid.step_h
-    return Setting(setpoint_c, least_u * terms.max_power_kw, most_u * terms.max_power_kw, shortfall_kwh)
+        setpoint_c = low_c + margin_k if heats else high_c - margin_k
+    shortfall_kwh = short_u.sum() * terms.max_power_kw * plant.grid.step_h
+    return ControlAction(setpoint_c, least_u * terms.max_power_kw, most_u * terms.max_power_kw, shortfall_kwh)

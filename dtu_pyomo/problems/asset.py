@@ -11,10 +11,10 @@ from pyomo.core import Block
 from dtu_pyomo.config.schema import MAX_COLLOCATION_POINTS, Config
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import DtuError, InfeasibleError, InputError, SolverError, listed
-from dtu_pyomo.problems.given.band import TOLERANCE_K
-from dtu_pyomo.problems.given.data import ProblemData
-from dtu_pyomo.problems.given.margins import with_inset
-from dtu_pyomo.problems.given.terms import TradingTerms
+from dtu_pyomo.plant.band import TOLERANCE_K
+from dtu_pyomo.plant.margins import with_comfort_margin
+from dtu_pyomo.plant.plant import Plant
+from dtu_pyomo.plant.terms import TradingTerms
 from dtu_pyomo.problems.transcription import Shape, fill, first_mesh, interior, refined, transcribe
 from dtu_pyomo.solvers.components import PyomoBlock, PyomoExpression, PyomoModel
 from dtu_pyomo.solvers.highs import Highs
@@ -92,7 +92,7 @@ class Asset(ABC):
     """
 
     terms: TradingTerms
-    buildings: Sequence[ProblemData]
+    plants: Sequence[Plant]
     copies: Array
     """How many buildings each of `buildings` stands for."""
     least_bill: float
@@ -113,14 +113,14 @@ class Asset(ABC):
         """The asset's schedule, from one for each of its buildings."""
 
     @abstractmethod
-    def with_buildings(self, buildings: Sequence[ProblemData]) -> "Asset":
+    def with_plants(self, plants: Sequence[Plant]) -> "Asset":
         """The same kind of asset, with other data for each building."""
 
     @abstractmethod
     def loosened(self) -> "Asset":
-        """The same, with the limits of `ProblemData.loosened`."""
+        """The same, with the limits of `Plant.loosened`."""
 
-    def without_inset(self) -> "Asset | None":
+    def without_comfort_margin(self) -> "Asset | None":
         """The same, free to use all of its limits; None if it already is."""
         return None
 
@@ -153,23 +153,23 @@ class Asset(ABC):
 class BuildingAsset(Asset):
     """One building: its transcription, on the finest mesh that any replay has needed so far."""
 
-    def __init__(self, data: ProblemData, customise: Mapping[str, Customiser] | None = None) -> None:
-        self._hold(data)
+    def __init__(self, plant: Plant, customise: Mapping[str, Customiser] | None = None) -> None:
+        self._hold(plant)
         self.copies = np.ones(1)
-        self.least_bill = float(np.minimum(data.full_power_cost, 0).sum())
-        self.ipopt = find_ipopt(data.config.solver.ipopt, data.config.solver.max_iterations)
+        self.least_bill = float(np.minimum(plant.full_power_cost, 0).sum())
+        self.ipopt = find_ipopt(plant.config.solver.ipopt, plant.config.solver.max_iterations)
         self.customise = customise or {}
-        self._mesh = _first_mesh(data, data.rates)
+        self._mesh = _first_mesh(plant, plant.rates)
         self._loaded: dict[bool, LoadedModel] = {}
 
-    def _hold(self, data: ProblemData) -> None:
-        self.data, self.terms, self.buildings = data, data.terms, [data]
+    def _hold(self, plant: Plant) -> None:
+        self.plant, self.terms, self.plants = plant, plant.terms, [plant]
 
-    def take(self, config: Config) -> ProblemData:
+    def take(self, config: Config) -> Plant:
         """Keep the models for a config that differs in nothing that they or the reference depend on."""
-        if config is not self.data.config:
-            self._hold(self.data.with_market_of(config))
-        return self.data
+        if config is not self.plant.config:
+            self._hold(self.plant.with_market_of(config))
+        return self.plant
 
     def load(self, problem: str, *, linear: bool = False) -> LoadedModel:
         customise = self.customise.get(problem)
@@ -183,19 +183,19 @@ class BuildingAsset(Asset):
         self, *, linear: bool = False, whole: bool = False, customise: Customiser | None = None
     ) -> LoadedModel:
         """With no problem posed on it. `whole` shows the solver the variables inside the steps."""
-        data, shape = self.data, Shape.of(self.data, self._mesh)
+        plant, shape = self.plant, Shape.of(self.plant, self._mesh)
         if shape.points > MAX_COLLOCATION_POINTS:
             raise SolverError(
                 f"To pass its replay, this building needs over {MAX_COLLOCATION_POINTS:,} collocation points, which "
                 "is the limit; use fewer steps or nodes."
             )
         # A user's code may bound any variable, so the solver sees them all; and change anything, so none is shared.
-        shared = data.is_linear and not whole and not customise
+        shared = plant.is_linear and not whole and not customise
         model = _SHELF.take(shape) if shared else None
         if model is None:
-            model = transcribe(data, shape)
+            model = transcribe(plant, shape)
         else:
-            fill(model, data)
+            fill(model, plant)
         hidden = interior(model) if shared else None
         solver = Highs(model, hidden) if linear else self.ipopt.bind(model, hidden)
         if shared:
@@ -203,26 +203,28 @@ class BuildingAsset(Asset):
         return LoadedModel(model, solver, customise)
 
     def cost(self, model: PyomoModel) -> PyomoExpression:
-        return self.data.objective(model.u, self.data.config.regularisation.delivery)
+        return self.plant.objective(model.u, self.plant.config.regularisation.delivery)
 
     def pooled(self, members: Sequence[Schedule]) -> Schedule:
         return members[0]
 
-    def with_buildings(self, buildings: Sequence[ProblemData]) -> Asset:
-        return BuildingAsset(buildings[0], self.customise)
+    def with_plants(self, plants: Sequence[Plant]) -> Asset:
+        return BuildingAsset(plants[0], self.customise)
 
     def loosened(self) -> Asset:
-        return BuildingAsset(self.data.loosened(), self.customise)
+        return BuildingAsset(self.plant.loosened(), self.customise)
 
-    def without_inset(self) -> Asset | None:
-        return BuildingAsset(self.data.without_inset(), self.customise) if self.data.inset_k else None
+    def without_comfort_margin(self) -> Asset | None:
+        return (
+            BuildingAsset(self.plant.without_comfort_margin(), self.customise) if self.plant.comfort_margin_k else None
+        )
 
-    def drop_inset(self) -> None:
-        self._hold(self.data.without_inset())
+    def drop_comfort_margin(self) -> None:
+        self._hold(self.plant.without_comfort_margin())
         self._loaded = {}
 
     def _replayed(self, loaded: LoadedModel, u: Array) -> Schedule | None:
-        if schedule := replayed(self.data, u):
+        if schedule := replayed(self.plant, u):
             return schedule
         self._mesh, self._loaded = refined(self._mesh), {}
         return None
@@ -233,15 +235,15 @@ def asset_for(config: Config, customise: Mapping[str, Customiser] | None = None)
         raise InputError("members: this config is a fleet; run `fleet`, or in Python `solve_fleet`.")
     if unknown := [name for name in customise or {} if name not in PROBLEMS]:
         raise InputError(f"customise: {listed(unknown)} is not a problem; choose from {listed(PROBLEMS)}.")
-    data = ProblemData.of(config)
-    _first_mesh(data, rates_of(data.building, data.conditions[:1], data.start_c))  # before any work on every step
-    return BuildingAsset(with_inset(data), customise)
+    plant = Plant.of(config)
+    _first_mesh(plant, rates_of(plant.building, plant.conditions[:1], plant.start_c))  # before any work on every step
+    return BuildingAsset(with_comfort_margin(plant), customise)
 
 
-def _first_mesh(data: ProblemData, rates: Rates) -> list[float]:
-    order = data.config.solver.order
-    mesh = first_mesh(order, rates.fastest_min / data.grid.step_min)
-    points = data.grid.steps * len(data.start_c) * (len(mesh) - 1) * order
+def _first_mesh(plant: Plant, rates: Rates) -> list[float]:
+    order = plant.config.solver.order
+    mesh = first_mesh(order, rates.fastest_min / plant.grid.step_min)
+    points = plant.grid.steps * len(plant.start_c) * (len(mesh) - 1) * order
     if points > MAX_COLLOCATION_POINTS:
         raise InputError(
             f"building: with a time constant of {rates.fastest_min:.2g} minutes it needs {points:,} collocation "
@@ -251,8 +253,8 @@ def _first_mesh(data: ProblemData, rates: Rates) -> list[float]:
     return mesh
 
 
-def replayed(data: ProblemData, u: Array) -> Schedule | None:
+def replayed(plant: Plant, u: Array) -> Schedule | None:
     """The schedule with its simulated temperatures, or None if they leave the limits."""
-    u = np.clip(np.round(u, 8), 0, data.terms.cap) + 0.0  # adding zero clears the sign of -0.0
-    run = data.replay(u)
-    return Schedule(u, float(data.bill(u)), run.end_c) if data.band.violation_k(run) <= TOLERANCE_K else None
+    u = np.clip(np.round(u, 8), 0, plant.terms.cap) + 0.0  # adding zero clears the sign of -0.0
+    run = plant.replay(u)
+    return Schedule(u, float(plant.bill(u)), run.end_c) if plant.band.violation_k(run) <= TOLERANCE_K else None

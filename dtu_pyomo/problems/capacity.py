@@ -9,29 +9,29 @@ import numpy as np
 from pyomo.core import Constraint, Expression, NonNegativeReals, Objective, Set, UnitInterval, Var
 
 from dtu_pyomo.core.arrays import Array
-from dtu_pyomo.problems.given.data import ProblemData
+from dtu_pyomo.plant.plant import Plant
 from dtu_pyomo.solvers.components import PyomoBlock, PyomoModel
 
 
-def declare(problem: PyomoBlock, m: PyomoModel, data: ProblemData, reference: Array) -> None:
+def declare(problem: PyomoBlock, m: PyomoModel, plant: Plant, reference: Array) -> None:
     """`payment`, `alpha` and `gamma` are fixed variables, so that one model serves a whole sweep."""
     problem.payment = Var(m.steps)
     problem.alpha = Var()
     problem.gamma = Var()
-    moved = [data.terms.sign * (m.u[k] - level) for k, level in enumerate(reference.tolist())]
+    moved = [plant.terms.sign * (m.u[k] - level) for k, level in enumerate(reference.tolist())]
 
     problem.w = Var(m.steps, domain=UnitInterval, initialize=0.5)
-    problem.charged = Set(initialize=np.flatnonzero(data.terms.payment < 0).tolist())
+    problem.charged = Set(initialize=np.flatnonzero(plant.terms.payment < 0).tolist())
     problem.excess = Var(problem.charged, domain=NonNegativeReals, initialize=0.5)
     problem.excess_covers = Constraint(problem.charged, rule=lambda p, k: p.excess[k] >= moved[k])
     positive_part = [problem.excess[k] if k in problem.charged else problem.w[k] * moved[k] for k in m.steps]
 
     problem.earned = Expression(expr=sum(problem.payment[k] * positive_part[k] for k in m.steps))
-    problem.objective = Objective(expr=data.objective(m.u, problem.alpha) - problem.earned)  # (15)
-    extra_cost = (m.bill - data.bill(reference)) / data.money_per_unit
+    problem.objective = Objective(expr=plant.objective(m.u, problem.alpha) - problem.earned)  # (15)
+    extra_cost = (m.bill - plant.bill(reference)) / plant.money_per_unit
     problem.min_profit = Constraint(expr=problem.earned - extra_cost >= problem.gamma)  # (iv)
 
 
-def payment_weights(data: ProblemData) -> Array:
+def payment_weights(plant: Plant) -> Array:
     """R/P times the step's length."""
-    return data.terms.payment / data.price_scale * data.grid.step_min
+    return plant.terms.payment / plant.price_scale * plant.grid.step_min

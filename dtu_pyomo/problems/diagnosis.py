@@ -15,7 +15,7 @@ def why_limits_fail(asset: BuildingAsset) -> InfeasibleError | None:
 
 
 def _path_fault(asset: BuildingAsset) -> InfeasibleError | None:
-    grid = asset.data.grid
+    grid = asset.plant.grid
     loaded = asset.load_afresh(whole=True)
     problem = loaded.pose("nearest", _declare_nearest)
     if not loaded.solve():
@@ -48,8 +48,8 @@ def _declare_nearest(problem: PyomoBlock, m: PyomoModel) -> None:
 
 
 def _final_fault(asset: BuildingAsset) -> InfeasibleError | None:
-    data, final_c = asset.data, asset.data.config.limits.final_c
-    side = 1 if data.building.mode == "cooling" else -1
+    plant, final_c = asset.plant, asset.plant.config.limits.final_c
+    side = 1 if plant.building.mode == "cooling" else -1
 
     def declare(problem: PyomoBlock, m: PyomoModel) -> None:
         m.terminal_limits.deactivate()
@@ -64,6 +64,6 @@ def _final_fault(asset: BuildingAsset) -> InfeasibleError | None:
         return None
     return InfeasibleError(
         f"limits.final_c ({final_c:g} °C) is out of reach: the best that the building can reach in "
-        f"{data.grid.duration_min:g} minutes is {side * outcome.objective:.1f} °C "
+        f"{plant.grid.duration_min:g} minutes is {side * outcome.objective:.1f} °C "
         f"({outcome.objective - side * final_c:.2g} K short). Ease that limit, or lengthen the horizon."
     )

@@ -7,9 +7,9 @@ import numpy as np
 
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import Call
+from dtu_pyomo.plant.band import TOLERANCE_K
+from dtu_pyomo.plant.plant import Plant
 from dtu_pyomo.problems.asset import Asset, Schedule
-from dtu_pyomo.problems.given.band import TOLERANCE_K
-from dtu_pyomo.problems.given.data import ProblemData
 from dtu_pyomo.problems.solving import solve_delivery
 from dtu_pyomo.thermal.tracking import track
 
@@ -44,24 +44,24 @@ def rest_of(asset: Asset, ran: Schedule, step: int) -> Asset:
     """The asset over what is left of the horizon, when it has followed a schedule up to this step."""
     if step == 0:
         return asset
-    pairs = zip(asset.buildings, members_of(ran), strict=True)
-    return asset.with_buildings([building_from(data, step, states_c(data, own.u)[step]) for data, own in pairs])
+    pairs = zip(asset.plants, members_of(ran), strict=True)
+    return asset.with_plants([building_from(plant, step, states_c(plant, own.u)[step]) for plant, own in pairs])
 
 
-def building_from(data: ProblemData, step: int, start_c: Array) -> ProblemData:
+def building_from(plant: Plant, step: int, start_c: Array) -> Plant:
     """The rest of the horizon. Limits that gave way for the whole of it stay as they gave way."""
-    limits = replace(data.true_band, warning=None)
+    limits = replace(plant.true_band, warning=None)
     # A schedule that rides a limit is a rounding error outside it half the time.
     inside_c = np.clip(start_c[0], limits.min_c[step], limits.max_c[step])
     if abs(inside_c - start_c[0]) <= TOLERANCE_K:
         start_c = np.r_[inside_c, start_c[1:]]
-    return replace(data, limits=limits).from_step(step, dict(zip(data.start_c, start_c.tolist(), strict=True)))
+    return replace(plant, limits=limits).from_step(step, dict(zip(plant.start_c, start_c.tolist(), strict=True)))
 
 
-def states_c(data: ProblemData, u: Array) -> Array:
+def states_c(plant: Plant, u: Array) -> Array:
     """Every state at every step's edge, the start included."""
-    start_c = np.array(list(data.start_c.values()), dtype=float)
-    run = track(data.exact_step, start_c, np.zeros(len(u)), most=u, least=u) if data.is_linear else data.replay(u)
+    start_c = np.array(list(plant.start_c.values()), dtype=float)
+    run = track(plant.exact_step, start_c, np.zeros(len(u)), most=u, least=u) if plant.is_linear else plant.replay(u)
     return np.vstack([start_c, run.states_c])
 
 
@@ -75,10 +75,10 @@ def joined(asset: Asset, ran: Schedule, ahead: Schedule) -> Schedule:
     if step == 0:
         return ahead
     whole = []
-    for data, before, after in zip(asset.buildings, members_of(ran), members_of(ahead), strict=True):
+    for plant, before, after in zip(asset.plants, members_of(ran), members_of(ahead), strict=True):
         assert before.temperature_c is not None and after.temperature_c is not None
         u = np.r_[before.u[:step], after.u]
-        whole.append(Schedule(u, float(data.bill(u)), np.r_[before.temperature_c[:step], after.temperature_c]))
+        whole.append(Schedule(u, float(plant.bill(u)), np.r_[before.temperature_c[:step], after.temperature_c]))
     return asset.pooled(whole)
 
 

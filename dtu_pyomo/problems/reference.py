@@ -2,9 +2,9 @@
 
 from pyomo.core import Objective
 
-from dtu_pyomo.problems.given.data import ProblemData
+from dtu_pyomo.plant.plant import Plant
 from dtu_pyomo.solvers.components import PyomoBlock, PyomoModel
 
 
-def declare(problem: PyomoBlock, m: PyomoModel, data: ProblemData) -> None:
-    problem.objective = Objective(expr=data.objective(m.u, data.config.regularisation.reference))
+def declare(problem: PyomoBlock, m: PyomoModel, plant: Plant) -> None:
+    problem.objective = Objective(expr=plant.objective(m.u, plant.config.regularisation.reference))

@@ -10,9 +10,9 @@ from pyomo.core import Constraint, ConstraintList, NonNegativeReals, Objective, 
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import Call, asked_kw
 from dtu_pyomo.core.errors import DtuError, InfeasibleError
+from dtu_pyomo.plant.terms import POWER_TOLERANCE
 from dtu_pyomo.problems.asset import Asset, BuildingAsset, LoadedModel
 from dtu_pyomo.problems.diagnosis import why_limits_fail
-from dtu_pyomo.problems.given.terms import POWER_TOLERANCE
 from dtu_pyomo.solvers.components import PyomoBlock, PyomoExpression, PyomoModel
 
 

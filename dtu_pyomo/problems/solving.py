@@ -8,10 +8,10 @@ import numpy as np
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import Call, asked_kw
 from dtu_pyomo.core.errors import InfeasibleError, SolverError
+from dtu_pyomo.plant.terms import POWER_TOLERANCE
 from dtu_pyomo.problems import delivery, reference
 from dtu_pyomo.problems.asset import Asset, BuildingAsset, LoadedModel, Schedule
 from dtu_pyomo.problems.diagnosis import why_limits_fail
-from dtu_pyomo.problems.given.terms import POWER_TOLERANCE
 from dtu_pyomo.problems.shortfall import least_short, why_not_met
 
 _NEARLY_MET = 0.05
@@ -20,10 +20,10 @@ _NEARLY_MET = 0.05
 
 def solve_reference(asset: BuildingAsset) -> Schedule:
     """Margins never make a horizon infeasible: if need be, the asset gives up its inset."""
-    if asset.data.inset_k:
+    if asset.plant.comfort_margin_k:
         with suppress(InfeasibleError, SolverError):
             return _cheapest(asset)
-        asset.drop_inset()
+        asset.drop_comfort_margin()
     return _cheapest(asset)
 
 
@@ -31,7 +31,7 @@ def _cheapest(asset: BuildingAsset) -> Schedule:
     schedule = None
     while schedule is None:
         loaded = asset.load("reference")
-        loaded.pose("reference", reference.declare, asset.data)
+        loaded.pose("reference", reference.declare, asset.plant)
         try:
             solved = loaded.solve()
         except SolverError as failure:  # IPOPT does not always recognise infeasibility
@@ -52,14 +52,14 @@ def solve_delivery(
     try:
         schedule, short = _nearest_delivery(asset, origin, calls, bill_only)
     except (InfeasibleError, SolverError):
-        if relaxed := asset.without_inset():
+        if relaxed := asset.without_comfort_margin():
             return solve_delivery(relaxed, origin, calls, best_effort=best_effort, bill_only=bill_only)
         if not asset.terms.grid.skipped_min:
             raise
         # A plan that meets a limit only just in time leaves the rest of it no room for another mesh's rounding.
         asset = asset.loosened()
         schedule, short = _nearest_delivery(asset, origin, calls, bill_only)
-    if short > POWER_TOLERANCE and (relaxed := asset.without_inset()):
+    if short > POWER_TOLERANCE and (relaxed := asset.without_comfort_margin()):
         return solve_delivery(relaxed, origin, calls, best_effort=best_effort, bill_only=bill_only)
     if POWER_TOLERANCE < short < _NEARLY_MET:
         # A bid that takes the building right to a limit on one mesh may just fail to fit on another.

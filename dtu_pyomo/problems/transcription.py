@@ -26,7 +26,7 @@ from pyomo.core import (
 from pyomo.dae import ContinuousSet, DerivativeVar
 from pyomo.dae.plugins import colloc  # noqa: F401 - registers dae.collocation without all of pyomo.environ
 
-from dtu_pyomo.problems.given.data import ProblemData
+from dtu_pyomo.plant.plant import Plant
 from dtu_pyomo.solvers.components import PyomoExpression, PyomoModel, PyomoParameter, PyomoSet, PyomoVariable
 from dtu_pyomo.solvers.matrices import Interior
 
@@ -51,18 +51,18 @@ class Shape(NamedTuple):
     collocation: str
 
     @classmethod
-    def of(cls, data: ProblemData, mesh: list[float]) -> "Shape":
-        places = np.argwhere(data.rates.matrix.any(axis=0)).tolist() if data.is_linear else []
+    def of(cls, plant: Plant, mesh: list[float]) -> "Shape":
+        places = np.argwhere(plant.rates.matrix.any(axis=0)).tolist() if plant.is_linear else []
         links = tuple((node, source) for node, source in places)
-        solver, nodes = data.config.solver, tuple(data.start_c)
-        return cls(data.grid.steps, nodes, links, tuple(mesh), solver.order, solver.collocation)
+        solver, nodes = plant.config.solver, tuple(plant.start_c)
+        return cls(plant.grid.steps, nodes, links, tuple(mesh), solver.order, solver.collocation)
 
     @property
     def points(self) -> int:
         return self.steps * len(self.nodes) * (len(self.mesh) - 1) * self.order
 
 
-def transcribe(data: ProblemData, shape: Shape) -> PyomoModel:
+def transcribe(plant: Plant, shape: Shape) -> PyomoModel:
     """A model with normalised power `u`, and temperatures that follow it inside the limits."""
     m = ConcreteModel()
     m.steps = RangeSet(0, shape.steps - 1)
@@ -82,9 +82,9 @@ def transcribe(data: ProblemData, shape: Shape) -> PyomoModel:
     TransformationFactory("dae.collocation").apply_to(
         m, nfe=len(shape.mesh) - 1, ncp=shape.order, scheme=_SCHEMES[shape.collocation]
     )
-    _dynamics(m, _linear_change(m, shape) if data.is_linear else _own_change(m, data))
+    _dynamics(m, _linear_change(m, shape) if plant.is_linear else _own_change(m, plant))
     _limits(m)
-    fill(m, data)
+    fill(m, plant)
     return m
 
 
@@ -125,13 +125,13 @@ def _linear_change(m: PyomoModel, shape: Shape) -> _Change:
     return change
 
 
-def _own_change(m: PyomoModel, data: ProblemData) -> _Change:
+def _own_change(m: PyomoModel, plant: Plant) -> _Change:
     nodes = list(m.nodes)
 
     def change(k: int, state_c: list[PyomoVariable]) -> list[PyomoExpression]:
-        power_kw = data.terms.max_power_kw * m.u[k]
-        rates = data.building.derivative(dict(zip(nodes, state_c, strict=True)), power_kw, data.conditions[k])
-        return [data.grid.step_min * rates[node] for node in nodes]
+        power_kw = plant.terms.max_power_kw * m.u[k]
+        rates = plant.building.derivative(dict(zip(nodes, state_c, strict=True)), power_kw, plant.conditions[k])
+        return [plant.grid.step_min * rates[node] for node in nodes]
 
     return change
 
@@ -158,25 +158,25 @@ def _parameter(*index: PyomoSet) -> PyomoParameter:
     return Param(*index, mutable=True, within=Reals, initialize=0.0)
 
 
-def fill(m: PyomoModel, data: ProblemData) -> None:
+def fill(m: PyomoModel, plant: Plant) -> None:
     """Give a model a building's numbers, and put it in the state in which every solve starts."""
-    m.name, given = data.config.name, m.given
-    _store(given.max_power_kw, data.terms.max_power_kw)
-    _store(given.full_power_cost, data.full_power_cost)
-    _store(given.start_c, list(data.start_c.values()))
+    m.name, given = plant.config.name, m.given
+    _store(given.max_power_kw, plant.terms.max_power_kw)
+    _store(given.full_power_cost, plant.full_power_cost)
+    _store(given.start_c, list(plant.start_c.values()))
     for name in ("min_c", "max_c", "end_min_c", "end_max_c", "final_min_c", "final_max_c"):
-        _store(given.component(name), getattr(data.band, name))
-    if data.is_linear:
-        matrix = data.rates.matrix
-        _store(given.rate, data.grid.step_min * matrix[:, matrix.any(axis=0)])
+        _store(given.component(name), getattr(plant.band, name))
+    if plant.is_linear:
+        matrix = plant.rates.matrix
+        _store(given.rate, plant.grid.step_min * matrix[:, matrix.any(axis=0)])
 
-    for u, cap in zip(m.u.values(), data.terms.cap.tolist(), strict=True):
+    for u, cap in zip(m.u.values(), plant.terms.cap.tolist(), strict=True):
         u.bounds, u.fixed = (0, cap), False
         u.set_value(cap / 2, skip_validation=True)
     for end_c in m.end_c.values():
         end_c.bounds, end_c.fixed = (None, None), False
     for (_, node, *_), state_c in (*m.end_c.items(), *m.state_c.items()):
-        state_c.set_value(data.start_c[node], skip_validation=True)
+        state_c.set_value(plant.start_c[node], skip_validation=True)
     points = set(_points(m))
     for (*_, tau), change_k in m.change_k.items():
         change_k.set_value(0, skip_validation=True)

@@ -11,8 +11,8 @@ from dtu_pyomo.core.calls import Call, as_stairs
 from dtu_pyomo.core.grid import TINY_MIN, Grid
 from dtu_pyomo.core.stairs import Stairs
 from dtu_pyomo.core.units import price_unit
+from dtu_pyomo.plant.terms import POWER_TOLERANCE, TradingTerms
 from dtu_pyomo.problems.asset import Schedule
-from dtu_pyomo.problems.given.terms import POWER_TOLERANCE, TradingTerms
 from dtu_pyomo.report import text
 from dtu_pyomo.report.records import (
     AccuracyRecord,

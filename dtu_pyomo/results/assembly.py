@@ -8,57 +8,57 @@ import numpy as np
 import pandas as pd
 
 from dtu_pyomo.bidding.bid import Bid
-from dtu_pyomo.bidding.worlds import confidence_in
+from dtu_pyomo.bidding.cases import confidence_in
+from dtu_pyomo.capacity.patterns import Capacity
 from dtu_pyomo.config.schema import Config
 from dtu_pyomo.config.varying import per_step
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import Call, asked_kw
 from dtu_pyomo.core.units import price_unit
+from dtu_pyomo.plant.terms import TradingTerms
 from dtu_pyomo.problems.asset import Asset, BuildingAsset, Schedule
-from dtu_pyomo.problems.given.terms import TradingTerms
 from dtu_pyomo.report.records import FORMAT, CapacityRecord, MeasurementRecord, ReferenceRecord, Summary
 from dtu_pyomo.report.tables import with_starts
 from dtu_pyomo.results import accounts, bids
 from dtu_pyomo.results.plan import Plan
 from dtu_pyomo.scenario.scenario import Scenario, inputs_of
-from dtu_pyomo.search.patterns import Capacity
 from dtu_pyomo.solvers.ipopt import fallback_warnings
 
 
 def building_plan(scenario: Scenario, asset: BuildingAsset, reference: Schedule, capacity: Capacity | None) -> Plan:
     """One building's plan before any bid or call. Without a capacity, the alternative is the reference."""
-    data, alternative = asset.data, capacity.schedule if capacity else reference
-    config, terms = data.config, data.terms
+    plant, alternative = asset.plant, capacity.schedule if capacity else reference
+    config, terms = plant.config, plant.terms
     columns = {
         "reference_c": reference.temperature_c,
         "alternative_c": alternative.temperature_c,
         "setpoint_c": reference.temperature_c,
-        "full_bid_c": np.full(data.grid.steps, np.nan),
-        "min_c": data.true_band.min_c,
-        "max_c": data.true_band.max_c,
+        "full_bid_c": np.full(plant.grid.steps, np.nan),
+        "min_c": plant.true_band.min_c,
+        "max_c": plant.true_band.max_c,
     }
     schedule = schedule_table(config, terms, reference.u, alternative.u, columns)
-    usage = accounts.usage_record(terms, reference, data.objective(reference.u, config.regularisation.reference))
+    usage = accounts.usage_record(terms, reference, plant.objective(reference.u, config.regularisation.reference))
     objective, lower_bound, normalised_profit = usage["objective"], None, 0.0
     if capacity:
         objective, lower_bound, normalised_profit = capacity.objective, capacity.lower_bound, capacity.normalised_profit
     record = accounts.capacity_record(
         terms,
         schedule.capacity_kw.to_numpy(),
-        accounts.chatters(alternative.u, data.grid),
+        accounts.chatters(alternative.u, plant.grid),
         objective=objective,
         lower_bound=lower_bound,
         normalised_profit=normalised_profit,
-        profit=normalised_profit * data.money_per_unit,
-        gap_money=None if lower_bound is None else (objective - lower_bound) * data.money_per_unit,
+        profit=normalised_profit * plant.money_per_unit,
+        gap_money=None if lower_bound is None else (objective - lower_bound) * plant.money_per_unit,
     )
     summary = summary_of(scenario, terms, asset.ipopt.description, usage, record)
-    summary["initial_c"] = next(iter(data.start_c.values()))
-    if data.band.warning:
-        summary["warnings"].append(data.band.warning)
+    summary["initial_c"] = next(iter(plant.start_c.values()))
+    if plant.band.warning:
+        summary["warnings"].append(plant.band.warning)
     if capacity and capacity.warning:
         summary["warnings"].append(capacity.warning)
-    if config.bid and not data.is_linear:
+    if config.bid and not plant.is_linear:
         summary["warnings"].append("A bid is not supported for a nonlinear building, so none was made.")
     return Plan(scenario=scenario, summary=summary, schedule=schedule)
 
@@ -139,7 +139,7 @@ def with_margins(plan: Plan, asset: Asset, plain_reference: Schedule, plain_bid:
     plain, bid = accounts.usage_record(asset.terms, plain_reference, 0), summary["bid"]
     summary["margins"] = {
         "confidence": confidence,
-        "inset_k": max(data.inset_k for data in asset.buildings),
+        "inset_k": max(plant.comfort_margin_k for plant in asset.plants),
         "reference_kwh": summary["reference"]["energy_kwh"] - plain["energy_kwh"],
         "reference_cost": summary["reference"]["cost"] - plain["cost"],
         "withheld_kwh": plain_bid.energy_kwh - bid["energy_kwh"] if plain_bid and bid else 0.0,

@@ -7,8 +7,8 @@ import numpy as np
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import Call
 from dtu_pyomo.core.grid import Grid
+from dtu_pyomo.plant.terms import TradingTerms
 from dtu_pyomo.problems.asset import Schedule
-from dtu_pyomo.problems.given.terms import TradingTerms
 
 
 def moved_kwh(terms: TradingTerms, reference: Schedule, called: Schedule, calls: Sequence[Call]) -> float:

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from dtu_pyomo.config.buildings import OUTDOOR, Carnot, OneNode, Plant, RcNetwork
+from dtu_pyomo.config.buildings import OUTDOOR, BuildingSection, Carnot, OneNode, RcNetwork
 from dtu_pyomo.config.schema import (
     MAX_COLLOCATION_POINTS,
     BidRules,
     Limits,
-    Solver,
+    SolverSettings,
     Weather,
 )
 from dtu_pyomo.config.section import Fault
@@ -61,7 +61,7 @@ def overlaps_without_a_horizon(given: object) -> Iterator[Fault]:
         yield from numbered_faults([Call(item.start_min, item.end_min, item.power_kw) for item in given], None)
 
 
-def size_faults(building: Plant, solver: Solver, grid: Grid) -> Iterator[Fault]:
+def size_faults(building: BuildingSection, solver: SolverSettings, grid: Grid) -> Iterator[Fault]:
     """On the coarsest mesh. A fast node needs a finer one, which is checked once the equations are known."""
     nodes = len(building.nodes) if isinstance(building, RcNetwork) else len(getattr(building, "initial_c", ["room"]))
     if (points := grid.steps * nodes * solver.order) > MAX_COLLOCATION_POINTS:
@@ -72,7 +72,7 @@ def size_faults(building: Plant, solver: Solver, grid: Grid) -> Iterator[Fault]:
         )
 
 
-def _building_faults(building: Plant, weather: Weather | None, grid: Grid) -> Iterator[Fault]:
+def _building_faults(building: BuildingSection, weather: Weather | None, grid: Grid) -> Iterator[Fault]:
     if isinstance(building, OneNode):
         off_c, on_c = per_step(building.off_temperature_c, grid), building.on_temperature_c
         cooling = building.mode == "cooling"
@@ -89,7 +89,7 @@ def _building_faults(building: Plant, weather: Weather | None, grid: Grid) -> It
             yield Fault(("weather", "outdoor_c"), "missing, and this building depends on it; add this key")
 
 
-def _lacks_its_sunshine(building: Plant, weather: Weather | None, grid: Grid) -> bool:
+def _lacks_its_sunshine(building: BuildingSection, weather: Weather | None, grid: Grid) -> bool:
     if grid.start_s is None or weather is None or weather.irradiance_w_per_m2 != 0:
         return False
     if not (isinstance(building, RcNetwork) and building.log and building.log.solar):

@@ -14,7 +14,7 @@ from dtu_pyomo.config.schema import (
     BidRules,
     Instruction,
     InstructionFile,
-    Solver,
+    SolverSettings,
 )
 from dtu_pyomo.config.section import Fault, Key, Section
 from dtu_pyomo.config.varying import Role, SeriesFile, Values, per_step
@@ -61,7 +61,7 @@ class _Resolver:
         done = self.result.sections
         if "building" in self.given:
             self.result.faults += checks.size_faults(
-                self.given["building"], self.given.get("solver", Solver()), self.grid
+                self.given["building"], self.given.get("solver", SolverSettings()), self.grid
             )
         for name, section in self.given.items():
             before = len(self.result.faults)

@@ -9,19 +9,19 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from dtu_pyomo.capacity.patterns import solve_capacity
+from dtu_pyomo.capacity.problem import CapacityProblem
 from dtu_pyomo.config.schema import calls_in
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import asked_kw
 from dtu_pyomo.core.errors import InputError
 from dtu_pyomo.fitting.history import started
+from dtu_pyomo.plant.plant import Plant
 from dtu_pyomo.problems.asset import Schedule, asset_for
-from dtu_pyomo.problems.given.data import ProblemData
 from dtu_pyomo.problems.solving import solve_delivery, solve_reference
 from dtu_pyomo.report.charts import BLUE, ORANGE, VERMILION, Axis, Chart, Style, Trace, limit_traces
 from dtu_pyomo.results import accounts
 from dtu_pyomo.scenario.scenario import Scenario, inputs_of
-from dtu_pyomo.search.patterns import solve_capacity
-from dtu_pyomo.search.stakes import Stakes
 from dtu_pyomo.studies.slsqp import AppendixA, Settings
 from dtu_pyomo.studies.study import Study
 
@@ -78,10 +78,10 @@ def compare(
         )
     config = inputs_of(started(scenario)).config
     asset, calls = asset_for(config), calls_in(config)
-    data = asset.data
-    rival = AppendixA(data, Settings(theta, epsilon, terminal_weight))
+    plant = asset.plant
+    rival = AppendixA(plant, Settings(theta, epsilon, terminal_weight))
     runs = [_timed("reference", "ipopt", lambda: solve_reference(asset).u)]
-    reference, asked = runs[0].u, asked_kw(calls, data.grid) / data.terms.max_power_kw
+    reference, asked = runs[0].u, asked_kw(calls, plant.grid) / plant.terms.max_power_kw
     runs.append(_timed("capacity", "ipopt", lambda: solve_capacity(asset, reference).schedule.u))
     rivals: dict[str, Callable[[Array], Array]] = {
         "reference": rival.reference,
@@ -91,17 +91,17 @@ def compare(
         runs.append(_timed("delivery", "ipopt", lambda: solve_delivery(asset, reference, calls).u))
         rivals["delivery"] = partial(rival.delivery, reference, asked)
 
-    score = partial(_score, data, reference)
-    random = np.random.default_rng(seed).random((starts - 1, data.grid.steps)) * data.terms.cap
+    score = partial(_score, plant, reference)
+    random = np.random.default_rng(seed).random((starts - 1, plant.grid.steps)) * plant.terms.cap
     for problem, method in rivals.items():
-        first = data.terms.cap / 2 if problem == "reference" else reference
+        first = plant.terms.cap / 2 if problem == "reference" else reference
         tries = [_timed(problem, "slsqp", partial(method, start)) for start in (first, *random)]
         scores = list(map(score, tries))
         # A start that has failed outright may score anything, so it wins only if all have.
         best = min(range(starts), key=lambda i: (scores[i]["violation_k"] > _NEAR_THE_LIMITS_K, scores[i]["objective"]))
         runs += [tries[0], _Run(problem, "slsqp_best", tries[best].u, sum(run.seconds for run in tries))]
     runs.sort(key=lambda run: list(rivals).index(run.problem))
-    return Study(_noted(pd.DataFrame(map(score, runs))), "compare", partial(_draw, data, runs))
+    return Study(_noted(pd.DataFrame(map(score, runs))), "compare", partial(_draw, plant, runs))
 
 
 def _timed(problem: str, method: str, run: Callable[[], Array]) -> _Run:
@@ -109,21 +109,21 @@ def _timed(problem: str, method: str, run: Callable[[], Array]) -> _Run:
     return _Run(problem, method, run(), time.perf_counter() - start)
 
 
-def _score(data: ProblemData, reference: Array, run: _Run) -> dict[str, Any]:
-    config, u = data.config, run.u
+def _score(plant: Plant, reference: Array, run: _Run) -> dict[str, Any]:
+    config, u = plant.config, run.u
     alpha = getattr(config.regularisation, run.problem)
-    objective, profit, short = data.objective(u, alpha), data.bill(reference) - data.bill(u), 0.0
+    objective, profit, short = plant.objective(u, alpha), plant.bill(reference) - plant.bill(u), 0.0
     if run.problem == "capacity":
-        stakes = Stakes(data, reference, alpha)
-        objective, profit = stakes.value(u), stakes.profit(u) * data.money_per_unit
+        capacity = CapacityProblem(plant, reference, alpha)
+        objective, profit = capacity.value(u), capacity.profit(u) * plant.money_per_unit
     if run.problem == "delivery":
-        before, after = (Schedule(power, data.bill(power)) for power in (reference, u))
-        record = accounts.delivery_record(config, data.terms, before, after, objective, calls_in(config), None)
+        before, after = (Schedule(power, plant.bill(power)) for power in (reference, u))
+        record = accounts.delivery_record(config, plant.terms, before, after, objective, calls_in(config), None)
         profit, short = record["profit"], record["shortfall_kwh"]
     scores = {
         "objective": objective,
         "profit": profit,
-        "violation_k": data.band.violation_k(data.replay(u)),
+        "violation_k": plant.band.violation_k(plant.replay(u)),
         "shortfall_kwh": short,
     }
     return {"problem": run.problem, "method": run.method, **scores, "seconds": run.seconds}
@@ -145,11 +145,11 @@ def _noted(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(note=[note(row) for _, row in table.iterrows()])
 
 
-def _draw(data: ProblemData, runs: list[_Run]) -> "Picture":
+def _draw(plant: Plant, runs: list[_Run]) -> "Picture":
     from dtu_pyomo.report.plots import draw
 
-    problems, start_c = list(dict.fromkeys(run.problem for run in runs)), next(iter(data.start_c.values()))
-    limits = limit_traces(data.band.min_c, data.band.max_c)
+    problems, start_c = list(dict.fromkeys(run.problem for run in runs)), next(iter(plant.start_c.values()))
+    limits = limit_traces(plant.band.min_c, plant.band.max_c)
 
     def traces(problem: str, values: Callable[[Array], Array]) -> list[Trace]:
         return [
@@ -159,13 +159,13 @@ def _draw(data: ProblemData, runs: list[_Run]) -> "Picture":
         ]
 
     def temperature_c(u: Array) -> Array:
-        return np.r_[start_c, data.replay(u).end_c]
+        return np.r_[start_c, plant.replay(u).end_c]
 
     columns = [
         [
             Chart("Temperature", "°C", traces(problem, temperature_c) + limits, heading=problem.capitalize()),
-            Chart("Power", "kW", traces(problem, partial(accounts.power_kw, data.terms))),
+            Chart("Power", "kW", traces(problem, partial(accounts.power_kw, plant.terms))),
         ]
         for problem in problems
     ]
-    return draw(f"{data.config.name}: IPOPT and SLSQP", Axis.of(data.grid), columns)
+    return draw(f"{plant.config.name}: IPOPT and SLSQP", Axis.of(plant.grid), columns)

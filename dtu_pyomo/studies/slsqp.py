@@ -10,8 +10,8 @@ from scipy.special import expit
 
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import InputError
+from dtu_pyomo.plant.plant import Plant
 from dtu_pyomo.problems.capacity import payment_weights
-from dtu_pyomo.problems.given.data import ProblemData
 
 MAX_STEPS = 1440
 MAX_ITERATIONS = 1000
@@ -34,56 +34,56 @@ class Settings:
 class AppendixA:
     """The three problems of one building as the paper solves them, for `compare` to set against IPOPT."""
 
-    def __init__(self, data: ProblemData, settings: Settings) -> None:
-        if len(data.start_c) > 1 or not data.is_linear or np.ptp(data.rates.state) > 1e-12:
+    def __init__(self, plant: Plant, settings: Settings) -> None:
+        if len(plant.start_c) > 1 or not plant.is_linear or np.ptp(plant.rates.state) > 1e-12:
             raise InputError(
                 "building: Appendix A rests on equation 12, so it covers only a linear building with one node; "
                 "compare on one of those."
             )
-        if data.grid.steps > MAX_STEPS:
+        if plant.grid.steps > MAX_STEPS:
             raise InputError(
                 f"horizon: SLSQP is dense, so compare is limited to {MAX_STEPS:,} steps; use longer steps."
             )
-        self.data, self.settings, self.step_min = data, settings, data.grid.step_min
-        step = data.rates.after(self.step_min)
+        self.plant, self.settings, self.step_min = plant, settings, plant.grid.step_min
+        step = plant.rates.after(self.step_min)
         self._decay, self._push, self._drift = step.state[0, 0, 0], step.power[:, 0], step.constant[:, 0]
-        self._price = data.full_power_cost / data.money_per_unit
-        self._pay = payment_weights(data)
+        self._price = plant.full_power_cost / plant.money_per_unit
+        self._pay = payment_weights(plant)
         # The trapezoid rule on the step ends; the start is inside the limits and adds nothing.
-        self._weights_min = np.append(np.full(data.grid.steps - 1, self.step_min), self.step_min / 2)
+        self._weights_min = np.append(np.full(plant.grid.steps - 1, self.step_min), self.step_min / 2)
 
     def reference(self, start: Array) -> Array:
-        return self._minimise(lambda u: self.energy(u, self.data.config.regularisation.reference), [], start)
+        return self._minimise(lambda u: self.energy(u, self.plant.config.regularisation.reference), [], start)
 
     def capacity(self, reference: Array, start: Array) -> Array:
-        data = self.data
-        allowed = float(self._price @ reference) - data.config.market.min_profit / data.money_per_unit
+        plant = self.plant
+        allowed = float(self._price @ reference) - plant.config.market.min_profit / plant.money_per_unit
 
         def profit_margin(u: Array) -> Graded:  # constraint (iv) of equation 14
             cost, gradient = self.net_cost(u, reference, 0)
             return allowed - cost, -gradient
 
         return self._minimise(
-            lambda u: self.net_cost(u, reference, data.config.regularisation.capacity), [profit_margin], start
+            lambda u: self.net_cost(u, reference, plant.config.regularisation.capacity), [profit_margin], start
         )
 
     def delivery(self, reference: Array, asked: Array, start: Array) -> Array:
         margin = self._within_epsilon(lambda u: self.instruction_loss(u, reference, asked))
-        return self._minimise(lambda u: self.energy(u, self.data.config.regularisation.delivery), [margin], start)
+        return self._minimise(lambda u: self.energy(u, self.plant.config.regularisation.delivery), [margin], start)
 
     def energy(self, u: Array, alpha: float) -> Graded:
         return self._price @ u + alpha * self.step_min * (u @ u), self._price + 2 * alpha * self.step_min * u
 
     def net_cost(self, u: Array, reference: Array, alpha: float) -> Graded:
         """Equation 15 with the smoothed ramp."""
-        theta, sign = self.settings.theta, self.data.terms.sign
+        theta, sign = self.settings.theta, self.plant.terms.sign
         sharpened = theta * sign * (u - reference)
         cost, gradient = self.energy(u, alpha)
         return cost - self._pay @ np.logaddexp(0, sharpened) / theta, gradient - sign * self._pay * expit(sharpened)
 
     def temperature_loss(self, u: Array) -> Graded:
         """C1 of A.4, from A.1 and A.3. The gradient comes from one backward pass."""
-        band, (start_c,) = self.data.band, self.data.start_c.values()
+        band, (start_c,) = self.plant.band, self.plant.start_c.values()
         recurrence = [1, -self._decay]  # equation 12
         x = lfilter([1], recurrence, self._push * u + self._drift, zi=[self._decay * start_c])[0]
         psi = np.minimum((band.end_max_c - x) * (x - band.end_min_c), 0)
@@ -95,7 +95,7 @@ class AppendixA:
 
     def instruction_loss(self, u: Array, reference: Array, asked: Array) -> Graded:
         """C2 of A.4, from A.2 and A.3. Calls cover whole steps, so their indicator needs no smoothing."""
-        sign = self.data.terms.sign
+        sign = self.plant.terms.sign
         psi = np.where(asked > 0, np.minimum(sign * (u - reference) - asked, 0), 0)
         return self.step_min * (psi @ psi), 2 * self.step_min * sign * psi
 
@@ -111,7 +111,7 @@ class AppendixA:
     def _minimise(self, objective: Function, margins: list[Function], start: Array) -> Array:
         margins = [self._within_epsilon(self.temperature_loss), *margins]
         constraints = [{"type": "ineq", "fun": lambda u, m=m: m(u)[0], "jac": lambda u, m=m: m(u)[1]} for m in margins]
-        cap = self.data.terms.cap
+        cap = self.plant.terms.cap
         bounds, options = [(0, top) for top in cap], {"maxiter": MAX_ITERATIONS}
         result = minimize(
             objective, start, jac=True, method="SLSQP", bounds=bounds, constraints=constraints, options=options

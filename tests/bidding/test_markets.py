@@ -14,15 +14,15 @@ from pytest import approx
 
 import dtu_pyomo as dtu
 from dtu_pyomo.bidding import search
+from dtu_pyomo.bidding.cases import cases_of
 from dtu_pyomo.bidding.integer import relaxed_most
 from dtu_pyomo.bidding.times.choices import Choices
-from dtu_pyomo.bidding.times.hull import Hull
-from dtu_pyomo.bidding.times.limits import Limits
+from dtu_pyomo.bidding.times.feasibility_cuts import FeasibilityCuts
+from dtu_pyomo.bidding.times.hull import BidHull
 from dtu_pyomo.bidding.times.local import improve
-from dtu_pyomo.bidding.times.plant import PlantRows
 from dtu_pyomo.bidding.times.pricing import Pricer
 from dtu_pyomo.bidding.times.proof import proven_most
-from dtu_pyomo.bidding.worlds import worlds_of
+from dtu_pyomo.bidding.times.subproblem import PlantRows
 from dtu_pyomo.driver import plan_to_run
 from dtu_pyomo.problems.asset import asset_for
 from dtu_pyomo.problems.solving import solve_reference
@@ -118,17 +118,17 @@ def test_no_ceiling_is_below_what_any_times_earn(seed):
     config = small_case(seed, ALL if seed > 3 else [])
     asset = asset_for(inputs_of(dtu.Scenario(**config)).config)
     reference = solve_reference(asset)
-    choices = Choices(asset.terms, reference.u, asset.data.config.bid)
-    rows = [PlantRows(world, 1) for world in worlds_of(asset, reference)]
-    pricer = Pricer(choices, rows[0], Limits(choices, rows[0], rows[-1]))
+    choices = Choices(asset.terms, reference.u, asset.plant.config.bid)
+    rows = [PlantRows(world, 1) for world in cases_of(asset, reference)]
+    pricer = Pricer(choices, rows[0], FeasibilityCuts(choices, rows[0], rows[-1]))
     improve(pricer, lambda: False)
-    worlds = worlds_by_hand(config, reference.u * asset.terms.max_power_kw, asset.data.inset_k)
+    worlds = worlds_by_hand(config, reference.u * asset.terms.max_power_kw, asset.plant.inset_k)
     listing = Listing(config["market"], config["bid"], *(World([own], [kw]) for own, kw in worlds))
     profits = {times: listing.expected_profit(times) for times in all_times(STEPS, 1, 2)}
     rounding = 2e-4 * max(profits.values())
     assert all(pricer.ceilings.under_each(times).min() >= profit - rounding for times, profit in profits.items())
     assert relaxed_most(asset, reference, pricer) >= max(profits.values()) - rounding
-    assert Hull(asset, reference, choices, pricer.limits.found).most >= max(profits.values()) - rounding
+    assert BidHull(asset, reference, choices, pricer.limits.found).most >= max(profits.values()) - rounding
     for work in (0, 500, np.inf):  # a proof that is cut short
         until = pricer.work + work
         assert proven_most(pricer, lambda until=until: pricer.work > until) >= max(profits.values()) - rounding
@@ -165,7 +165,7 @@ def test_a_pools_bid_is_the_listings_best(seed, write):
     table = write("members.csv", f"name,building.file\nA,{files[0]}\nB,{files[1]}\n")
     plan = dtu.solve_fleet(dtu.Scenario(**config, members=table), alone=False)
     references_kw = plan.member_schedules.reference_kw.to_numpy().reshape(2, -1)
-    insets_k = [asset_for(inputs_of(dtu.Scenario(**own)).config).data.inset_k for own in (config, other)]
+    insets_k = [asset_for(inputs_of(dtu.Scenario(**own)).config).plant.comfort_margin_k for own in (config, other)]
     by_member = map(worlds_by_hand, (config, other), references_kw, insets_k)
     worlds = [World(*zip(*members, strict=True)) for members in zip(*by_member, strict=True)]
     listed = Listing(config["market"], config["bid"], *worlds).best()

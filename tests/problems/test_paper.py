@@ -68,11 +68,11 @@ def test_equations_17_to_19(plan):
 
 
 def test_equations_20_22_and_23_by_simulation(paper):
-    from dtu_pyomo.problems.given.data import ProblemData
+    from dtu_pyomo.plant.plant import Plant
     from dtu_pyomo.scenario.scenario import inputs_of
 
     pull_down_min = 120 * math.log((27 - 10) / (18 - 10))
-    data = ProblemData.of(
+    data = Plant.of(
         inputs_of(paper.replace({"horizon": {"duration_min": 2 * pull_down_min, "step_min": pull_down_min}})).config
     )
     assert data.replay(np.array([1, 0.32 + (27 - 18) / (35 - 10)])).end_c == approx([18, 18], abs=1e-5)

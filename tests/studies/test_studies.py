@@ -10,8 +10,8 @@ from pytest import approx
 from scipy.optimize import approx_fprime
 
 import dtu_pyomo as dtu
+from dtu_pyomo.plant.plant import Plant
 from dtu_pyomo.problems import asset
-from dtu_pyomo.problems.given.data import ProblemData
 from dtu_pyomo.scenario.scenario import inputs_of
 from dtu_pyomo.solvers.shelf import Shelf
 from dtu_pyomo.studies import sweeping
@@ -21,7 +21,7 @@ from dtu_pyomo.studies.slsqp import AppendixA, Settings
 @pytest.mark.parametrize("seed", range(4))
 def test_slsqps_losses_and_gradients(seed):
     config = random_config(seed, awkward=True)
-    method = AppendixA(ProblemData.of(inputs_of(dtu.Scenario(**config)).config), Settings(theta=20, terminal_weight=3))
+    method = AppendixA(Plant.of(inputs_of(dtu.Scenario(**config)).config), Settings(theta=20, terminal_weight=3))
     u, reference, asked = np.random.default_rng(seed).uniform(size=(3, 8)) + np.array([[0.5], [0], [0]])
     for graded in (
         method.temperature_loss,

@@ -6,7 +6,7 @@ from helpers import random_config, series
 from pytest import approx
 
 import dtu_pyomo as dtu
-from dtu_pyomo.problems.given.data import ProblemData
+from dtu_pyomo.plant.plant import Plant
 from dtu_pyomo.scenario.scenario import inputs_of
 from dtu_pyomo.thermal.linear import rates_of
 from dtu_pyomo.thermal.replay import replay
@@ -31,7 +31,7 @@ def test_the_exact_replay_agrees_with_lsoda(seed):
         nodes["air"]["capacity_kwh_per_k"] *= 10 ** random.uniform(-2, 0)
         nodes["mass1"] |= {"solar_aperture_m2": 20, "gains_kw": series(random.uniform(0, 9, 8), 30)}
         config["building"] |= {"cop": series(random.uniform(2, 4, 8), 30), "nodes": dict(reversed(nodes.items()))}
-    data = ProblemData.of(inputs_of(dtu.Scenario(**config)).config)
+    data = Plant.of(inputs_of(dtu.Scenario(**config)).config)
     start_c = {name: random.uniform(15, 25) for name in data.start_c}
     arguments = (start_c, data.conditions, random.uniform(0, data.terms.max_power_kw, 8), 30)
 

@@ -10,7 +10,7 @@ from dtu_pyomo.config.schema import BidRules
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import Call, as_blocks
 from dtu_pyomo.core.grid import TINY_MIN
-from dtu_pyomo.problems.given.terms import POWER_TOLERANCE, TradingTerms
+from dtu_pyomo.plant.terms import POWER_TOLERANCE, TradingTerms
 
 Times = tuple[tuple[int, int], ...]
 """Each block's first period and the period after its last, in order."""

@@ -13,13 +13,13 @@ import numpy as np
 from scipy import sparse
 
 from dtu_pyomo.bidding.times.choices import Choices, Times
-from dtu_pyomo.bidding.times.limits import Limit
-from dtu_pyomo.bidding.times.plant import work_of
-from dtu_pyomo.bidding.times.sheet import Sheet, Sum
+from dtu_pyomo.bidding.times.feasibility_cuts import FeasibilityCut
+from dtu_pyomo.bidding.times.subproblem import work_of
+from dtu_pyomo.capacity.ranges import ranges_of
 from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.plant.plant import Plant
 from dtu_pyomo.problems.asset import Asset, Schedule
-from dtu_pyomo.problems.given.data import ProblemData
-from dtu_pyomo.search.ranges import ranges_of
+from dtu_pyomo.solvers.builder import ProgrammeBuilder, Sum
 from dtu_pyomo.solvers.programme import LoadedProgramme, Solution
 
 _ROUNDING = 1e-3
@@ -30,26 +30,28 @@ _MOST_STATES, _MOST_BLOCKS = 1500, 5000
 
 
 def is_small(asset: Asset, choices: Choices) -> bool:
-    states = asset.terms.grid.steps * sum(len(data.start_c) for data in asset.buildings)
+    states = asset.terms.grid.steps * sum(len(plant.start_c) for plant in asset.plants)
     return states <= _MOST_STATES and 0 < choices.worth_listing().sum() <= _MOST_BLOCKS
 
 
-class Hull:
+class BidHull:
     """Notice and margins count in it only as far as `choices` and `limits` know of them."""
 
-    def __init__(self, asset: Asset, reference: Schedule, choices: Choices, limits: Sequence[Limit]) -> None:
-        terms, sheet = asset.terms, Sheet()
+    def __init__(
+        self, asset: Asset, reference: Schedule, choices: Choices, feasibility_cuts: Sequence[FeasibilityCut]
+    ) -> None:
+        terms, sheet = asset.terms, ProgrammeBuilder()
         self._blocks = np.argwhere(choices.worth_listing())
         self._weights = sheet.columns((2, len(self._blocks)), 0, 1)
         """Of each block at its least power, and at its most."""
         power, on, self._starts = offer = self._by_period(sheet, choices)
-        for limit in limits:
-            sheet.total(np.ravel(offer), limit.weights.ravel(), limit.most)
+        for cut in feasibility_cuts:
+            sheet.total(np.ravel(offer), cut.weights.ravel(), cut.most)
         steps = np.array([period.steps for period in choices.periods])
         moved: Sum = []
-        for data, copies in zip(asset.buildings, asset.copies, strict=True):
-            on_u = _building(sheet, data, terms.call_probability * copies, steps, on, self._starts)
-            moved.append((on_u, terms.sign * copies * data.terms.max_power_kw / terms.max_power_kw))
+        for plant, copies in zip(asset.plants, asset.copies, strict=True):
+            on_u = _building(sheet, plant, terms.call_probability * copies, steps, on, self._starts)
+            moved.append((on_u, terms.sign * copies * plant.terms.max_power_kw / terms.max_power_kw))
         origin = choices.origin if terms.sign > 0 else choices.origin - terms.cap
         sheet.rows([*moved, (on[:, None], -origin[steps]), (power[:, None], -1)], lower=0)
         programme = sheet.programme()
@@ -100,7 +102,7 @@ class Hull:
         self._solves += 1
         return self._loaded.solve()
 
-    def _by_period(self, sheet: Sheet, choices: Choices) -> tuple[Array, Array, Array]:
+    def _by_period(self, sheet: ProgrammeBuilder, choices: Choices) -> tuple[Array, Array, Array]:
         """The weighted power in each period, the weight that is on, and the weight that starts."""
         (firsts, ends), weights, count = np.tile(self._blocks.T, 2), self._weights.ravel(), choices.count
         powers = np.r_[np.full(len(self._blocks), choices.least), choices.most[tuple(self._blocks.T)]]
@@ -114,16 +116,18 @@ class Hull:
         return power, on, starts
 
 
-def _building(sheet: Sheet, data: ProblemData, bill_weight: float, steps: Array, on: Array, starts: Array) -> Array:
+def _building(
+    sheet: ProgrammeBuilder, plant: Plant, bill_weight: float, steps: Array, on: Array, starts: Array
+) -> Array:
     """Returns the power of the share that is on, by period and step."""
-    (low_c, high_c), cap, nodes = ranges_of(data), data.terms.cap, len(data.start_c)
+    (low_c, high_c), cap, nodes = ranges_of(plant), plant.terms.cap, len(plant.start_c)
     edges = np.c_[steps, steps[:, -1] + 1]
     u, state_c = (
-        sheet.columns(len(cap), 0, cap, bill_weight * data.full_power_cost),
+        sheet.columns(len(cap), 0, cap, bill_weight * plant.full_power_cost),
         sheet.columns(low_c.shape, low_c, high_c),
     )
     on_u, on_c = sheet.columns(steps.shape, 0, cap[steps]), sheet.columns((*edges.shape, nodes))
-    step, share = data.exact_step, on[:, None, None]
+    step, share = plant.exact_step, on[:, None, None]
 
     def stepped(before_c: Array, power: Array, after_c: Array, k: Array) -> Sum:
         held = [(before_c[..., [node]], step.state[k][..., node]) for node in range(nodes)]

@@ -27,7 +27,7 @@ def learn_limits(pricer: Pricer, spent: Spent) -> None:
         for start in range(0, choices.count - length + 1, max(length // _GROWTH, choices.shortest)):
             if spent():
                 return
-            pricer.limits.learn_most(start, start + length)
+            pricer.feasibility_cuts.learn_most(start, start + length)
         length *= _GROWTH
 
 
@@ -58,24 +58,24 @@ def try_all(pricer: Pricer, options: Iterable[Times], spent: Spent) -> None:
     untried = [times for times in dict.fromkeys(options) if times not in pricer.tried]
     if not untried:
         return
-    ceilings = pricer.ceilings
+    optimality_cuts = pricer.optimality_cuts
     number: dict[tuple[int, int], int] = {}
     numbers = [number.setdefault(block, len(number)) for times in untried for block in times]
     has_block = sparse.csr_matrix((np.ones(len(numbers)), numbers, np.cumsum([0, *map(len, untried)])))
     (starts, ends), firsts = np.transpose(list(number)), np.array([times[0][0] for times in untried])
-    ceilings.work += _WORK_A_BLOCK * len(numbers)
+    optimality_cuts.work += _WORK_A_BLOCK * len(numbers)
 
-    most, since = np.full(len(untried), np.inf), max(ceilings.count - _LATEST, 0)
+    most, since = np.full(len(untried), np.inf), max(optimality_cuts.count - _LATEST, 0)
     while not spent():
-        if since < ceilings.count:
-            under = has_block @ ceilings.of_blocks(starts, ends, since) + ceilings.if_first(firsts, since)
-            ceilings.charge(len(numbers) * under.shape[1])
-            most, since = np.minimum(most, under.min(axis=1)), ceilings.count
+        if since < optimality_cuts.count:
+            under = has_block @ optimality_cuts.of_blocks(starts, ends, since) + optimality_cuts.if_first(firsts, since)
+            optimality_cuts.charge(len(numbers) * under.shape[1])
+            most, since = np.minimum(most, under.min(axis=1)), optimality_cuts.count
         best = int(most.argmax())
         if most[best] <= pricer.to_beat:
             return
         most[best] = -np.inf
-        if ceilings.under_each(untried[best]).min(initial=np.inf) > pricer.to_beat:
+        if optimality_cuts.under_each(untried[best]).min(initial=np.inf) > pricer.to_beat:
             pricer.price(untried[best])
 
 

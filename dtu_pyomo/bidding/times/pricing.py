@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from dtu_pyomo.bidding.times.ceilings import Ceilings
 from dtu_pyomo.bidding.times.choices import Choices, Times
-from dtu_pyomo.bidding.times.limits import SHORT, Limit, Limits
-from dtu_pyomo.bidding.times.plant import LoadedPlant, PlantRows
+from dtu_pyomo.bidding.times.feasibility_cuts import SHORT, FeasibilityCut, FeasibilityCuts
+from dtu_pyomo.bidding.times.optimality_cuts import OptimalityCuts
+from dtu_pyomo.bidding.times.subproblem import LoadedPlant, PlantRows
 from dtu_pyomo.core.arrays import Array, SparseMatrix
-from dtu_pyomo.problems.given.terms import POWER_TOLERANCE
+from dtu_pyomo.plant.terms import POWER_TOLERANCE
 from dtu_pyomo.solvers.matrices import Rows
 from dtu_pyomo.solvers.programme import RELATIVE_GAP, Programme, Solution
 
@@ -41,24 +41,24 @@ NO_BID = Priced(0.0, (), np.empty(0))
 class Pricer:
     """Tries times. It keeps the best bid that it has seen, and all that it has learned of the rest."""
 
-    def __init__(self, choices: Choices, expected: PlantRows, limits: Limits) -> None:
-        self.choices, self.limits, self.ceilings = choices, limits, Ceilings(choices)
+    def __init__(self, choices: Choices, nominal: PlantRows, feasibility_cuts: FeasibilityCuts) -> None:
+        self.choices, self.feasibility_cuts, self.optimality_cuts = choices, feasibility_cuts, OptimalityCuts(choices)
         self.best = NO_BID
         self.tried: set[Times] = {()}
         self.unsettled = 0.0
         """The most that could be earned at times whose pricing was cut short."""
         probability = choices.terms.call_probability
-        in_play = float(np.abs(choices.pay).sum() + probability * np.abs(expected.costs).sum())
+        in_play = float(np.abs(choices.pay).sum() + probability * np.abs(nominal.costs).sum())
         self._money = in_play / max(choices.count, 1) or 1.0
         """The programme's unit."""
-        self._uncalled_cost = probability * float((expected.costs * expected.uncalled_u).sum())
-        self._plant = LoadedPlant(expected, self._own_part(), self._floors(), probability / self._money)
+        self._uncalled_cost = probability * float((nominal.costs * nominal.uncalled_u).sum())
+        self._plant = LoadedPlant(nominal, self._own_part(), self._floors(), probability / self._money)
         self._any_change = 1 + choices.most.max(initial=0)
-        self._limit_rows: dict[int, Limit] = {}
+        self._limit_rows: dict[int, FeasibilityCut] = {}
 
     @property
     def work(self) -> float:
-        return self._plant.work + self.limits.work + self.ceilings.work
+        return self._plant.work + self.feasibility_cuts.work + self.optimality_cuts.work
 
     @property
     def to_beat(self) -> float:
@@ -103,12 +103,12 @@ class Pricer:
                 return None
             if self._plant.tightened(solution):
                 continue
-            broken = self.limits.broken_by(times, solution.values[starts])
+            broken = self.feasibility_cuts.broken_by(times, solution.values[starts])
             if not broken:
                 return Priced(profit, times, solution.values[starts])
-            for limit in broken:
-                weights = np.concatenate([limit.weights, np.zeros(self.choices.count), -1], axis=None)
-                self._limit_rows[self._plant.add_limit(weights, limit.most)] = limit
+            for cut in broken:
+                weights = np.concatenate([cut.weights, np.zeros(self.choices.count), -1], axis=None)
+                self._limit_rows[self._plant.add_limit(weights, cut.most)] = cut
         self.unsettled = max(self.unsettled, profit)
         return None
 
@@ -129,10 +129,10 @@ class Pricer:
         choices, money = self.choices, self._money
         base, slope = self._plant.tangent(solution)
         weights, allowed = np.zeros((_CHANGE, choices.count)), 0.0
-        for row, limit in self._limit_rows.items():
+        for row, cut in self._limit_rows.items():
             if (price := -solution.row_duals[row]) > 0:
-                weights, allowed = weights + price * limit.weights, allowed + price * limit.most
-        self.ceilings.add(
+                weights, allowed = weights + price * cut.weights, allowed + price * cut.most
+        self.optimality_cuts.add(
             per_power=choices.pay - money * (choices.by_period(slope) + weights[_POWER]),
             per_period=-money * (choices.by_period(slope * choices.origin) + weights[_ON]),
             per_start=-money * weights[_STARTS],

@@ -15,7 +15,7 @@ def proven_most(pricer: Pricer, spent: Spent) -> float:
     """Search until no bid can be better, or the work is spent. Returns what no bid's expected profit can pass."""
     if not pricer.choices.most.any():
         return pricer.to_beat
-    if not pricer.ceilings.count:
+    if not pricer.optimality_cuts.count:
         return math.inf
     tree = _Tree(pricer)
     beginnings: list[tuple[float, Times]] = [(-tree.most_after(()), ())]
@@ -43,7 +43,7 @@ class _Tree:
 
     def __init__(self, pricer: Pricer) -> None:
         self._choices = choices = pricer.choices
-        self._ceilings = pricer.ceilings
+        self._optimality_cuts = pricer.optimality_cuts
         self._blocks = np.argwhere(choices.worth_listing())
         self._added = np.empty((len(self._blocks), 0))
         self._later = np.empty((choices.most_blocks + 1, choices.count + 1, 0))
@@ -55,30 +55,30 @@ class _Tree:
             return float(self.next_blocks(())[2].max(initial=0))
         self._catch_up()
         later = self._later[self._choices.most_blocks - len(times), times[-1][1]]
-        return float((self._ceilings.under_each(times) + later).min())
+        return float((self._optimality_cuts.under_each(times) + later).min())
 
     def next_blocks(self, times: Times) -> tuple[Array, Array, Array]:
         """Each block that could follow, with the most that the bid can then earn if it is the last, and if not."""
         self._catch_up()
         first = np.searchsorted(self._blocks[:, 0], times[-1][1] if times else 0)
         blocks = self._blocks[first:]
-        so_far = self._ceilings.under_each(times) if times else self._ceilings.if_first(blocks[:, 0])
+        so_far = self._optimality_cuts.under_each(times) if times else self._optimality_cuts.if_first(blocks[:, 0])
         totals = so_far + self._added[first:]
-        self._ceilings.charge(totals.size)
+        self._optimality_cuts.charge(totals.size)
         if_last, left = totals.min(axis=1), self._choices.most_blocks - len(times) - 1
         return blocks, if_last, (totals + self._later[left, blocks[:, 1]]).min(axis=1) if left else if_last
 
     def _catch_up(self) -> None:
         since = self._added.shape[1]
-        if since == self._ceilings.count:
+        if since == self._optimality_cuts.count:
             return
         starts, ends = self._blocks.T
-        added = self._ceilings.of_blocks(starts, ends, since)
+        added = self._optimality_cuts.of_blocks(starts, ends, since)
         later = np.zeros((*self._later.shape[:2], added.shape[1]))
         periods, firsts = np.unique(starts, return_index=True)
         for left in range(1, len(later) - 1):
             later[left, periods] = np.maximum(np.maximum.reduceat(added + later[left - 1, ends], firsts), 0)
             later[left] = np.maximum.accumulate(later[left, ::-1])[::-1]
-            self._ceilings.charge(added.size)
+            self._optimality_cuts.charge(added.size)
         self._added, self._later = np.hstack([self._added, added]), np.dstack([self._later, later])
-        self._ceilings.charge(self._added.size + self._later.size)
+        self._optimality_cuts.charge(self._added.size + self._later.size)

@@ -12,7 +12,7 @@ import numpy as np
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import SolverError
 from dtu_pyomo.core.workers import Workers
-from dtu_pyomo.problems.equations import Plant, equations
+from dtu_pyomo.plant.programme import Sampled, equations
 from dtu_pyomo.solvers.programme import LoadedProgramme, Programme
 
 MEMBERS_A_TASK = 16
@@ -36,11 +36,11 @@ class _Question(NamedTuple):
 class PriceTakers:
     """A pool's members as separate programmes, in batches that are sent to the workers with each round's prices."""
 
-    def __init__(self, plants: Sequence[Plant], shares: Array, costs: Array, workers: Workers) -> None:
-        self.plants, self.shares, self.costs = list(plants), shares, costs
+    def __init__(self, sampleds: Sequence[Sampled], shares: Array, costs: Array, workers: Workers) -> None:
+        self.sampleds, self.shares, self.costs = list(sampleds), shares, costs
         self._workers = workers
-        self._batches = batches(len(plants))
-        self._programmes = workers.map(equations, [plants[batch] for batch in self._batches])
+        self._batches = batches(len(sampleds))
+        self._programmes = workers.map(equations, [sampleds[batch] for batch in self._batches])
 
     def answers(self, prices: Array) -> Array:
         """Normalised powers, by price, member and step."""
@@ -54,12 +54,12 @@ class PriceTakers:
         """What each member adds to the totals, given their powers by member and step."""
         return np.c_[self.shares[:, None] * powers, (self.costs * powers).sum(axis=1)]
 
-    def take(self, plants: Sequence[Plant]) -> None:
+    def take(self, sampleds: Sequence[Sampled]) -> None:
         """The same members, some of them refined."""
         for i, batch in enumerate(self._batches):
-            if any(new is not old for new, old in zip(plants[batch], self.plants[batch], strict=True)):
-                self._programmes[i] = equations(plants[batch])
-        self.plants = list(plants)
+            if any(new is not old for new, old in zip(sampleds[batch], self.sampleds[batch], strict=True)):
+                self._programmes[i] = equations(sampleds[batch])
+        self.sampleds = list(sampleds)
 
 
 def batches(members: int) -> list[slice]:

@@ -6,14 +6,14 @@ from functools import cache, cached_property
 import numpy as np
 from pyomo.core import Constraint, NonNegativeReals, Objective, Var
 
+from dtu_pyomo.bidding.cases import Case, cases_of
 from dtu_pyomo.bidding.trials import Deliveries
-from dtu_pyomo.bidding.worlds import World, worlds_of
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import Call, asked_kw
 from dtu_pyomo.fleet.split.solver import SplitSolver
+from dtu_pyomo.plant.terms import POWER_TOLERANCE
 from dtu_pyomo.problems import delivery
 from dtu_pyomo.problems.asset import Asset, Schedule
-from dtu_pyomo.problems.given.terms import POWER_TOLERANCE
 from dtu_pyomo.problems.notice import members_of, rest_of
 from dtu_pyomo.solvers.components import PyomoBlock, PyomoModel
 
@@ -38,8 +38,8 @@ class SplitTrials:
         outcome = loaded.solver.solve(_COST_GAP)
         if outcome is None:  # it is too near the limits to tell without the allowances that a delivery makes
             return Deliveries(pool, self._reference).least_bill(blocks)
-        members = zip(pool.copies, pool.buildings, members_of(self._reference), strict=True)
-        so_far = sum(copies * data.full_power_cost[:step] @ own.u[:step] for copies, data, own in members)
+        members = zip(pool.copies, pool.plants, members_of(self._reference), strict=True)
+        so_far = sum(copies * plant.full_power_cost[:step] @ own.u[:step] for copies, plant, own in members)
         return float(so_far + outcome.objective)
 
     def holds(self, blocks: Sequence[Call], step: int) -> bool:
@@ -61,7 +61,7 @@ class SplitTrials:
             problem.each_covers = Constraint(called, rule=lambda p, k: p.each[k] >= short[k])
             problem.objective = Objective(expr=problem.worst + sum(problem.each.values()) / len(called))
 
-        loaded = rest_of(*self._hardest, step).load("called block")
+        loaded = rest_of(*self._adverse, step).load("called block")
         loaded.pose("shortfall", declare)
         assert isinstance(loaded.solver, SplitSolver)
         return loaded.solver.reaches(POWER_TOLERANCE, _MOST_ROUNDS)
@@ -71,5 +71,5 @@ class SplitTrials:
         return np.minimum(asked_kw(blocks, terms.grid) / terms.max_power_kw, terms.room(self._origin))
 
     @cached_property
-    def _hardest(self) -> World:
-        return worlds_of(self._pool, self._reference)[-1]
+    def _adverse(self) -> Case:
+        return cases_of(self._pool, self._reference)[-1]

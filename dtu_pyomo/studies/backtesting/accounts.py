@@ -9,7 +9,7 @@ import pandas as pd
 
 from dtu_pyomo.config.varying import per_step
 from dtu_pyomo.core.units import price_unit
-from dtu_pyomo.problems.given.terms import money_per_kwh
+from dtu_pyomo.plant.terms import money_per_kwh
 from dtu_pyomo.report import text
 from dtu_pyomo.studies.backtesting.daily import Setting, Trade
 from dtu_pyomo.studies.backtesting.season import Season

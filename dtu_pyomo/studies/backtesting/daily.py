@@ -13,7 +13,7 @@ from dtu_pyomo.driver import plan_to_run
 from dtu_pyomo.fitting.history import started, with_start
 from dtu_pyomo.operation.control import control, uncalled_setpoints_c
 from dtu_pyomo.operation.deliver import deliver
-from dtu_pyomo.problems.given.terms import TradingTerms
+from dtu_pyomo.plant.terms import TradingTerms
 from dtu_pyomo.report.records import BlockRecord
 from dtu_pyomo.results.plan import Plan
 from dtu_pyomo.scenario.resolve import resolve

@@ -9,7 +9,7 @@ import pandas as pd
 from dtu_pyomo.config.varying import per_step
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import InputError
-from dtu_pyomo.problems.given.data import ProblemData
+from dtu_pyomo.plant.plant import Plant
 from dtu_pyomo.studies.backtesting.season import Day, Season
 from dtu_pyomo.thermal.linear import Affine
 from dtu_pyomo.thermal.tracking import track
@@ -27,11 +27,13 @@ class TrueDay:
     @classmethod
     def of(cls, truth: Season, day: Day) -> "TrueDay":
         config = truth.over(day.steps)
-        data = ProblemData.of(config)
-        if not data.is_linear:
+        plant = Plant.of(config)
+        if not plant.is_linear:
             raise InputError("building: a backtest needs linear equations, as a bid does; fit or write a linear model.")
         assert config.thermostat is not None
-        return cls(day.steps.start, data.exact_step, data.terms.cap, per_step(config.thermostat.setpoint_c, data.grid))
+        return cls(
+            day.steps.start, plant.exact_step, plant.terms.cap, per_step(config.thermostat.setpoint_c, plant.grid)
+        )
 
 
 class Site:

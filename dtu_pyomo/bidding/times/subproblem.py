@@ -8,11 +8,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from dtu_pyomo.bidding.worlds import World
+from dtu_pyomo.bidding.cases import Case
 from dtu_pyomo.core.arrays import Array, SparseMatrix
 from dtu_pyomo.core.errors import SolverError
+from dtu_pyomo.plant.programme import Sampled, equations
 from dtu_pyomo.problems.asset import Schedule, replayed
-from dtu_pyomo.problems.equations import Plant, equations
 from dtu_pyomo.problems.notice import members_of, states_c
 from dtu_pyomo.solvers.matrices import Rows
 from dtu_pyomo.solvers.programme import LoadedProgramme, Programme, Solution
@@ -35,12 +35,12 @@ class Tangent(NamedTuple):
 class PlantRows:
     """An asset's exact steps in one world. The limits give way to whatever happens there with no call."""
 
-    def __init__(self, world: World, refinements: int) -> None:
-        self.asset = asset = world.asset
-        programme = equations([Plant(data, refinements) for data in asset.buildings])
-        self.uncalled_u = np.array([own.u for own in members_of(world.uncalled)])
-        pairs = zip(asset.buildings, self.uncalled_u, strict=True)
-        uncalled = np.concatenate([self.uncalled_u, *(states_c(data, u)[1:] for data, u in pairs)], axis=None)
+    def __init__(self, case: Case, refinements: int) -> None:
+        self.asset = asset = case.asset
+        programme = equations([Sampled(plant, refinements) for plant in asset.plants])
+        self.uncalled_u = np.array([own.u for own in members_of(case.uncalled)])
+        pairs = zip(asset.plants, self.uncalled_u, strict=True)
+        uncalled = np.concatenate([self.uncalled_u, *(states_c(plant, u)[1:] for plant, u in pairs)], axis=None)
         self.lower, self.upper = np.minimum(programme.lower, uncalled), np.maximum(programme.upper, uncalled)
 
         matrix, lower, upper = programme.rows.matrix.tocsr(), programme.rows.lower, programme.rows.upper
@@ -49,13 +49,13 @@ class PlantRows:
         inside = matrix[~equal] @ uncalled
         self.inside = Rows(matrix[~equal], np.minimum(lower[~equal], inside), np.maximum(upper[~equal], inside))
 
-        self.caps = np.array([data.terms.cap for data in asset.buildings])
-        self.shares = asset.copies * [data.terms.max_power_kw for data in asset.buildings] / asset.terms.max_power_kw
-        self.costs = asset.copies[:, None] * [data.full_power_cost for data in asset.buildings]
+        self.caps = np.array([plant.terms.cap for plant in asset.plants])
+        self.shares = asset.copies * [plant.terms.max_power_kw for plant in asset.plants] / asset.terms.max_power_kw
+        self.costs = asset.copies[:, None] * [plant.full_power_cost for plant in asset.plants]
 
     def schedule(self, u: Array) -> Schedule | None:
         """From each building's power, if its replay keeps the limits."""
-        members = [replayed(data, own) for data, own in zip(self.asset.buildings, u, strict=True)]
+        members = [replayed(plant, own) for plant, own in zip(self.asset.plants, u, strict=True)]
         return self.asset.pooled(list(filter(None, members))) if all(members) else None
 
 
@@ -66,25 +66,25 @@ class LoadedPlant:
     rows follow the floors.
     """
 
-    def __init__(self, plant: PlantRows, own: Programme, floors: SparseMatrix, bill_weight: float) -> None:
-        terms, steps = plant.asset.terms, plant.asset.terms.grid.steps
-        self._plant, self._sign, self._weight = plant, terms.sign, bill_weight
-        self._powers = len(own.cost) + np.arange(plant.caps.size)
-        self._own_count, self._columns = len(own.cost), len(own.cost) + len(plant.lower)
+    def __init__(self, prows: PlantRows, own: Programme, floors: SparseMatrix, bill_weight: float) -> None:
+        terms, steps = prows.asset.terms, prows.asset.terms.grid.steps
+        self._plant, self._sign, self._weight = prows, terms.sign, bill_weight
+        self._powers = len(own.cost) + np.arange(prows.caps.size)
+        self._own_count, self._columns = len(own.cost), len(own.cost) + len(prows.lower)
         self._far_end = np.zeros(steps) if terms.sign > 0 else terms.cap
         self._baseline_in_range = terms.room(terms.origin(np.zeros(steps))) <= terms.cap
-        moves = sparse.kron(terms.sign * plant.shares[None], sparse.identity(steps), format="csr")
-        moves.resize(steps, len(plant.lower))
+        moves = sparse.kron(terms.sign * prows.shares[None], sparse.identity(steps), format="csr")
+        moves.resize(steps, len(prows.lower))
         rows = Rows(
-            sparse.bmat([[-floors, moves], [own.rows.matrix, None], [None, plant.steps.matrix]]),
-            np.r_[-self._far_end, own.rows.lower, plant.steps.lower],
-            np.r_[np.full(steps, np.inf), own.rows.upper, plant.steps.upper],
+            sparse.bmat([[-floors, moves], [own.rows.matrix, None], [None, prows.steps.matrix]]),
+            np.r_[-self._far_end, own.rows.lower, prows.steps.lower],
+            np.r_[np.full(steps, np.inf), own.rows.upper, prows.steps.upper],
         )
-        cost = np.r_[own.cost, bill_weight * plant.costs.ravel(), np.zeros(len(plant.lower) - plant.caps.size)]
-        programme = Programme(cost, np.r_[own.lower, plant.lower], np.r_[own.upper, plant.upper], rows)
+        cost = np.r_[own.cost, bill_weight * prows.costs.ravel(), np.zeros(len(prows.lower) - prows.caps.size)]
+        programme = Programme(cost, np.r_[own.lower, prows.lower], np.r_[own.upper, prows.upper], rows)
         self._loaded = LoadedProgramme(programme, simplex_dual_edge_weight_strategy=_DEVEX)
         self._row_count, self._called_step, self._solves = len(rows.lower), 0, 0
-        self._watched = np.zeros(len(plant.inside.lower), dtype=bool)
+        self._watched = np.zeros(len(prows.inside.lower), dtype=bool)
 
     @property
     def work(self) -> float:
@@ -94,8 +94,8 @@ class LoadedPlant:
         """With these bounds on the caller's variables, and the plant as if uncalled until that step."""
         self._loaded.set_bounds(np.arange(self._own_count), lower, upper)
         if called_step != self._called_step:
-            plant, waiting = self._plant, np.arange(self._plant.caps.shape[1]) < called_step
-            least, most = (np.where(waiting, plant.uncalled_u, free).ravel() for free in (0, plant.caps))
+            prows, waiting = self._plant, np.arange(self._plant.caps.shape[1]) < called_step
+            least, most = (np.where(waiting, prows.uncalled_u, free).ravel() for free in (0, prows.caps))
             self._loaded.set_bounds(self._powers, least, most)
             self._called_step = called_step
         self._solves += 1
@@ -128,15 +128,15 @@ class LoadedPlant:
 
     def tangent(self, solution: Solution) -> Tangent:
         """The Lagrangian of the plant's part of the objective, with only the bounds on power kept."""
-        plant, u = self._plant, self.powers(solution)
+        prows, u = self._plant, self.powers(solution)
         floor_prices = np.maximum(solution.row_duals[: u.shape[1]], 0)
         prices = solution.column_duals[self._powers].reshape(u.shape)
-        moves = self._far_end + self._sign * plant.shares @ u
-        here = self._weight * (plant.costs * u).sum() - floor_prices @ moves - (prices * u).sum()
-        waiting, free = (prices * plant.uncalled_u).sum(axis=0), (np.minimum(prices, 0) * plant.caps).sum(axis=0)
+        moves = self._far_end + self._sign * prows.shares @ u
+        here = self._weight * (prows.costs * u).sum() - floor_prices @ moves - (prices * u).sum()
+        waiting, free = (prices * prows.uncalled_u).sum(axis=0), (np.minimum(prices, 0) * prows.caps).sum(axis=0)
         base = here + free.sum() + np.r_[0, np.cumsum(waiting - free)]
         # Where every building would rather be at the far end, any floor costs at least the lowest of their prices.
-        reluctance = np.maximum((self._sign * prices / plant.shares[:, None]).min(axis=0), 0)
+        reluctance = np.maximum((self._sign * prices / prows.shares[:, None]).min(axis=0), 0)
         return Tangent(base, floor_prices + reluctance * self._baseline_in_range)
 
     def _add(self, rows: Rows) -> None:

@@ -13,8 +13,8 @@ from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import InputError
 from dtu_pyomo.core.grid import Grid
 from dtu_pyomo.core.units import price_unit
-from dtu_pyomo.problems.given.band import Band, Reach
-from dtu_pyomo.problems.given.terms import TradingTerms, money_per_kwh
+from dtu_pyomo.plant.band import Band, Reach
+from dtu_pyomo.plant.terms import TradingTerms, money_per_kwh
 from dtu_pyomo.solvers.components import PyomoExpression, PyomoVariable
 from dtu_pyomo.thermal.buildings import NetworkModel, OneNodeModel, by_name, conditions_of, equations_of
 from dtu_pyomo.thermal.linear import Affine, Rates, rates_of
@@ -29,7 +29,7 @@ _MESH_ERROR_ONE_STATE_K = 0.0002
 
 
 @dataclass(frozen=True)
-class ProblemData:
+class Plant:
     """One building over one horizon, as the problems see it: equations, and a number a step for all else.
 
     A config allows many ways to say the same thing. They end here, so that no problem knows of them.
@@ -46,14 +46,14 @@ class ProblemData:
     is_linear: bool
     limits: Band
     """As given. `band` has those in force."""
-    inset_k: float = 0
+    comfort_margin_k: float = 0
     """How far inside the limits to keep, wherever the plant can."""
     gives_way: bool = False
     """Whether a limit that the plant cannot hold moves to what it can, instead of being infeasible."""
     slack_k: float = 0
 
     @classmethod
-    def of(cls, config: Config) -> "ProblemData":
+    def of(cls, config: Config) -> "Plant":
         grid, building = config.horizon.grid, equations_of(config.building)
         cap_kw = per_step(np.inf if config.limits.power_kw is None else config.limits.power_kw, grid, np.minimum)
         price, conditions = money_per_kwh(config, config.market.electricity_price), conditions_of(config, grid)
@@ -69,17 +69,17 @@ class ProblemData:
             limits=Band.of(config),
         )
 
-    def with_market_of(self, config: Config) -> "ProblemData":
+    def with_market_of(self, config: Config) -> "Plant":
         return replace(self, config=config, terms=TradingTerms.of(config, self.terms.max_power_kw, self.terms.cap))
 
-    def without_inset(self) -> "ProblemData":
-        return replace(self, inset_k=0)
+    def without_comfort_margin(self) -> "Plant":
+        return replace(self, comfort_margin_k=0)
 
-    def loosened(self) -> "ProblemData":
+    def loosened(self) -> "Plant":
         """With limits wider by as much as one mesh can differ from another."""
         return replace(self, slack_k=_MESH_ERROR_K if len(self.start_c) > 1 else _MESH_ERROR_ONE_STATE_K)
 
-    def from_step(self, step: int, start_c: Mapping[str, float]) -> "ProblemData":
+    def from_step(self, step: int, start_c: Mapping[str, float]) -> "Plant":
         """The rest of the horizon, from a new state."""
         return replace(
             self,
@@ -111,7 +111,11 @@ class ProblemData:
     @cached_property
     def band(self) -> Band:
         """What schedules keep to."""
-        band = self.true_band.within_reach(self.inset_k, self._reach, self.grid) if self.inset_k else self.true_band
+        band = (
+            self.true_band.within_reach(self.comfort_margin_k, self._reach, self.grid)
+            if self.comfort_margin_k
+            else self.true_band
+        )
         return band.widened(self.slack_k)
 
     @cached_property

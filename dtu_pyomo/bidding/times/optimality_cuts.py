@@ -10,7 +10,7 @@ _ENTRIES_A_UNIT, _WORK_TO_START = 300, 50
 _PASSES = 4
 
 
-class Ceilings:
+class OptimalityCuts:
     """A column for each. Under one, a bid earns at most `if_first` of its first period, plus `of_blocks`."""
 
     def __init__(self, choices: Choices) -> None:

@@ -9,10 +9,10 @@ import math
 
 import numpy as np
 
+from dtu_pyomo.capacity.polylines import Moves, Polyline, cheapest, distinct, valleys
+from dtu_pyomo.capacity.problem import CapacityProblem
+from dtu_pyomo.capacity.ranges import FEEBLE_K
 from dtu_pyomo.core.arrays import Array
-from dtu_pyomo.search.polylines import Moves, Polyline, cheapest, distinct, valleys
-from dtu_pyomo.search.ranges import FEEBLE_K
-from dtu_pyomo.search.stakes import Stakes
 
 _POINTS = 24
 """Across the temperature's range, for each unit of detail."""
@@ -23,11 +23,11 @@ _LEEWAY_K = 1e-6
 """Given to the limits, so that rounding cannot close a range that is a single point."""
 
 
-class Recursion:
+class BellmanRecursion:
     """`prices` has a row a step: the cost of a kelvin in each other node at its end."""
 
-    def __init__(self, stakes: Stakes, prices: Array, detail: int) -> None:
-        self._stakes, self._step, self._points = stakes, stakes.data.exact_step, _POINTS * detail
+    def __init__(self, problem: CapacityProblem, prices: Array, detail: int) -> None:
+        self._problem, self._step, self._points = problem, problem.plant.exact_step, _POINTS * detail
         prices = np.vstack([prices[:-1], np.zeros_like(prices[-1])])  # nothing follows from where they finish
         # What the other nodes' equations charge for each node's start, for the power, and in any case.
         charges = np.einsum("ki,kij->kj", prices, self._step.matrix[:, 1:])
@@ -35,30 +35,30 @@ class Recursion:
         self._start_price, self._power_price = charges[:, :-2], charges[:, -2]
         self._prices, self._paths = prices, min(self._points, _MOST_PATHS)
         self._to_go: dict[int, Polyline] = {}
-        self.bound = self._backward(self._moves(stakes.tangents(detail))) + float(charges[:, -1].sum())
+        self.bound = self._backward(self._moves(problem.tangents(detail))) + float(charges[:, -1].sum())
 
     def schedule(self) -> Array:
         """Forwards on the true equations, keeping the most promising path to each part of the temperature's range."""
-        stakes, step, cap = self._stakes, self._step, self._stakes.data.terms.cap
-        states_c, spent, choices = stakes.ranges.low_c[:1], np.zeros(1), []
+        problem, step, cap = self._problem, self._step, self._problem.plant.terms.cap
+        states_c, spent, choices = problem.ranges.low_c[:1], np.zeros(1), []
         for k, after in sorted(self._to_go.items()):
             coasted_c, aims_c = states_c @ step.state[k].T + step.constant[k], after.thinned(2 * self._paths).x
             u = ((aims_c - coasted_c[:, :1]) / (step.power[k, 0] or FEEBLE_K)).clip(0, cap[k]).ravel()
             parents = np.arange(len(u)) // len(aims_c)
             states_c = coasted_c[parents] + u[:, None] * step.power[k]
             inside_c = states_c[:, 0].clip(after.x[0], after.x[-1])
-            spent = spent[parents] + stakes.cost(k, u) + stakes.scale * np.abs(states_c[:, 0] - inside_c) / _RUIN_K
+            spent = spent[parents] + problem.cost(k, u) + problem.scale * np.abs(states_c[:, 0] - inside_c) / _RUIN_K
             parts = np.rint((inside_c - after.x[0]) / (after.x[-1] - after.x[0]) * self._paths).astype(int)
             kept = _least_in_each(parts, spent + after.at(inside_c) + states_c[:, 1:] @ self._prices[k])
             states_c, spent = states_c[kept], spent[kept]
             choices.append((k, u[kept], parents[kept]))
-        schedule, path = stakes.reference.copy(), spent.argmin()
+        schedule, path = problem.reference.copy(), spent.argmin()
         for k, u, parents in reversed(choices):
             schedule[k], path = u[path], parents[path]
         return schedule
 
     def _backward(self, moves: list[Moves]) -> float:
-        ranges, grid = self._stakes.ranges, np.linspace(0, 1, self._points)
+        ranges, grid = self._problem.ranges, np.linspace(0, 1, self._points)
         low_c, high_c = ranges.low_c[:, 0] - _LEEWAY_K, ranges.high_c[:, 0] + _LEEWAY_K
         after = Polyline(np.array([low_c[-1], high_c[-1]]), np.zeros(2))
         for k in reversed(range(len(moves))):
@@ -77,13 +77,13 @@ class Recursion:
 
     def _moves(self, tangents: int) -> list[Moves]:
         """In each step, what it costs to add to the controlled temperature, below the reference and above it."""
-        stakes, step, (low_c, high_c) = self._stakes, self._step, self._stakes.ranges
-        cap, others = stakes.data.terms.cap, np.s_[:, None, 1:]
-        edges = np.column_stack([np.zeros_like(cap), np.minimum(stakes.reference, cap), cap])
+        problem, step, (low_c, high_c) = self._problem, self._step, self._problem.ranges
+        cap, others = problem.plant.terms.cap, np.s_[:, None, 1:]
+        edges = np.column_stack([np.zeros_like(cap), np.minimum(problem.reference, cap), cap])
         least, span = edges[:, :2], np.diff(edges)
-        paid = np.outer(stakes.pay, [0, 1] if stakes.data.terms.sign > 0 else [-1, 0])
+        paid = np.outer(problem.pay, [0, 1] if problem.plant.terms.sign > 0 else [-1, 0])
         touching = least[:, :, None] + span[:, :, None] * np.linspace(0, 1, tangents + 1)
-        marginal = ((stakes.price + self._power_price)[:, None] - paid)[:, :, None] + 2 * stakes.square * touching
+        marginal = ((problem.price + self._power_price)[:, None] - paid)[:, :, None] + 2 * problem.square * touching
         widths = span[:, :, None] * np.r_[0.5, np.ones(tangents - 1), 0.5] / tangents
 
         # From the least of everything, each tangent's stretch of power and each other node's range is one line.
@@ -92,7 +92,7 @@ class Recursion:
         rise_k = np.concatenate([step.power[:, :1, None] * widths, effect * free_k], axis=2)
         costs = np.concatenate([marginal * widths, price * free_k], axis=2)
         base_k = step.constant[:, :1] + step.power[:, :1] * least + (effect * low_c).sum(axis=2)
-        base = stakes.cost(np.s_[:], least.T).T + self._power_price[:, None] * least + (price * low_c).sum(axis=2)
+        base = problem.cost(np.s_[:], least.T).T + self._power_price[:, None] * least + (price * low_c).sum(axis=2)
         return _cheapest_first(base_k, base, rise_k, costs)
 
 

@@ -6,9 +6,9 @@ worth there. With one node there is no such approximation, and the guide plays n
 
 import numpy as np
 
+from dtu_pyomo.capacity.problem import CapacityProblem
+from dtu_pyomo.capacity.ranges import FEEBLE_K
 from dtu_pyomo.core.arrays import Array
-from dtu_pyomo.search.ranges import FEEBLE_K
-from dtu_pyomo.search.stakes import Stakes
 
 _NUDGE_K = 0.1
 _FEW_STEPS = 24
@@ -17,20 +17,20 @@ _COARSE, _FINE = (201, 7), (401, 33)
 _FORWARD_POWERS = 65
 
 
-def best_schedule(stakes: Stakes, guide: Array) -> Array:
-    programme = _Programme(stakes, guide)
+def best_schedule(problem: CapacityProblem, guide: Array) -> Array:
+    programme = _Programme(problem, guide)
     programme.backward()
     return programme.forward()
 
 
 class _Programme:
-    def __init__(self, stakes: Stakes, guide: Array) -> None:
-        self.stakes, self.data = stakes, stakes.data
-        data, steps = self.data, len(guide)
-        self.step, self.cap = data.exact_step, data.terms.cap.tolist()
+    def __init__(self, problem: CapacityProblem, guide: Array) -> None:
+        self.problem, self.plant = problem, problem.plant
+        plant, steps = self.plant, len(guide)
+        self.step, self.cap = plant.exact_step, plant.terms.cap.tolist()
         self.stored = np.zeros(steps)  # the worth of what full power puts into the other nodes
-        self.guide_c = np.tile(list(data.start_c.values()), (steps, 1)).astype(float)  # at each step's start
-        for k in range(steps - 1 if len(data.start_c) > 1 else 0):
+        self.guide_c = np.tile(list(plant.start_c.values()), (steps, 1)).astype(float)  # at each step's start
+        for k in range(steps - 1 if len(plant.start_c) > 1 else 0):
             self.guide_c[k + 1] = self.step.apply(k, self.guide_c[k], guide[k])
         self.decay, self.push = self.step.state[:, 0, 0], self.step.power[:, 0]
         self.drift_c = self.step.constant[:, 0] + (self.step.state[:, 0, 1:] * self.guide_c[:, 1:]).sum(axis=1)
@@ -42,7 +42,7 @@ class _Programme:
     def backward(self) -> None:
         shares = np.linspace(0, 1, self.controls)[:, None]
         worth = np.zeros(self.guide_c.shape[1] - 1)  # of a kelvin in each other node, at the step's end
-        for k in range(self.data.grid.steps - 1, -1, -1):
+        for k in range(self.plant.grid.steps - 1, -1, -1):
             state, passed_on = self.step.state[k], 0.0
             if worth.size:
                 self.stored[k] = worth @ self.step.power[k, 1:]
@@ -56,7 +56,7 @@ class _Programme:
                 self.to_go[k - 1] = costs.min(axis=0) + passed_on * start_c
 
     def forward(self) -> Array:
-        schedule, shares, now_c = np.zeros(self.data.grid.steps), np.linspace(0, 1, _FORWARD_POWERS), self.guide_c[0]
+        schedule, shares, now_c = np.zeros(self.plant.grid.steps), np.linspace(0, 1, _FORWARD_POWERS), self.guide_c[0]
         for k in range(len(schedule)):
             coasted_c = self.step.apply(k, now_c, 0)
             u, costs = self._options(k, coasted_c[0], shares)
@@ -72,11 +72,11 @@ class _Programme:
         )
         u = first + (last - first) * shares
         to_go = np.interp(coasted_c + push * u, self.grids_c[k], self.to_go[k])
-        return u, self.stakes.cost(k, u) + self.stored[k] * u + to_go
+        return u, self.problem.cost(k, u) + self.stored[k] * u + to_go
 
     def _viable_c(self) -> tuple[Array, Array]:
         """At each step's end, the temperatures from which the rest of the horizon can be kept inside the limits."""
-        low_c, high_c = self.data.band.ends_c()
+        low_c, high_c = self.plant.band.ends_c()
         for k in range(len(low_c) - 1, 0, -1):
             down, up = sorted((0, self.push[k] * self.cap[k]))
             kept = max(self.decay[k], FEEBLE_K)

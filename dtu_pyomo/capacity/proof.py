@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dtu_pyomo.capacity.branching import Incumbent, polished
+from dtu_pyomo.capacity.chord import ChordRelaxation
+from dtu_pyomo.capacity.hull import CapacityHull
+from dtu_pyomo.capacity.recursion import BellmanRecursion
 from dtu_pyomo.core.errors import SolverError
-from dtu_pyomo.search.branching import Found, polished
-from dtu_pyomo.search.chord import Chord
-from dtu_pyomo.search.hull import Hull
-from dtu_pyomo.search.recursion import Recursion
 from dtu_pyomo.solvers.programme import TimeLimitError
 
 _DETAILS = (2, 8, 32, 128, 512, 1024)
@@ -43,36 +43,36 @@ class Goal:
         return self.is_met(objective, bound) or self.left_s <= 0
 
 
-def proved(chord: Chord, found: Found, goal: Goal, moments: Sequence[float]) -> Found:
+def proved(chord: ChordRelaxation, found: Incumbent, goal: Goal, moments: Sequence[float]) -> Incumbent:
     """For a linear building without a user's constraints. `moments` are where the mesh holds the limits in a step."""
-    if len(chord.stakes.data.start_c) == 1 and not chord.must_pay:
+    if len(chord.problem.plant.start_c) == 1 and not chord.must_pay:
         return _by_recursion(chord, found, goal)
     return _by_integer_programme(chord, found, goal, moments)
 
 
-def _by_recursion(chord: Chord, found: Found, goal: Goal) -> Found:
-    stakes, took_s = chord.stakes, 0.0
+def _by_recursion(chord: ChordRelaxation, found: Incumbent, goal: Goal) -> Incumbent:
+    problem, took_s = chord.problem, 0.0
     for detail in _DETAILS:
-        if goal.is_over(stakes.value(found.u), found.bound) or _SLOWDOWN * took_s > goal.left_s:
+        if goal.is_over(problem.value(found.u), found.bound) or _SLOWDOWN * took_s > goal.left_s:
             break
         left_s = goal.left_s
-        recursion = Recursion(stakes, np.zeros((len(found.u), 0)), detail)
+        recursion = BellmanRecursion(problem, np.zeros((len(found.u), 0)), detail)
         found = found._replace(bound=max(found.bound, recursion.bound))
-        if not goal.is_over(stakes.value(found.u), found.bound):
-            found = _improved(chord, found, Found(recursion.schedule(), -math.inf))
+        if not goal.is_over(problem.value(found.u), found.bound):
+            found = _improved(chord, found, Incumbent(recursion.schedule(), -math.inf))
         took_s = left_s - goal.left_s
     return found
 
 
-def _by_integer_programme(chord: Chord, found: Found, goal: Goal, moments: Sequence[float]) -> Found:
-    stakes = chord.stakes
+def _by_integer_programme(chord: ChordRelaxation, found: Incumbent, goal: Goal, moments: Sequence[float]) -> Incumbent:
+    problem = chord.problem
     attempts = [(_DETAILS[1], ()), *((detail, moments) for detail in _DETAILS[1:])]
     for attempt, (detail, watched) in enumerate(attempts, start=1):
-        objective = stakes.value(found.u)
+        objective = problem.value(found.u)
         if goal.is_over(objective, found.bound):
             break
-        hull = Hull(stakes, detail, watched, must_pay=chord.must_pay)
-        start = hull.solve(stakes.pattern(found.u))
+        hull = CapacityHull(problem, detail, watched, must_pay=chord.must_pay)
+        start = hull.solve(problem.pattern(found.u))
         # No search can win back what the programme's own coarseness gives away.
         left = goal.allowed(objective) - (objective - start.value if start else 0)
         if left < goal.allowed(objective) / 2 and attempt < len(attempts):
@@ -83,9 +83,9 @@ def _by_integer_programme(chord: Chord, found: Found, goal: Goal, moments: Seque
     return found
 
 
-def _improved(chord: Chord, found: Found, near: Found) -> Found:
+def _improved(chord: ChordRelaxation, found: Incumbent, near: Incumbent) -> Incumbent:
     """With the better bound, and the better schedule once IPOPT has solved for the other's pattern."""
-    stakes, schedules = chord.stakes, [found.u]
+    problem, schedules = chord.problem, [found.u]
     with suppress(SolverError):  # a pattern that can only just pay leaves IPOPT no interior
-        schedules += polished(chord, stakes.pattern(near.u))
-    return Found(stakes.cheapest(schedules), max(found.bound, near.bound))
+        schedules += polished(chord, problem.pattern(near.u))
+    return Incumbent(problem.cheapest(schedules), max(found.bound, near.bound))

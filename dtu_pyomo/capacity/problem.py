@@ -7,10 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
+from dtu_pyomo.capacity.ranges import Ranges, ranges_of
 from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.plant.plant import Plant
 from dtu_pyomo.problems.capacity import payment_weights
-from dtu_pyomo.problems.given.data import ProblemData
-from dtu_pyomo.search.ranges import Ranges, ranges_of
 
 _UNMOVED = 1e-7
 """A smaller move from the reference than this is a solver's rounding."""
@@ -18,37 +18,37 @@ _MOST_TANGENTS = 256
 
 
 @dataclass(frozen=True)
-class Stakes:
+class CapacityProblem:
     """One instance of Problem 2. Every part of the search reads the weights of equation 15 from here."""
 
-    data: ProblemData
+    plant: Plant
     reference: Array
     alpha: float
 
     @cached_property
     def price(self) -> Array:
-        return self.data.full_power_cost / self.data.money_per_unit
+        return self.plant.full_power_cost / self.plant.money_per_unit
 
     @cached_property
     def pay(self) -> Array:
-        return payment_weights(self.data)
+        return payment_weights(self.plant)
 
     @property
     def square(self) -> float:
-        return self.alpha * self.data.grid.step_min
+        return self.alpha * self.plant.grid.step_min
 
     @property
     def gamma(self) -> float:
-        return self.data.config.market.min_profit / self.data.money_per_unit
+        return self.plant.config.market.min_profit / self.plant.money_per_unit
 
     @cached_property
     def scale(self) -> float:
         """The reference's bill as an objective, or if prices of both signs cancel in it, 1% of full power's."""
-        return max(abs(float(self.price @ self.reference)), 0.01 * self.data.grid.duration_min)
+        return max(abs(float(self.price @ self.reference)), 0.01 * self.plant.grid.duration_min)
 
     @cached_property
     def ranges(self) -> Ranges:
-        return ranges_of(self.data)
+        return ranges_of(self.plant)
 
     @property
     def undecided(self) -> Array:
@@ -60,14 +60,14 @@ class Stakes:
         return min(max(math.ceil(10 * math.sqrt(self.alpha * detail)), 1), _MOST_TANGENTS)
 
     def moved(self, u: Array) -> Array:
-        return self.data.terms.sign * (u - self.reference)
+        return self.plant.terms.sign * (u - self.reference)
 
     def pattern(self, u: Array) -> Array:
         return (self.moved(u) > _UNMOVED).astype(float)
 
     def cost(self, k: int | slice, u: Array) -> Array:
         """What some powers add to the objective in step k."""
-        moved = self.data.terms.sign * (u - self.reference[k])
+        moved = self.plant.terms.sign * (u - self.reference[k])
         return u * (self.price[k] + self.square * u) - self.pay[k] * np.maximum(moved, 0)
 
     def value(self, u: Array) -> float:

@@ -14,7 +14,7 @@ from dtu_pyomo.core.grid import Grid
 from dtu_pyomo.thermal.replay import Replay
 
 TOLERANCE_K = 0.004
-"""How far a replay may stray. With `ProblemData.loosened`, that still leaves room inside the 0.01 K promised."""
+"""How far a replay may stray. With `Plant.loosened`, that still leaves room inside the 0.01 K promised."""
 
 
 _ROOM_K = 0.02
@@ -93,20 +93,20 @@ class Band:
             return replace(self, max_c=inside, end_max_c=ends, warning=warning)
         return replace(self, min_c=inside, end_min_c=ends, warning=warning)
 
-    def within_reach(self, inset_k: float, reach: Reach, grid: Grid) -> "Band":
+    def within_reach(self, margin_k: float, reach: Reach, grid: Grid) -> "Band":
         """Narrowed by as much of an inset as can be reached; or without one, widened to what cannot be avoided."""
         low_c, high_c = self.ends_c()
         warmest_c, coldest_c = reach.warmest_c - _ROOM_K, reach.coldest_c + _ROOM_K
 
         def floor(limit_c: Array, width_k: Array, reached_c: Array) -> Array:
-            wanted_c = np.minimum(limit_c + np.minimum(inset_k, width_k / 4), reached_c)
-            return np.maximum(wanted_c, limit_c) if inset_k else wanted_c
+            wanted_c = np.minimum(limit_c + np.minimum(margin_k, width_k / 4), reached_c)
+            return np.maximum(wanted_c, limit_c) if margin_k else wanted_c
 
         inside_k, end_k = self.max_c - self.min_c, high_c - low_c
         min_c = floor(self.min_c, inside_k, np.minimum(warmest_c[:-1], warmest_c[1:]))
         max_c = -floor(-self.max_c, inside_k, -np.maximum(coldest_c[:-1], coldest_c[1:]))
         end_min_c, end_max_c = floor(low_c, end_k, warmest_c[1:]), -floor(-high_c, end_k, -coldest_c[1:])
-        if inset_k:
+        if margin_k:
             # A final temperature may lie in the inset, so the last step must be free to get there.
             min_c[-1], max_c[-1] = min(min_c[-1], end_min_c[-1]), max(max_c[-1], end_max_c[-1])
             # A step's end is also the next one's start.
@@ -114,7 +114,7 @@ class Band:
                 np.maximum(end_min_c[:-1], min_c[1:]),
                 np.minimum(end_max_c[:-1], max_c[1:]),
             )
-        warning = self.warning if inset_k else self._out_of_reach(reach, grid)
+        warning = self.warning if margin_k else self._out_of_reach(reach, grid)
         return Band(min_c, max_c, end_min_c, end_max_c, float(end_min_c[-1]), float(end_max_c[-1]), warning)
 
     def _out_of_reach(self, reach: Reach, grid: Grid) -> str | None:

@@ -11,8 +11,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from dtu_pyomo.capacity.problem import CapacityProblem
 from dtu_pyomo.core.arrays import Array
-from dtu_pyomo.search.stakes import Stakes
 
 POLISHES = 3
 _NO_BETTER = 1e-5
@@ -29,12 +29,12 @@ class Relaxed(NamedTuple):
 
 
 class Relaxation(Protocol):
-    stakes: Stakes
+    problem: CapacityProblem
 
     def solve(self, pattern: Array) -> Relaxed | None: ...
 
 
-class Found(NamedTuple):
+class Incumbent(NamedTuple):
     """The best schedule so far, and the objective that none can beat."""
 
     u: Array
@@ -43,25 +43,25 @@ class Found(NamedTuple):
 
 def polished(relaxation: Relaxation, pattern: Array) -> list[Array]:
     """Solve for a pattern, then for the pattern of that solution, while it helps."""
-    stakes, found = relaxation.stakes, list[Array]()
+    problem, found = relaxation.problem, list[Array]()
     while len(found) < POLISHES and (solved := relaxation.solve(pattern)):
         found.append(solved.u)
-        if stakes.value(solved.u) > solved.value - _NO_BETTER * stakes.scale:
+        if problem.value(solved.u) > solved.value - _NO_BETTER * problem.scale:
             break
-        pattern = stakes.pattern(solved.u)
+        pattern = problem.pattern(solved.u)
     return found
 
 
-def branched(relaxation: Relaxation, found: Found, enough: Callable[[Found, int], bool]) -> Found:
+def branched(relaxation: Relaxation, found: Incumbent, enough: Callable[[Incumbent, int], bool]) -> Incumbent:
     """Branch and bound, best first, until `enough` of what is found and the number of branches so far."""
-    stakes, order, start = relaxation.stakes, count(), found.u
+    problem, order, start = relaxation.problem, count(), found.u
     queue: list[tuple[float, int, Array, Relaxed]] = []
     settled = math.inf  # the least value of any pattern with nothing left to branch on
-    patterns = [stakes.undecided]
+    patterns = [problem.undecided]
     for branches in count():
         for pattern in patterns:
             if solved := relaxation.solve(pattern):
-                found = found._replace(u=stakes.cheapest([found.u, solved.u]))
+                found = found._replace(u=problem.cheapest([found.u, solved.u]))
                 if solved.overpaid[np.isnan(pattern)].any():
                     heapq.heappush(queue, (solved.value, next(order), pattern, solved))
                 else:
@@ -69,11 +69,11 @@ def branched(relaxation: Relaxation, found: Found, enough: Callable[[Found, int]
         least = min(queue[0][0], settled) if queue else settled
         if math.isfinite(least):
             found = found._replace(bound=max(found.bound, least))
-        if not queue or queue[0][0] >= stakes.value(found.u) or enough(found, branches):
+        if not queue or queue[0][0] >= problem.value(found.u) or enough(found, branches):
             break
         _, _, pattern, solved = heapq.heappop(queue)
         k = np.where(np.isnan(pattern), solved.overpaid, -np.inf).argmax()
         patterns = [np.where(np.arange(len(pattern)) == k, paid, pattern) for paid in (0, 1)]
     if found.u is start:
         return found
-    return found._replace(u=stakes.cheapest([found.u, *polished(relaxation, stakes.pattern(found.u))]))
+    return found._replace(u=problem.cheapest([found.u, *polished(relaxation, problem.pattern(found.u))]))

@@ -11,16 +11,16 @@ from oracle import Oracle
 from pytest import approx
 
 import dtu_pyomo as dtu
+from dtu_pyomo.capacity import patterns
+from dtu_pyomo.capacity.branching import Incumbent, branched
+from dtu_pyomo.capacity.chord import ChordRelaxation
+from dtu_pyomo.capacity.hull import CapacityHull
+from dtu_pyomo.capacity.polylines import Polyline
+from dtu_pyomo.capacity.problem import CapacityProblem
+from dtu_pyomo.capacity.recursion import BellmanRecursion
 from dtu_pyomo.problems.asset import asset_for
 from dtu_pyomo.problems.solving import solve_reference
 from dtu_pyomo.scenario.scenario import inputs_of
-from dtu_pyomo.search import patterns
-from dtu_pyomo.search.branching import Found, branched
-from dtu_pyomo.search.chord import Chord
-from dtu_pyomo.search.hull import Hull
-from dtu_pyomo.search.polylines import Polyline
-from dtu_pyomo.search.recursion import Recursion
-from dtu_pyomo.search.stakes import Stakes
 
 SEEDS = range(12)
 SLSQP_ERROR = 1e-4
@@ -34,31 +34,31 @@ def case(seed):
     asset = asset_for(inputs_of(dtu.Scenario(**config)).config)
     reference = solve_reference(asset).u
     best = Oracle(config, samples=1).listing(reference * asset.terms.max_power_kw, alpha)
-    return Stakes(asset.data, reference, alpha), asset, best
+    return CapacityProblem(asset.plant, reference, alpha), asset, best
 
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_hull_is_a_bound_and_in_whole_steps_is_the_optimum(seed):
-    stakes, _, best = case(seed)
-    assert Hull(stakes, detail=2).solve(stakes.undecided).value <= best + SLSQP_ERROR
-    whole = Hull(stakes, detail=128).in_whole_steps(gap=0, time_limit_s=60)
-    everything = branched(Hull(stakes, detail=128), Found(stakes.reference, -np.inf), lambda *_: False)
+    problem, _, best = case(seed)
+    assert CapacityHull(problem, detail=2).solve(problem.undecided).value <= best + SLSQP_ERROR
+    whole = CapacityHull(problem, detail=128).in_whole_steps(gap=0, time_limit_s=60)
+    everything = branched(CapacityHull(problem, detail=128), Incumbent(problem.reference, -np.inf), lambda *_: False)
     for found in (whole, everything):
         assert best - 0.01 <= found.bound <= best + SLSQP_ERROR
-        assert stakes.value(found.u) == approx(best, abs=0.01)
+        assert problem.value(found.u) == approx(best, abs=0.01)
 
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_the_recursion_is_a_bound_at_any_prices_and_closes_on_one_node(seed):
-    stakes, asset, best = case(seed)
-    hull = Hull(stakes, detail=2)
-    hull.solve(stakes.undecided)
+    problem, asset, best = case(seed)
+    hull = CapacityHull(problem, detail=2)
+    hull.solve(problem.undecided)
     for prices in (hull.prices, np.random.default_rng(seed).normal(0, 5, hull.prices.shape)):
         for detail in (1, 8):
-            assert -np.inf < Recursion(stakes, prices, detail).bound <= best + SLSQP_ERROR
-    if len(asset.data.start_c) == 1:
-        assert Recursion(stakes, hull.prices, 128).bound == approx(best, abs=0.01)
-        assert Chord(asset.load("capacity"), stakes).solve(stakes.undecided).value <= best + SLSQP_ERROR
+            assert -np.inf < BellmanRecursion(problem, prices, detail).bound <= best + SLSQP_ERROR
+    if len(asset.plant.start_c) == 1:
+        assert BellmanRecursion(problem, hull.prices, 128).bound == approx(best, abs=0.01)
+        assert ChordRelaxation(asset.load("capacity"), problem).solve(problem.undecided).value <= best + SLSQP_ERROR
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -138,7 +138,7 @@ def test_a_wrong_bound_is_a_failure_and_not_a_zero_gap(paper, monkeypatch, exces
 
     def wrong(chord):
         u = search(chord).u
-        return Found(u, chord.stakes.value(u) + excess)
+        return Incumbent(u, chord.problem.value(u) + excess)
 
     monkeypatch.setattr(patterns, "on_one_node", wrong)
     assert "is above its objective" in fault(dtu.solve, paper, error=dtu.SolverError)

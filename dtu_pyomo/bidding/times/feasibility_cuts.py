@@ -9,10 +9,10 @@ import numpy as np
 from scipy import sparse
 
 from dtu_pyomo.bidding.times.choices import Choices, Times
-from dtu_pyomo.bidding.times.plant import LoadedPlant, PlantRows
+from dtu_pyomo.bidding.times.subproblem import LoadedPlant, PlantRows
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import Call, asked_kw
-from dtu_pyomo.problems.given.terms import POWER_TOLERANCE
+from dtu_pyomo.plant.terms import POWER_TOLERANCE
 from dtu_pyomo.solvers.matrices import Rows
 from dtu_pyomo.solvers.programme import Programme, Solution
 
@@ -24,50 +24,50 @@ _SHORT_PRICE = 1e4
 """In bills at full power."""
 
 
-class Limit(NamedTuple):
+class FeasibilityCut(NamedTuple):
     """Any bid's normalised power, whether it is on and whether a block starts, by period, sum to `most` or less."""
 
     weights: Array
     most: float
 
 
-class Limits:
+class FeasibilityCuts:
     """What has been found of the plant's limits, beyond delivering the whole bid in the expected world."""
 
-    def __init__(self, choices: Choices, expected: PlantRows, hardest: PlantRows) -> None:
-        self.found: list[Limit] = []
-        self._choices, self._expected, self._has_margins = choices, expected, hardest is not expected
-        worlds = [expected, hardest] if self._has_margins else [expected]
-        self._worlds = [_with_floors(world, bill_weight=0, short_price=1) for world in worlds]
-        self._hardest = self._worlds[-1]
+    def __init__(self, choices: Choices, nominal: PlantRows, adverse: PlantRows) -> None:
+        self.found: list[FeasibilityCut] = []
+        self._choices, self._nominal, self._has_margins = choices, nominal, adverse is not nominal
+        cases = [nominal, adverse] if self._has_margins else [nominal]
+        self._cases = [_with_floors(case, bill_weight=0, short_price=1) for case in cases]
+        self._adverse = self._cases[-1]
 
     @property
     def work(self) -> float:
-        return sum(world.work for world in self._worlds)
+        return sum(case.work for case in self._cases)
 
     def learn_most(self, start: int, end: int) -> None:
         """Find the most that one block can offer, which also says something of all others."""
         most = self._choices.most[start, end]
-        limit = self._fails(self._hardest, ((start, end),), np.array([most])) if most else None
-        if limit and (self._has_margins or self._choices.notice_steps[start]):
-            self.found.append(limit)
+        cut = self._fails(self._adverse, ((start, end),), np.array([most])) if most else None
+        if cut and (self._has_margins or self._choices.notice_steps[start]):
+            self.found.append(cut)
 
-    def broken_by(self, times: Times, powers: Array) -> list[Limit]:
+    def broken_by(self, times: Times, powers: Array) -> list[FeasibilityCut]:
         """New limits, one for each block that this bid could not have called first."""
         # A later block that is called at the very start is only a part of the whole.
         later = [b for b, (start, _) in enumerate(times) if b and self._choices.notice_steps[start]]
-        ways = list(product(self._worlds, later))
+        ways = list(product(self._cases, later))
         if self._has_margins and times:
-            ways.append((self._hardest, 0))
-        broken = [limit for world, first in ways if (limit := self._fails(world, times[first:], powers[first:]))]
+            ways.append((self._adverse, 0))
+        broken = [cut for case, first in ways if (cut := self._fails(case, times[first:], powers[first:]))]
         self.found += broken
         return broken
 
     def holds(self, blocks: Sequence[Call], step: int) -> bool:
-        return _held(self._hardest, self._floors(blocks), step, spare=1).objective <= POWER_TOLERANCE
+        return _held(self._adverse, self._floors(blocks), step, spare=1).objective <= POWER_TOLERANCE
 
     def least_bill(self, blocks: Sequence[Call]) -> float:
-        return float((self._expected.costs * self.cheapest(blocks)).sum())
+        return float((self._nominal.costs * self.cheapest(blocks)).sum())
 
     def cheapest(self, blocks: Sequence[Call]) -> Array:
         """Each building's normalised power in the expected world, if just these are called, at their notice."""
@@ -76,22 +76,22 @@ class Limits:
 
     @cached_property
     def _billed(self) -> LoadedPlant:
-        steps, full_bill = self._expected.costs.shape[1], np.abs(self._expected.costs).sum()
-        return _with_floors(self._expected, bill_weight=steps / (full_bill or 1), short_price=_SHORT_PRICE * steps)
+        steps, full_bill = self._nominal.costs.shape[1], np.abs(self._nominal.costs).sum()
+        return _with_floors(self._nominal, bill_weight=steps / (full_bill or 1), short_price=_SHORT_PRICE * steps)
 
     def _floors(self, blocks: Sequence[Call]) -> Array:
         terms = self._choices.terms
         asked = asked_kw(blocks, terms.grid) / terms.max_power_kw
         return np.where(asked > 0, np.minimum(self._choices.origin + asked, terms.cap), _NO_FLOOR)
 
-    def _fails(self, world: LoadedPlant, times: Times, powers: Array) -> Limit | None:
+    def _fails(self, case: LoadedPlant, times: Times, powers: Array) -> FeasibilityCut | None:
         choices, first = self._choices, times[0][0]
         floors, step = np.full(len(choices.origin), float(_NO_FLOOR)), choices.notice_steps[first]
         for (start, end), power in zip(times, powers, strict=True):
             steps = slice(choices.periods[start].steps.start, choices.periods[end - 1].steps.stop)
             floors[steps] = choices.origin[steps] + power
-        solution = _held(world, floors, step, spare=1)
-        base, slope = world.tangent(solution)
+        solution = _held(case, floors, step, spare=1)
+        base, slope = case.tangent(solution)
         per_power, per_period = choices.by_period(slope), choices.by_period(slope * choices.origin)
         choices.limit_by(per_power, per_period, -base[choices.notice_steps])
         if solution.objective <= SHORT:
@@ -99,7 +99,7 @@ class Limits:
         weights = np.array([per_power, per_period, np.zeros(choices.count)])
         if step:  # short notice only limits a bid with a block that starts there, and what it offers from then on
             weights[:, :first], weights[-1, first] = 0, base[step] - base[0]
-        return Limit(weights, -base[0])
+        return FeasibilityCut(weights, -base[0])
 
 
 def _with_floors(plant: PlantRows, *, bill_weight: float, short_price: float) -> LoadedPlant:

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from dtu_pyomo.capacity.branching import POLISHES, Incumbent, Relaxed
+from dtu_pyomo.capacity.problem import CapacityProblem
+from dtu_pyomo.capacity.ranges import FEEBLE_K
 from dtu_pyomo.core.arrays import Array
-from dtu_pyomo.search.branching import POLISHES, Found, Relaxed
-from dtu_pyomo.search.ranges import FEEBLE_K
-from dtu_pyomo.search.stakes import Stakes
 from dtu_pyomo.solvers.matrices import Rows
 from dtu_pyomo.solvers.programme import LoadedProgramme, Programme
 from dtu_pyomo.thermal.linear import Affine
@@ -35,15 +35,17 @@ class _EachStep(NamedTuple):
     upper: Array | float = np.inf
 
 
-class Hull:
+class CapacityHull:
     """The linear programme, with a column a step for each variable. The move from the reference is `forth - back`.
 
     `moments` are the shares of a step at which the limits hold, besides its end. `must_pay` adds constraint (iv).
     """
 
-    def __init__(self, stakes: Stakes, detail: int, moments: Sequence[float] = (), *, must_pay: bool = False) -> None:
-        self.stakes, data = stakes, stakes.data
-        steps, nodes = data.exact_step.power.shape
+    def __init__(
+        self, problem: CapacityProblem, detail: int, moments: Sequence[float] = (), *, must_pay: bool = False
+    ) -> None:
+        self.problem, plant = problem, problem.plant
+        steps, nodes = plant.exact_step.power.shape
         columns = np.arange(5 * steps + (steps + 1) * nodes)
         self._width, states = len(columns), columns[5 * steps :].reshape(-1, nodes)
         self._paid, self._forth, self._back, *self._squares = columns[: 5 * steps].reshape(5, steps)
@@ -51,14 +53,14 @@ class Hull:
 
         shares, most_forth, most_back = self._shares()
         constraints = [*self._dynamics(), *shares, *map(self._limits_at, moments)]
-        for part in np.linspace(0, 1, stakes.tangents(detail) + 1)[1:]:
+        for part in np.linspace(0, 1, problem.tangents(detail) + 1)[1:]:
             constraints += self._tangents(part * most_forth, part * most_back)
         rows = self._stacked(constraints)
         self._programme = Programme(
-            self._cost(stakes.square),
+            self._cost(problem.square),
             *self._bounds(most_forth, most_back),
             self._with_min_profit(rows) if must_pay else rows,
-            offset=stakes.value(stakes.reference),
+            offset=problem.value(problem.reference),
         )
         self._loaded = LoadedProgramme(self._programme, central=states.size > _SIMPLEX_STATES, presolve="off")
         self._values = self._row_duals = np.empty(0)
@@ -69,14 +71,14 @@ class Hull:
         return -self._row_duals[: self._end_c.size].reshape(-1, len(self._paid))[1:].T
 
     def solve(self, pattern: Array) -> Relaxed | None:
-        decided = ~np.isnan(pattern) & (self.stakes.pay > 0)
+        decided = ~np.isnan(pattern) & (self.problem.pay > 0)
         self._loaded.set_bounds(self._paid, np.where(decided, pattern, 0), np.where(decided, pattern, 1))
         solution = self._loaded.solve()
         if solution is None:
             return None
         self._values, self._row_duals = solution.values, solution.row_duals
         values = solution.values
-        overpaid = self.stakes.pay * np.minimum(values[self._forth], values[self._back])
+        overpaid = self.problem.pay * np.minimum(values[self._forth], values[self._back])
         return Relaxed(solution.objective, self._schedule(values), overpaid.clip(0))
 
     def polished(self, u: Array) -> Array:
@@ -84,89 +86,89 @@ class Hull:
 
         Here a step may move against its pattern, and is only paid wrongly for that. So no pattern is infeasible.
         """
-        stakes, cost, steps = self.stakes, self._programme.cost, len(u)
+        problem, cost, steps = self.problem, self._programme.cost, len(u)
         self._loaded.set_bounds(self._paid, np.zeros(steps), np.ones(steps))
-        columns, pay, found = np.r_[self._forth, self._back], stakes.pay.clip(0), [stakes.reference]
+        columns, pay, found = np.r_[self._forth, self._back], problem.pay.clip(0), [problem.reference]
         for _ in range(POLISHES):
-            pattern = stakes.pattern(u)
+            pattern = problem.pattern(u)
             self._loaded.set_cost(columns, cost[columns] + np.r_[pay * (1 - pattern), pay * pattern])
             solution = self._loaded.solve()
             if solution is None:
                 break
             found.append(u := self._schedule(solution.values))
-            if (stakes.pattern(u) == pattern).all():
+            if (problem.pattern(u) == pattern).all():
                 break
         self._loaded.set_cost(columns, cost[columns])
-        return stakes.cheapest(found)
+        return problem.cheapest(found)
 
     def flipped(self, u: Array, least_gain: float) -> Array:
         """Change the pattern of one step at a time, in the few steps where the duals promise most."""
-        stakes, pattern = self.stakes, self.stakes.pattern(u)
+        problem, pattern = self.problem, self.problem.pattern(u)
         if self.solve(pattern) is None:
             return u
         reduced_cost = (self._programme.cost - self._programme.rows.matrix.T @ self._row_duals)[self._paid]
-        promise = np.where(stakes.pay > 0, (2 * pattern - 1) * reduced_cost, 0)
+        promise = np.where(problem.pay > 0, (2 * pattern - 1) * reduced_cost, 0)
         for k in np.argsort(-promise, kind="stable")[: min((promise > least_gain).sum(), _FLIPS)]:
-            pattern = stakes.pattern(u)
+            pattern = problem.pattern(u)
             pattern[k] = 1 - pattern[k]
             if solved := self.solve(pattern):
-                u = stakes.cheapest([u, solved.u])
+                u = problem.cheapest([u, solved.u])
         return u
 
-    def in_whole_steps(self, gap: float, time_limit_s: float) -> Found | None:
+    def in_whole_steps(self, gap: float, time_limit_s: float) -> Incumbent | None:
         """The integer programme to within `gap` of its optimum, from the last solution."""
-        integer = np.isin(np.arange(self._width), self._paid[self.stakes.pay > 0])
+        integer = np.isin(np.arange(self._width), self._paid[self.problem.pay > 0])
         loaded = LoadedProgramme(self._programme._replace(integer=integer), mip_rel_gap=0.0, mip_abs_gap=gap)
         solution = loaded.solve(time_limit_s, start=self._values if self._values.size else None)
-        return Found(self._schedule(solution.values), solution.bound) if solution else None
+        return Incumbent(self._schedule(solution.values), solution.bound) if solution else None
 
     def _schedule(self, values: Array) -> Array:
-        return self.stakes.reference + self.stakes.data.terms.sign * (values[self._forth] - values[self._back])
+        return self.problem.reference + self.problem.plant.terms.sign * (values[self._forth] - values[self._back])
 
     def _cost(self, square: float) -> Array:
-        stakes, cost = self.stakes, np.zeros(self._width)
-        slope = stakes.data.terms.sign * (stakes.price + 2 * square * stakes.reference)
-        cost[self._forth], cost[self._back], cost[self._squares] = slope - stakes.pay, -slope, square
+        problem, cost = self.problem, np.zeros(self._width)
+        slope = problem.plant.terms.sign * (problem.price + 2 * square * problem.reference)
+        cost[self._forth], cost[self._back], cost[self._squares] = slope - problem.pay, -slope, square
         return cost
 
     def _bounds(self, most_forth: Array, most_back: Array) -> tuple[Array, Array]:
-        data, lower, upper = self.stakes.data, np.zeros(self._width), np.full(self._width, np.inf)
+        plant, lower, upper = self.problem.plant, np.zeros(self._width), np.full(self._width, np.inf)
         upper[self._paid], upper[self._forth], upper[self._back] = 1, most_forth, most_back
         lower[self._end_c] = -np.inf
-        lower[self._end_c[:, 0]], upper[self._end_c[:, 0]] = data.band.ends_c()
-        lower[self._start_c[0]] = upper[self._start_c[0]] = list(data.start_c.values())
+        lower[self._end_c[:, 0]], upper[self._end_c[:, 0]] = plant.band.ends_c()
+        lower[self._start_c[0]] = upper[self._start_c[0]] = list(plant.start_c.values())
         return lower, upper
 
     def _dynamics(self) -> list[_EachStep]:
-        ends = [self._temperature(self.stakes.data.exact_step, node) for node in range(self._end_c.shape[1])]
+        ends = [self._temperature(self.problem.plant.exact_step, node) for node in range(self._end_c.shape[1])]
         return [
             _EachStep([*terms, (end_c, -1)], -constant_c, -constant_c)
             for (terms, constant_c), end_c in zip(ends, self._end_c.T, strict=True)
         ]
 
     def _limits_at(self, moment: float) -> _EachStep:
-        data = self.stakes.data
-        terms, constant_c = self._temperature(data.rates.after(moment * data.grid.step_min), 0)
-        return _EachStep(terms, data.band.min_c - constant_c, data.band.max_c - constant_c)
+        plant = self.problem.plant
+        terms, constant_c = self._temperature(plant.rates.after(moment * plant.grid.step_min), 0)
+        return _EachStep(terms, plant.band.min_c - constant_c, plant.band.max_c - constant_c)
 
     def _temperature(self, later: Affine, node: int) -> tuple[_Terms, Array]:
         """A node's, some time into each step: terms and a constant."""
-        push_k = self.stakes.data.terms.sign * later.power[:, node]
+        push_k = self.problem.plant.terms.sign * later.power[:, node]
         terms = [*zip(self._start_c.T, later.state[:, node].T, strict=True), (self._forth, push_k)]
-        return [*terms, (self._back, -push_k)], later.constant[:, node] + later.power[:, node] * self.stakes.reference
+        return [*terms, (self._back, -push_k)], later.constant[:, node] + later.power[:, node] * self.problem.reference
 
     def _shares(self) -> tuple[list[_EachStep], Array, Array]:
         """The hull with each share's own temperature eliminated, and the most that a step can move either way."""
-        stakes, terms, step = self.stakes, self.stakes.data.terms, self.stakes.data.exact_step
+        problem, terms, step = self.problem, self.problem.plant.terms, self.problem.plant.exact_step
         # Temperatures are turned over where need be, so that a move forth raises them.
         side, push_k = np.where(terms.sign * step.power[:, 0] < 0, -1, 1), np.abs(step.power[:, 0])
-        low_c, high_c = np.sort(side * np.array(stakes.data.band.ends_c()), axis=0)
+        low_c, high_c = np.sort(side * np.array(problem.plant.band.ends_c()), axis=0)
         # Where a step can end, if it alone keeps to the reference.
-        carried_c = np.sort(step.state[:, 0] * np.array(stakes.ranges)[:, :-1], axis=0).sum(axis=2)
-        unmoved_c = carried_c + step.power[:, 0] * stakes.reference + step.constant[:, 0]
+        carried_c = np.sort(step.state[:, 0] * np.array(problem.ranges)[:, :-1], axis=0).sum(axis=2)
+        unmoved_c = carried_c + step.power[:, 0] * problem.reference + step.constant[:, 0]
         unmoved_low_c, unmoved_high_c = np.sort(side * unmoved_c, axis=0)
 
-        room, felt_k = terms.room(stakes.reference), np.maximum(push_k, FEEBLE_K)
+        room, felt_k = terms.room(problem.reference), np.maximum(push_k, FEEBLE_K)
         most_forth = np.clip((high_c - unmoved_low_c + FEEBLE_K) / felt_k, 0, room)
         most_back = np.clip((unmoved_high_c - low_c + FEEBLE_K) / felt_k, 0, np.maximum(terms.cap - room, 0))
         paid, forth, back, end = self._paid, self._forth, self._back, (self._end_c[:, 0], side)
@@ -201,4 +203,4 @@ class Hull:
 
     def _with_min_profit(self, rows: Rows) -> Rows:
         matrix = sparse.vstack([rows.matrix, sparse.csr_matrix(self._cost(square=0))])
-        return Rows(matrix, np.r_[rows.lower, -np.inf], np.r_[rows.upper, -self.stakes.gamma])
+        return Rows(matrix, np.r_[rows.lower, -np.inf], np.r_[rows.upper, -self.problem.gamma])

@@ -13,7 +13,7 @@ Sum = list[tuple[Array, Array | float]]
 """Columns and their weights. They broadcast, to a row for each element."""
 
 
-class Sheet:
+class ProgrammeBuilder:
     """A programme being written. `columns` hands out numbers, in which the other methods write rows."""
 
     def __init__(self) -> None:
