@@ -89,7 +89,7 @@ def against_a_listing(paper):
             asset = asset_for(inputs_of(scenario).config)
             reference = solve_reference(asset)
             mine_s += timed(best_offer, asset, reference, scenario.bid)[0]
-            seconds, profit = timed(best_profit, [asset.data], [100 * reference.u], scenario.bid)
+            seconds, profit = timed(best_profit, [asset.plant], [100 * reference.u], scenario.bid)
             theirs_s += seconds
             difference = max(difference, abs(profit - dtu.solve(scenario).summary["bid"]["profit"]))
         row(

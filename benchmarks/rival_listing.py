@@ -9,9 +9,9 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 def best_profit(buildings, references_kw, rules):
     """For turn-up at a flat payment. The variables are each member's power and states, then each block's."""
     grid, steps = buildings[0].grid, buildings[0].grid.steps
-    parts = [_member(data) for data in buildings]
+    parts = [_member(plant) for plant in buildings]
     reference_kw = np.sum(references_kw, axis=0)
-    room_kw = sum(data.terms.max_power_kw for data in buildings) - reference_kw
+    room_kw = sum(plant.terms.max_power_kw for plant in buildings) - reference_kw
     each = round(rules.period_min / grid.step_min)
     spans = [(a, b) for a in range(0, steps, each) for b in range(a + each * rules.shortest_periods, steps + 1, each)]
     covers = sparse.csr_matrix([[a <= k < b for a, b in spans] for k in range(steps)], dtype=float)
@@ -35,7 +35,7 @@ def best_profit(buildings, references_kw, rules):
     ]
     pay = unit_kw * grid.step_h * (buildings[0].terms.payment @ covers)
     cost = np.concatenate(costs)
-    bill = sum(data.price @ kw * grid.step_h for data, kw in zip(buildings, references_kw, strict=True))
+    bill = sum(plant.price @ kw * grid.step_h for plant, kw in zip(buildings, references_kw, strict=True))
     with capture_output(capture_fd=True):  # SciPy's HiGHS prints regardless
         result = milp(
             np.r_[cost, np.zeros(count), -pay],
@@ -48,23 +48,23 @@ def best_profit(buildings, references_kw, rules):
     return bill - result.fun
 
 
-def _member(data):
-    step, steps, nodes = data.rates.after(data.grid.step_min), data.grid.steps, len(data.start_c)
+def _member(plant):
+    step, steps, nodes = plant.rates.after(plant.grid.step_min), plant.grid.steps, len(plant.start_c)
     earlier = sparse.block_diag(list(step.state)) @ sparse.eye(steps * nodes, k=-nodes)
     dynamics = sparse.hstack(
         [-sparse.block_diag(list(step.power[:, :, None])), sparse.identity(steps * nodes) - earlier]
     )
     constant = step.constant.copy()
-    constant[0] += step.state[0] @ list(data.start_c.values())
+    constant[0] += step.state[0] @ list(plant.start_c.values())
     lower, upper = np.full((steps, nodes), -np.inf), np.full((steps, nodes), np.inf)
-    lower[:, 0], upper[:, 0] = data.band.ends_c()
-    power = data.terms.max_power_kw * sparse.eye(steps, steps * (1 + nodes))
-    cost = np.r_[data.full_power_cost, np.zeros(steps * nodes)]
+    lower[:, 0], upper[:, 0] = plant.band.ends_c()
+    power = plant.terms.max_power_kw * sparse.eye(steps, steps * (1 + nodes))
+    cost = np.r_[plant.full_power_cost, np.zeros(steps * nodes)]
     return (
         dynamics,
         constant.ravel(),
         power,
         cost,
         np.r_[np.zeros(steps), lower.ravel()],
-        np.r_[data.terms.cap, upper.ravel()],
+        np.r_[plant.terms.cap, upper.ravel()],
     )

@@ -16,10 +16,10 @@ from pyomo.repn.plugins.standard_form import LinearStandardFormCompiler
 from synthetic import MODELS
 
 import dtu_pyomo as dtu
+from dtu_pyomo.capacity.problem import CapacityProblem
+from dtu_pyomo.plant.plant import Plant
 from dtu_pyomo.problems.asset import asset_for
-from dtu_pyomo.problems.given.data import ProblemData
 from dtu_pyomo.scenario.scenario import inputs_of
-from dtu_pyomo.search.stakes import Stakes
 from dtu_pyomo.solvers.matrices import Translator
 from dtu_pyomo.studies.slsqp import AppendixA, Settings
 
@@ -42,9 +42,9 @@ def ours(path):
 
 
 def slsqp(scenario):
-    data = ProblemData.of(inputs_of(scenario).config)
-    method = AppendixA(data, Settings())
-    reference = method.reference(data.terms.cap / 2)
+    plant = Plant.of(inputs_of(scenario).config)
+    method = AppendixA(plant, Settings())
+    reference = method.reference(plant.terms.cap / 2)
     return reference, method.capacity(reference, reference)
 
 
@@ -56,7 +56,7 @@ def race(name, rival, step_min, repeats):
             mine += [timed(ours, path := new_building(step_min, payment)) for _ in range(3)]
             theirs.append(timed(rival, scenario := dtu.load(path)))
         reference, alternative = theirs[-1][1]
-        other = Stakes(ProblemData.of(inputs_of(scenario).config), reference, 0.01).value(alternative)
+        other = CapacityProblem(Plant.of(inputs_of(scenario).config), reference, 0.01).value(alternative)
         own = mine[-1][1].summary["capacity"]["objective"]
         mine_s, theirs_s = (median(seconds for seconds, _ in runs) for runs in (mine, theirs))
         ratio = theirs_s / mine_s

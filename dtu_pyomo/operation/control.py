@@ -17,9 +17,9 @@ from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import DtuError, InputError, closest, quoted
 from dtu_pyomo.core.grid import TINY_MIN, Grid
 from dtu_pyomo.core.notes import Notes
-from dtu_pyomo.operation.control_step import Duty, Measurements, Setting, replanned
+from dtu_pyomo.operation.control_step import ControlAction, Dispatch, Measurements, replanned
 from dtu_pyomo.operation.order import Order
-from dtu_pyomo.problems.given.band import Band
+from dtu_pyomo.plant.band import Band
 from dtu_pyomo.readers.log import Readings, read_readings
 from dtu_pyomo.results.earlier import earlier_plan_at
 from dtu_pyomo.results.plan import Plan, load_plan
@@ -30,7 +30,7 @@ from dtu_pyomo.tables.hints import Hints
 
 STALE_STEPS = 2
 _LEADING_READINGS = 3
-_SAFE_INSET_K = 0.5
+_SAFE_MARGIN_K = 0.5
 
 
 def control(
@@ -58,17 +58,17 @@ def control(
     if not 0 <= step < grid.steps:
         return _order(_by_thermostat(site, step, now_min), grid, step, [])
     doubt = doubt or _doubt(measurements, now_min, site.config)
-    if doubt is None and (site.duty is None or step < site.duty.first_step):
+    if doubt is None and (site.dispatch is None or step < site.dispatch.first_step):
         return _order(site.unbounded(step, site.setpoints_c()[step]), grid, step, notes.warnings)
-    if doubt is None and site.duty is not None:
+    if doubt is None and site.dispatch is not None:
         try:
-            setting = replanned(site.config, site.duty, measurements, step)
+            action = replanned(site.config, site.dispatch, measurements, step)
         except DtuError as error:
             doubt = f"The rest of the horizon could not be planned ({str(error).rstrip('.')})"
         else:
-            return _order(setting, grid, step, notes.warnings)
+            return _order(action, grid, step, notes.warnings)
     warning = f"{doubt}, so this is a safe set-point, with no bounds on power."
-    return _order(site.unbounded(step, site.setpoints_c(_SAFE_INSET_K)[step]), grid, step, [*notes.warnings, warning])
+    return _order(site.unbounded(step, site.setpoints_c(_SAFE_MARGIN_K)[step]), grid, step, [*notes.warnings, warning])
 
 
 def uncalled_setpoints_c(plan: Plan) -> Array:
@@ -83,7 +83,7 @@ class _Site:
     config: Config
     grid: Grid
     reference_c: Array
-    duty: Duty | None
+    dispatch: Dispatch | None
     """None until the plan is called."""
 
     @classmethod
@@ -91,7 +91,7 @@ class _Site:
         if not isinstance(plan, Plan):
             raise InputError(f"Expected a Plan, not a {type(plan).__name__}; call load_plan(folder) first.")
         config, own = _own_part(plan, member)
-        delivery, duty, grid = plan.summary["delivery"], None, config.horizon.grid
+        delivery, dispatch, grid = plan.summary["delivery"], None, config.horizon.grid
         if delivery:
             asked_kw = plan.schedule.instructed_kw.to_numpy()
             if member is None:
@@ -102,27 +102,27 @@ class _Site:
             # An earlier call, or its preparation, may be under way when the latest one comes.
             departs = (asked_kw > 0) | ~np.isclose(own.delivery_kw, own.reference_kw)
             first_step = min(round(delivery.get("called_min", 0) / grid.step_min), int(departs.argmax()))
-            duty = Duty(
+            dispatch = Dispatch(
                 np.where(asked_kw > 0, bound_kw, np.nan),
                 own.reference_kw.to_numpy(),
                 own.delivery_c.to_numpy(),
                 first_step,
             )
-        return cls(config, grid, own.reference_c.to_numpy(), duty)
+        return cls(config, grid, own.reference_c.to_numpy(), dispatch)
 
-    def unbounded(self, step: int, setpoint_c: float) -> Setting:
+    def unbounded(self, step: int, setpoint_c: float) -> ControlAction:
         most_kw, cap_kw = self.config.building.max_power_kw, self.config.limits.power_kw
         if cap_kw is not None and 0 <= step < self.grid.steps:
             cap_kw = per_step(cap_kw, self.grid, np.minimum)[step]
         elif cap_kw is not None:
             cap_kw = at_any_time(cap_kw, self.grid, self.grid.step_min * np.array([step, step + 1]))[0]
-        return Setting(setpoint_c, 0, most_kw if cap_kw is None else min(most_kw, cap_kw))
+        return ControlAction(setpoint_c, 0, most_kw if cap_kw is None else min(most_kw, cap_kw))
 
-    def setpoints_c(self, inset_k: float = 0) -> Array:
+    def setpoints_c(self, margin_k: float = 0) -> Array:
         """The reference's temperature; but where that is still outside the limits, the room need not wait for it."""
         low_c, high_c = Band.of(self.config).ends_c()
-        insets_k = np.minimum(inset_k, (high_c - low_c) / 2)
-        return np.clip(self.reference_c, low_c + insets_k, high_c - insets_k)
+        margins_k = np.minimum(margin_k, (high_c - low_c) / 2)
+        return np.clip(self.reference_c, low_c + margins_k, high_c - margins_k)
 
 
 def _own_part(plan: Plan, member: str | None) -> tuple[Config, pd.DataFrame]:
@@ -218,7 +218,7 @@ def _doubt(measurements: Measurements, now_min: float, config: Config) -> str | 
     return f"{reading} is implausible" if not sound[-1] or spikes(time_min[sound], indoor_c[sound])[-1] else None
 
 
-def _by_thermostat(site: _Site, step: int, now_min: float) -> Setting:
+def _by_thermostat(site: _Site, step: int, now_min: float) -> ControlAction:
     grid, thermostat = site.grid, site.config.thermostat
     if thermostat is None:
         raise InputError(
@@ -229,19 +229,19 @@ def _by_thermostat(site: _Site, step: int, now_min: float) -> Setting:
     return site.unbounded(step, at_any_time(thermostat.setpoint_c, grid, np.array([now_min, now_min + 0.01]))[0])
 
 
-def _order(setting: Setting, grid: Grid, step: int, warnings: list[str]) -> Order:
+def _order(action: ControlAction, grid: Grid, step: int, warnings: list[str]) -> Order:
     until_min = round((step + 1) * grid.step_min, 9)
-    if setting.shortfall_kwh:
+    if action.shortfall_kwh:
         warnings = [
             *warnings,
-            f"The limits come first: the call is expected to be {setting.shortfall_kwh:.3g} kWh short.",
+            f"The limits come first: the call is expected to be {action.shortfall_kwh:.3g} kWh short.",
         ]
     return Order(
-        setpoint_c=float(setting.setpoint_c),
-        min_kw=float(setting.min_kw),
-        max_kw=float(setting.max_kw),
+        setpoint_c=float(action.setpoint_c),
+        min_kw=float(action.min_kw),
+        max_kw=float(action.max_kw),
         until_min=until_min,
         until=None if grid.start_s is None else grid.moment(until_min).isoformat(),
-        shortfall_kwh=float(setting.shortfall_kwh),
+        shortfall_kwh=float(action.shortfall_kwh),
         warnings=warnings,
     )

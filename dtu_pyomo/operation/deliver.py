@@ -18,8 +18,8 @@ from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.fleet.called import with_pool_delivery
 from dtu_pyomo.fleet.roster import Roster
 from dtu_pyomo.operation.withdrawal import kept_to_reference, nothing_to_withdraw, uncalled
+from dtu_pyomo.plant.plant import Plant
 from dtu_pyomo.problems.asset import BuildingAsset, Customiser, Schedule, asset_for
-from dtu_pyomo.problems.given.data import ProblemData
 from dtu_pyomo.problems.notice import building_from, counted_from, joined, solve_called, states_c
 from dtu_pyomo.problems.solving import solve_delivery
 from dtu_pyomo.readers.calls import read_calls, with_prices
@@ -99,7 +99,7 @@ def deliver(
         )
 
     asset = asset_for(inputs_of(plan.scenario).config, customise)
-    data, reference = asset.data, _saved(plan, asset.data, "reference")
+    plant, reference = asset.plant, _saved(plan, asset.plant, "reference")
     measured: list[MeasurementRecord] = []
     if called_min is None:
         delivery = solve_called(asset, reference, calls, best_effort=best_effort)
@@ -107,13 +107,13 @@ def deliver(
         measured = _measurements(plan, called_min, temperature_c)
         delivery, lifted = _replanned(plan, asset, calls, called_min, measured, best_effort)
         warnings += lifted
-    objective = data.objective(delivery.u, config.regularisation.delivery)
-    return with_delivery(plan, data.terms, reference, delivery, objective, calls, warnings, measured, called_min)
+    objective = plant.objective(delivery.u, config.regularisation.delivery)
+    return with_delivery(plan, plant.terms, reference, delivery, objective, calls, warnings, measured, called_min)
 
 
-def _saved(plan: Plan, data: ProblemData, name: str) -> Schedule:
-    u = plan.schedule[f"{name}_kw"].to_numpy() / data.terms.max_power_kw
-    return Schedule(u, float(data.bill(u)), plan.schedule[f"{name}_c"].to_numpy())
+def _saved(plan: Plan, plant: Plant, name: str) -> Schedule:
+    u = plan.schedule[f"{name}_kw"].to_numpy() / plant.terms.max_power_kw
+    return Schedule(u, float(plant.bill(u)), plan.schedule[f"{name}_c"].to_numpy())
 
 
 def _running(plan: Plan) -> str:
@@ -192,20 +192,20 @@ def _replanned(
     measured: list[MeasurementRecord],
     best_effort: bool,
 ) -> tuple[Schedule, list[str]]:
-    data, terms = asset.data, asset.terms
-    ran, now = _saved(plan, data, _running(plan)), terms.step_after(now_min)
+    plant, terms = asset.plant, asset.terms
+    ran, now = _saved(plan, plant, _running(plan)), terms.step_after(now_min)
     measured_c = {terms.step_after(each["start_min"]): each["temperature_c"] for each in measured}
-    rest, since = data, 0
+    rest, since = plant, 0
     for step in sorted({*measured_c, now}):
         # Only the controlled node is measured; the others are where the schedule so far has put them.
         start_c = states_c(rest, ran.u[since:])[step - since]
         start_c[0] = measured_c.get(step, start_c[0])
-        rest, since = building_from(data, step, start_c), step
+        rest, since = building_from(plant, step, start_c), step
     lifted = [rest.band.warning] if rest.band.warning and measured else []
-    origin = terms.origin(_saved(plan, data, "reference").u)
+    origin = terms.origin(_saved(plan, plant, "reference").u)
     try:
         ahead = solve_delivery(
-            asset.with_buildings([rest]), origin[now:], counted_from(calls, now_min), best_effort=best_effort
+            asset.with_plants([rest]), origin[now:], counted_from(calls, now_min), best_effort=best_effort
         )
     except InfeasibleError as error:
         raise InfeasibleError(" ".join([str(error), *lifted])) from error
