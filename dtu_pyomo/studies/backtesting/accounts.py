@@ -54,6 +54,9 @@ def table_of(season: Season, runs: Runs, trades: Sequence[Trade]) -> pd.DataFram
         table[f"{prefix}energy_kwh"] = np.add.reduceat(site.power_kw, firsts) * grid.step_h
         table[f"{prefix}kelvin_hours"] = np.add.reduceat(outside_k, firsts) * grid.step_h
         table[f"{prefix}mean_c"] = np.add.reduceat(end_c, firsts) * grid.step_h / table.hours
+        horizons_c = [end_c[day.horizon.start : day.horizon.stop] for day in season.days]
+        table[f"{prefix}coldest_c"] = [room_c.min() for room_c in horizons_c]
+        table[f"{prefix}warmest_c"] = [room_c.max() for room_c in horizons_c]
     traded = pd.DataFrame(map(asdict, trades))
     table = table.join(traded.drop(columns="reason").astype(float))
     table["saving"] = table.thermostat_cost - table.cost + table.payment
@@ -71,6 +74,8 @@ def summary_of(season: Season, setting: Setting, table: pd.DataFrame) -> dict[st
     for prefix in PREFIXES.values():
         summary[f"{prefix}energy_kwh"] = float(table[f"{prefix}energy_kwh"].sum())
         summary[f"{prefix}mean_c"] = float(np.average(table[f"{prefix}mean_c"], weights=table.hours))
+        summary[f"{prefix}coldest_c"] = float(table[f"{prefix}coldest_c"].min())
+        summary[f"{prefix}warmest_c"] = float(table[f"{prefix}warmest_c"].max())
     summary |= {
         "shifting_saving": summary["thermostat_cost"] - summary["reference_cost"],
         "bid_days": int((table.bid_kwh > 0).sum()),

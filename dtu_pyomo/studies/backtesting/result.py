@@ -12,7 +12,7 @@ import pandas as pd
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.storage import Bundle
 from dtu_pyomo.report import text
-from dtu_pyomo.report.charts import BLUE, GREEN, GREY, PURPLE, VERMILION, Axis, Chart, Shade, Style, Trace
+from dtu_pyomo.report.charts import BLUE, GREEN, GREY, PURPLE, VERMILION, Axis, Chart, Shade, Trace
 from dtu_pyomo.report.tables import as_csv
 from dtu_pyomo.studies.backtesting.accounts import PREFIXES
 
@@ -37,7 +37,7 @@ class Backtest:
     table: pd.DataFrame
 
     def plot(self) -> "Picture":
-        """The saving as it adds up, and each day's bill, calls and comfort."""
+        """The saving as it adds up, and each day's bill, calls and room temperatures."""
         from dtu_pyomo.report.plots import draw
 
         return draw(f"{self.summary['name']}: {self._subtitle()}", self._axis(), [self._charts()])
@@ -111,6 +111,8 @@ class Backtest:
                 "Pay": self._money(summary["payment"] if run == "called" else 0),
                 "Energy (kWh)": text.figure(summary[f"{prefix}energy_kwh"]),
                 "Mean room (°C)": f"{summary[f'{prefix}mean_c']:.1f}",
+                "Coldest (°C)": f"{summary[f'{prefix}coldest_c']:.1f}",
+                "Warmest (°C)": f"{summary[f'{prefix}warmest_c']:.1f}",
                 "Outside limits (K h)": text.figure(summary[f"{prefix}kelvin_hours"]),
             }
             for run, prefix in PREFIXES.items()
@@ -135,12 +137,21 @@ class Backtest:
         return Axis("Day", np.arange(len(names) + 1.0), names, ticks)
 
     def _charts(self) -> list[Chart]:
+        return [*self._money_charts(), *self._room_charts()]
+
+    def _money_charts(self) -> list[Chart]:
         table, currency = self.table, self.summary["currency"]
-        savings = {"reference": table.thermostat_cost - table.reference_cost, "called": table.saving}
+        bills = {"thermostat": table.thermostat_cost, "reference": table.reference_cost}
+        if self.summary["bid_days"]:
+            bills["called"] = table.cost - table.payment
+        savings = {run: table.thermostat_cost - bill for run, bill in bills.items() if run != "thermostat"}
         so_far = [_trace(run, np.r_[0, np.cumsum(saving)]) for run, saving in savings.items()]
         failed = [Shade("No plan", row, row + 1, VERMILION) for row in table.reason.dropna().index]
-        bills = [_trace("thermostat", table.thermostat_cost.to_numpy(), "area")]
-        charts = [Chart("Saving so far", currency, so_far, failed), Chart("Daily bill", currency, bills, minor=True)]
+        title = "Daily bill, less pay" if self.summary["bid_days"] else "Daily bill"
+        charts = [
+            Chart("Saving so far", currency, so_far, failed, heading="Money"),
+            Chart(title, currency, [_trace(run, bill.to_numpy()) for run, bill in bills.items()]),
+        ]
         if self.summary["bid_days"]:
             sold = [
                 Trace("Bid", table.bid_kwh.to_numpy(), PURPLE, "area"),
@@ -148,15 +159,27 @@ class Backtest:
                 Trace("Delivered", table.delivered_kwh.to_numpy(), GREEN, "area"),
             ]
             charts.append(Chart("Service", "kWh", sold, minor=True))
-        comfort = [_trace(run, table[f"{prefix}kelvin_hours"].to_numpy()) for run, prefix in PREFIXES.items()]
-        if any(trace.values.any() for trace in comfort):
-            charts.append(Chart("Outside the limits", "K h", comfort, minor=True))
         return charts
 
+    def _room_charts(self) -> list[Chart]:
+        charts = [
+            Chart("Warmest", "°C", self._daily("warmest_c"), heading="The room, in each day's horizon", minor=True),
+            Chart("Coldest", "°C", self._daily("coldest_c"), minor=True),
+        ]
+        outside = self._daily("kelvin_hours")
+        if any(trace.values.any() for trace in outside):
+            charts.append(Chart("Outside the limits", "K h", outside, minor=True))
+        return charts
 
-def _trace(run: str, values: Array, style: Style = "solid") -> Trace:
+    def _daily(self, column: str) -> list[Trace]:
+        """A trace for each run. If nothing was offered, the run with calls would only hide the one without."""
+        runs = [run for run in PREFIXES if run != "called" or self.summary["bid_days"]]
+        return [_trace(run, self.table[PREFIXES[run] + column].round(2).to_numpy()) for run in runs]
+
+
+def _trace(run: str, values: Array) -> Trace:
     label, colour = _RUNS[run]
-    return Trace(label, values, colour, style)
+    return Trace(label, values, colour)
 
 
 def check_folder(folder: str | os.PathLike[str]) -> None:
