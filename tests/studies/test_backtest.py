@@ -189,7 +189,7 @@ def test_bl01_follows_the_simulated_meter(write):
 
 def test_another_building_runs_under_control_and_no_plan_sees_later_readings(write, monkeypatch):
     leakier = write("actual.yaml", json.dumps(COOLED["building"] | {"off_temperature_c": 37}))
-    spies = {name: Mock(wraps=getattr(daily, name)) for name in ("started", "control")}
+    spies = {name: Mock(wraps=getattr(daily, name)) for name in ("plan_day", "control")}
     for name, spy in spies.items():
         monkeypatch.setattr(daily, name, spy)
     summary = dtu.backtest(cooled(FIRST_HOUR, {"horizon.duration_min": 180}), 2, actual=leakier).summary
@@ -198,7 +198,7 @@ def test_another_building_runs_under_control_and_no_plan_sees_later_readings(wri
     assert summary["kelvin_hours"] < 0.1
     assert summary["delivered_kwh"] > 0.9 * summary["called_kwh"] > 0
     assert spies["control"].call_count == 2 * 2 * 6
-    from_logs = [call.args for call in spies["started"].call_args_list if call.args[1] is not None]
+    from_logs = [call.args for call in spies["plan_day"].call_args_list if call.args[1] is not None]
     assert len(from_logs) == 2
     for scenario, log in from_logs:
         assert log.index[-1] == scenario.horizon.grid.moment(0)

@@ -9,14 +9,13 @@ import pandas as pd
 
 from dtu_pyomo.config.varying import per_step
 from dtu_pyomo.core.units import price_unit
+from dtu_pyomo.daily.round import Trade, outside_k
 from dtu_pyomo.plant.terms import money_per_kwh
 from dtu_pyomo.report import text
-from dtu_pyomo.studies.backtesting.daily import Setting, Trade
+from dtu_pyomo.studies.backtesting.daily import Setting
 from dtu_pyomo.studies.backtesting.season import Season
 from dtu_pyomo.studies.backtesting.site import Site
 
-_WITHIN_THE_LIMITS_K = 0.01
-"""As for every schedule."""
 _NOTICEABLE_K = 0.05
 _NOTICEABLE_K_H_A_DAY = 0.05
 _NEGLIGIBLE_SHARE = 0.05
@@ -48,11 +47,10 @@ def table_of(season: Season, runs: Runs, trades: Sequence[Trade]) -> pd.DataFram
     table["hours"] = [len(day.steps) * grid.step_h for day in season.days]
     for prefix, site in zip(PREFIXES.values(), runs, strict=True):
         end_c = site.indoor_c[1:]
-        outside_k = np.maximum(min_c - end_c, end_c - max_c)
-        outside_k = np.where(in_horizon & (outside_k > _WITHIN_THE_LIMITS_K), outside_k, 0)
+        beyond_k = np.where(in_horizon, outside_k(end_c, min_c, max_c), 0)
         table[f"{prefix}cost"] = np.add.reduceat(price * site.power_kw, firsts) * grid.step_h
         table[f"{prefix}energy_kwh"] = np.add.reduceat(site.power_kw, firsts) * grid.step_h
-        table[f"{prefix}kelvin_hours"] = np.add.reduceat(outside_k, firsts) * grid.step_h
+        table[f"{prefix}kelvin_hours"] = np.add.reduceat(beyond_k, firsts) * grid.step_h
         table[f"{prefix}mean_c"] = np.add.reduceat(end_c, firsts) * grid.step_h / table.hours
         horizons_c = [end_c[day.horizon.start : day.horizon.stop] for day in season.days]
         table[f"{prefix}coldest_c"] = [room_c.min() for room_c in horizons_c]

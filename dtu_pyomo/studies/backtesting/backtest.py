@@ -15,6 +15,7 @@ from dtu_pyomo.config.schema import Config
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import InputError, listed, quoted
 from dtu_pyomo.core.grid import DAY_MIN
+from dtu_pyomo.daily.round import Trade
 from dtu_pyomo.fitting.history import started
 from dtu_pyomo.results.plan import Plan
 from dtu_pyomo.scenario.scenario import Scenario, inputs_of, source_of
@@ -23,7 +24,7 @@ from dtu_pyomo.settlement.rules import RULES
 from dtu_pyomo.solvers.ipopt import fallback_warnings, find_ipopt
 from dtu_pyomo.studies.backtesting.accounts import Runs, summary_of, table_of
 from dtu_pyomo.studies.backtesting.calls import DrawnCalls, RecordedCalls
-from dtu_pyomo.studies.backtesting.daily import Operator, Setting, Trade
+from dtu_pyomo.studies.backtesting.daily import Operator, Setting
 from dtu_pyomo.studies.backtesting.forecast import RollingBl01, deviations_of, misforecast
 from dtu_pyomo.studies.backtesting.result import Backtest
 from dtu_pyomo.studies.backtesting.season import Season

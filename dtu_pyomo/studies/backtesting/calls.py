@@ -3,25 +3,17 @@
 import os
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TypedDict
 
 import numpy as np
 
 from dtu_pyomo.config.schema import Instruction
 from dtu_pyomo.core.grid import TINY_MIN
+from dtu_pyomo.daily.days import Day
+from dtu_pyomo.daily.round import Called
 from dtu_pyomo.readers.calls import read_calls
 from dtu_pyomo.report.records import BlockRecord
-from dtu_pyomo.studies.backtesting.season import Day, Season
+from dtu_pyomo.studies.backtesting.season import Season
 from dtu_pyomo.tables.hints import Hints
-
-
-class Called(TypedDict):
-    """An instruction as `deliver` takes it, in minutes of the day's horizon."""
-
-    start_min: float
-    end_min: float
-    power_kw: float
-    price: float | None
 
 
 @dataclass(frozen=True)

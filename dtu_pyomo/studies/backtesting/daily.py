@@ -7,27 +7,20 @@ import numpy as np
 
 from dtu_pyomo.config.schema import Config
 from dtu_pyomo.core.errors import DtuError, InputError
-from dtu_pyomo.core.grid import DAY_MIN
 from dtu_pyomo.core.notes import Notes
-from dtu_pyomo.driver import plan_to_run
-from dtu_pyomo.fitting.history import started, with_start
+from dtu_pyomo.daily.days import Day
+from dtu_pyomo.daily.round import HISTORY_MIN, Called, Trade, plan_day, take_calls
+from dtu_pyomo.fitting.history import with_start
 from dtu_pyomo.operation.control import control, uncalled_setpoints_c
-from dtu_pyomo.operation.deliver import deliver
 from dtu_pyomo.plant.terms import TradingTerms
 from dtu_pyomo.report.records import BlockRecord
 from dtu_pyomo.results.plan import Plan
 from dtu_pyomo.scenario.resolve import resolve
 from dtu_pyomo.scenario.scenario import Inputs, Scenario, inputs_of, source_of, with_inputs
-from dtu_pyomo.settlement.rules import RULES
 from dtu_pyomo.settlement.settle import settle_power
-from dtu_pyomo.studies.backtesting.calls import Called
 from dtu_pyomo.studies.backtesting.forecast import RollingBl01
-from dtu_pyomo.studies.backtesting.season import Day
 from dtu_pyomo.studies.backtesting.site import Site, TrueDay
 from dtu_pyomo.thermal.buildings import equations_of
-
-_HISTORY_MIN = 7 * DAY_MIN
-"""How much of the log a plan starts from, so that a late day costs no more than an early one."""
 
 
 @dataclass(frozen=True)
@@ -44,19 +37,6 @@ class Setting:
     def exact(self) -> bool:
         """Whether model and forecast are the truth, so that a schedule can run with no feedback."""
         return not (self.actual or self.forecast_errors)
-
-
-@dataclass(frozen=True)
-class Trade:
-    """What one day sold, and why not if it could not be planned."""
-
-    bid_kwh: float = 0
-    called_kwh: float = 0
-    delivered_kwh: float = 0
-    moved_kwh: float = 0
-    """From the reference. It is what was delivered, unless the market has a baseline of its own."""
-    payment: float = 0
-    reason: str | None = None
 
 
 @dataclass(frozen=True)
@@ -99,20 +79,17 @@ class Operator:
         if not self.setting.actual:  # the model is the truth, so its state is known
             building = with_start(building, self.site.state_c)
         elif day.number and self.site.grid.start_s is not None:
-            log = self.site.log(max(day.steps.start - round(_HISTORY_MIN / self.site.grid.step_min), 0))
+            log = self.site.log(max(day.steps.start - round(HISTORY_MIN / self.site.grid.step_min), 0))
         else:  # with no dated log to show the unmeasured nodes, the config's temperatures stand for them
             start_c = equations_of(inputs_of(self.scenario).config.building).initial_c
             building = with_start(building, {**start_c, next(iter(start_c)): float(self.site.indoor_c[self.site.now])})
         config = forecast.model_copy(update={"market": market, "bid": rules, "building": building})
-        return plan_to_run(started(with_inputs(self.scenario, Inputs(config, Notes())), log))
+        return plan_day(with_inputs(self.scenario, Inputs(config, Notes())), log)
 
     def _trade(self, day: Day, today: TrueDay, plan: Plan) -> Trade:
-        bid, trade, calls = plan.summary["bid"], Trade(), []
-        if bid and self.calls_on:
-            calls = self.calls_on(day, bid["blocks"])
-            called_kwh = sum(call["power_kw"] * (call["end_min"] - call["start_min"]) / 60 for call in calls)
-            availability = bid["availability_payment"] if RULES[self.setting.rule].pays_availability else 0
-            trade = Trade(bid["energy_kwh"], called_kwh, payment=availability)
+        bid = plan.summary["bid"]
+        calls = self.calls_on(day, bid["blocks"]) if bid and self.calls_on else []
+        trade = Trade.agreed(plan, calls, self.setting.rule) if self.calls_on else Trade()
         try:
             if calls:
                 plan = self._await_call(day, today, plan, calls)
@@ -123,10 +100,7 @@ class Operator:
 
     def _settled(self, day: Day, plan: Plan, trade: Trade) -> Trade:
         metered_kw = self.site.power_kw[day.horizon.start : day.horizon.stop]
-        summary = settle_power(plan, metered_kw, self.setting.rule).summary
-        delivered_kwh = summary["delivered_kwh"]
-        moved_kwh = summary.get("moved_kwh", delivered_kwh)
-        return replace(trade, delivered_kwh=delivered_kwh, moved_kwh=moved_kwh, payment=summary["payment"])
+        return trade.settled(settle_power(plan, metered_kw, self.setting.rule))
 
     def _await_call(self, day: Day, today: TrueDay, plan: Plan, calls: list[Called]) -> Plan:
         """Run the uncalled plan until the notice comes, and return the called one."""
@@ -135,10 +109,7 @@ class Operator:
         terms = TradingTerms.of(inputs_of(plan.scenario).config, self.site.max_power_kw, today.cap)
         step = terms.notice_step(calls[0]["start_min"])
         self._follow(day, today, plan, day.horizon.start + step)
-        if self.setting.exact or not step:
-            return deliver(plan, calls, best_effort=True)
-        measured_c = float(self.site.indoor_c[self.site.now])
-        return deliver(plan, calls, best_effort=True, from_time=step * terms.grid.step_min, temperature_c=measured_c)
+        return take_calls(plan, calls, step, None if self.setting.exact else float(self.site.indoor_c[self.site.now]))
 
     def _follow(self, day: Day, today: TrueDay, plan: Plan, until: int) -> None:
         site, first = self.site, day.horizon.start

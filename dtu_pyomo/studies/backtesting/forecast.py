@@ -14,7 +14,8 @@ from dtu_pyomo.config.varying import Values, per_step
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import InfeasibleError
 from dtu_pyomo.core.stairs import Stairs
-from dtu_pyomo.studies.backtesting.season import Day, Season
+from dtu_pyomo.daily.days import Day
+from dtu_pyomo.studies.backtesting.season import Season
 from dtu_pyomo.thermal.buildings import conditions_of, with_errors
 
 

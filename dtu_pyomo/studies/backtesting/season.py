@@ -2,19 +2,20 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from datetime import timedelta
 from typing import Any, TypeVar
 
 import numpy as np
 
 from dtu_pyomo.config.baseline import Bl01Meter
-from dtu_pyomo.config.schema import BidRules, Config, Horizon, Span
+from dtu_pyomo.config.repeating import days_on
+from dtu_pyomo.config.schema import Config, Horizon
 from dtu_pyomo.config.section import Section
 from dtu_pyomo.config.site import LogReading
 from dtu_pyomo.config.varying import Role, Values, per_step
 from dtu_pyomo.core.errors import InputError
 from dtu_pyomo.core.grid import DAY_MIN, TINY_MIN, Grid, divides
 from dtu_pyomo.core.notes import Notes
+from dtu_pyomo.daily.days import Day
 from dtu_pyomo.scenario.resolve import resolve
 from dtu_pyomo.scenario.scenario import check
 from dtu_pyomo.scenario.sources import Source
@@ -34,21 +35,6 @@ _IDLE_BETWEEN_HORIZONS = (
 
 Part = TypeVar("Part")
 ListChange = Callable[[Values, Role, str], Values]
-
-
-@dataclass(frozen=True)
-class Day:
-    """From one horizon's start to the next, as steps of the season."""
-
-    number: int
-    steps: range
-    horizon: range
-    window_min: tuple[float, float]
-    """When a bid may be made, in minutes of the horizon."""
-
-    def window_in_season_min(self, step_min: float) -> tuple[float, float]:
-        start_min, (opens_min, closes_min) = self.steps.start * step_min, self.window_min
-        return start_min + opens_min, start_min + closes_min
 
 
 @dataclass(frozen=True)
@@ -97,12 +83,7 @@ class Season:
 
     def config_of(self, day: Day) -> Config:
         """What that day is planned from, if the forecast is right."""
-        rules, (opens_min, closes_min) = self.config.bid, day.window_min
-        if rules and rules.window:
-            window = Span(start_min=opens_min, end_min=closes_min)
-            # A window can vanish in the hour that the clocks skip.
-            rules = rules.model_copy(update={"window": window}) if opens_min < closes_min else None
-        return self.over(day.horizon).model_copy(update={"bid": rules})
+        return self.over(day.horizon).model_copy(update={"bid": day.bid_rules(self.config.bid)})
 
     def over(self, steps: range) -> Config:
         """The config whose horizon is these steps."""
@@ -124,36 +105,13 @@ def _days(written: Config, count: int) -> Iterator[Day]:
             "steps; give fewer days, or a longer horizon.step_min."
         )
     for number in range(count):
-        start_min, end_min = _days_on(first, 0, number), _days_on(first, 0, number + 1)
+        start_min, end_min = days_on(first, 0, number), days_on(first, 0, number + 1)
         if not divides(first.step_min, end_min - start_min):
             raise InputError(
                 f"horizon.step_min: {first.step_min:g} does not divide the {(end_min - start_min) / 60:g} hours from "
                 f"{first.label(start_min)} to the next horizon; choose a step that divides an hour."
             )
-        steps = range(round(start_min / first.step_min), round(end_min / first.step_min))
-        horizon = steps[: first.steps]
-        opens_min, closes_min = np.clip(_window_min(written.bid, first, number), 0, len(horizon) * first.step_min)
-        yield Day(number, steps, horizon, (float(opens_min), float(closes_min)))
-
-
-def _days_on(first: Grid, minute: float, days: int) -> float:
-    """The same clock time, some days on: an hour later if the clocks skip it, and the first if they repeat it."""
-    if first.start_s is None or not days:
-        return minute + days * DAY_MIN
-    return first.minutes((first.moment(minute) + timedelta(days=days)).timestamp())
-
-
-def _window_min(rules: BidRules | None, first: Grid, number: int) -> tuple[float, float]:
-    """In minutes of that day's horizon. An end that is written as a time keeps to the clock."""
-    if rules is None or rules.window is None:
-        return 0, first.duration_min
-    start_min, end_min = rules.window_min(first)
-    day_min = _days_on(first, 0, number)
-    if rules.window.start:
-        start_min = _days_on(first, start_min, number) - day_min
-    if rules.window.end:
-        end_min = _days_on(first, end_min, number) - day_min
-    return start_min, end_min
+        yield Day.of(first, written.bid, number)
 
 
 def _read(sections: Mapping[str, Any], source: Source, days: list[Day], notes: Notes) -> dict[str, Any]:

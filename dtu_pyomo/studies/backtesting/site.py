@@ -9,8 +9,9 @@ import pandas as pd
 from dtu_pyomo.config.varying import per_step
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import InputError
+from dtu_pyomo.daily.days import Day
 from dtu_pyomo.plant.plant import Plant
-from dtu_pyomo.studies.backtesting.season import Day, Season
+from dtu_pyomo.studies.backtesting.season import Season
 from dtu_pyomo.thermal.linear import Affine
 from dtu_pyomo.thermal.tracking import track
 

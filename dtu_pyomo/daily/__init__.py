@@ -1,0 +1,1 @@
+"""The daily round, which `backtest` simulates and `run` carries out."""
