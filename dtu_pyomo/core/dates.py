@@ -28,7 +28,14 @@ _CLOCK = re.compile(
     r"(?<![\d:+])(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?\s*"
     r"\(?(z|utc|mes?z|[a-z]{2,4}t)?\s*([+-]\d\d?(?::?\d\d)?)?\)?(?:\s?\[[a-z_/]+\]|\s[a-z]{2,3}[tc])?$"
 )
-_COMPACT = re.compile(r"(\d{8})t?(\d\d)(\d\d)(\d\d)?(z|[+-]\d{4})?")
+_COMPACT = re.compile(
+    r"(?P<day>(?:19|20)\d\d(?:0[1-9]|1[0-2])[0-3]\d(?:[t:_ -]|)|\d{4}-\d\d-\d\d(?:t| (?=\d{4})))"
+    r"(?P<hour>[0-2]\d)(?P<minute>\d\d)?(?P<second>\d\d)?(?P<zone>z|[+-]\d\d(?::?\d\d)?)?"
+)
+"""A clock time without its colons, or an hour alone: 20260615T2300, 20260615:2300, 2026061523, 2026-06-15T23."""
+_DURATION_UNITS_S = {"w|weeks?": 7 * DAY_S, "d|days?": DAY_S, "h|hrs?|hours?": 3600, "m|mins?|minutes?": 60}
+_DURATION_UNITS_S |= {"s|secs?|seconds?": 1}
+_DURATION_PART = re.compile(r"(\d+(?:[.,]\d+)?)\s?([a-z]+)\s?")
 _WEEKDAY = re.compile(r"\b(mon|tue|wed|thu|fri|sat|sun)[a-z]*\b|(?<=\d)(st|nd|rd|th)\b")
 
 
@@ -44,7 +51,8 @@ class Stamp(NamedTuple):
 def split_stamp(cell: str) -> Stamp:
     text = cell.strip().lower()
     if match := _COMPACT.fullmatch(text):
-        text = f"{match[1]} {match[2]}:{match[3]}:{match[4] or '00'}{match[5] or ''}"
+        day, hour, minute, second, zone = match.groups("")
+        text = f"{day.rstrip('t:_ -')} {hour}:{minute or '00'}:{second or '00'}{zone}"
     colon = text.find(":")
     if colon < 0:
         if match := re.fullmatch(r"(\S+\s+\d\d?)[.h](\d\d)(?:\.(\d\d))?", text):
@@ -75,6 +83,23 @@ def _clock(text: str) -> tuple[float, float | None] | None:
     if match[6]:
         return (seconds, offset_s) if abs(offset_s := offset_s_of(match[6])) <= _LONGEST_OFFSET_S else None
     return seconds, _OFFSETS_H.get(match[5], math.nan) * 3600 if match[5] else None
+
+
+def duration_s(cell: str) -> float:
+    """A length of time with its unit: PT1H30M, 1h 30min, 1.5 hours or 01:30. NaN for anything else."""
+    text = cell.strip().lower()[:40]
+    if clock := re.fullmatch(r"(\d{1,3}):([0-5]\d)(?::([0-5]\d))?", text):
+        return 3600 * int(clock[1]) + 60 * int(clock[2]) + int(clock[3] or 0)
+    if iso := re.fullmatch(r"p(?:0y)?(?:0m)?(\d+[wd])?(?:t(.+))?", text):  # months and years have no one length
+        text = " ".join(filter(None, iso.groups()))
+    if not text or _DURATION_PART.sub("", text):
+        return math.nan
+    return sum(float(count.replace(",", ".")) * time_unit_s(unit) for count, unit in _DURATION_PART.findall(text))
+
+
+def time_unit_s(word: str) -> float:
+    """The seconds in `min`, `hours` and the like. NaN for another word."""
+    return next((length for names, length in _DURATION_UNITS_S.items() if re.fullmatch(names, word)), math.nan)
 
 
 def offset_s_of(text: str) -> float:

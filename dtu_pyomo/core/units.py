@@ -36,6 +36,9 @@ _IN_A_NAME = re.compile(
 )
 _MONEY_IN_A_NAME = re.compile(rf"[£€$]|(?<![a-z])({_CURRENCIES}|pence|cents|kr|[øö]re|zł|kč)(?![a-z])", re.IGNORECASE)
 _SPELT_OUT = re.compile(r"(?<![a-z])(kilo|mega)?watts?([-_ ]?hours?)?(?![a-z])", re.IGNORECASE)
+_DEGREES = re.compile(r"deg(rees?)?[\s_-]?|grad(en)?\s")
+_VOCABULARY = re.compile(r"^(wmo)?unit:|^in\s")  # wmoUnit:degC
+_FRACTION = re.compile(r"(0[.,]0*1)\s*|(?:tenths|1/10)\s(?:of\s)?(?:an?\s)?")
 _ANOTHER_IN_A_NAME = re.compile(
     # After a number, it is an interval or a rate of tax: power_10_sec, price with 5% VAT.
     r"(?<![a-z])([km]va(rh?|h)?|k?btu|amps|(?<!\d)(?<!\d[ _])(%|percent|pct|secs?|seconds))(?![a-z])",
@@ -58,7 +61,17 @@ class Unit(NamedTuple):
 
 @lru_cache(maxsize=1024)
 def parse_unit(text: str) -> Unit | None:
-    word = re.sub(r"[\s_]per[\s_]|_", "/", re.sub(r"deg(rees?)?[\s_]?", "", text.lower()))
+    word = _VOCABULARY.sub("", _SPELT_OUT.sub(_as_symbol, text).lower().strip("[] "))
+    fraction = _FRACTION.match(word)  # a weather service's 0.1 °C
+    unit = _whole_unit(word[fraction.end() :] if fraction else word)
+    if unit and fraction:
+        return unit._replace(scale=unit.scale * float((fraction[1] or "0.1").replace(",", ".")))
+    return unit
+
+
+def _whole_unit(word: str) -> Unit | None:
+    word = re.sub(r"square[\s_-]met(er|re)", "m2", _DEGREES.sub("", word))
+    word = re.sub(r"[\s_-]per[\s_-]|_", "/", word)
     word = re.sub(r"[\s.·]m\^?[-−]2$", "/m2", word).replace(" ", "")
     if match := re.fullmatch(r"(.+)/([km]?w)h", word):
         money, energy = "ct" if match[1] == "c" else match[1], match[2]  # c alone is a temperature
@@ -73,7 +86,7 @@ def parse_unit(text: str) -> Unit | None:
         return Unit("irradiation", _WH[match[1]] * (1e4 if match[2] else 1))
     # Whatever a code page has made of the degree sign, the letter after it decides.
     match re.sub(r"^[^a-z0-9]+", "", word):
-        case "c" | "celsius":
+        case "c" | "cel" | "celsius" | "centigrade":
             return Unit("temperature")
         case "f" | "fahrenheit":
             return Unit("temperature", 5 / 9, -32 * 5 / 9)
@@ -116,7 +129,9 @@ def unit_in(column: str) -> str | None:
     column = _SPELT_OUT.sub(_as_symbol, column)
     bracketed = re.findall(r"[(\[]([^()\[\]]+)[)\]]", column)
     for text in bracketed:
-        if parse_unit(text):
+        if _is_channel(text, column):
+            column = re.sub(rf"[(\[]{text}[)\]]", "", column)
+        elif parse_unit(text):
             return text.strip()
     column = re.sub(rf"(?<=[a-z])(?=({_CURRENCIES.upper()}|{_CURRENCIES.title()})(?![a-z]))", " ", column)  # PriceDKK
     words = re.sub(r"(?<=[a-z]{2})([kMK]?Wh?)\b", r" \1", re.sub(r"[()\[\],]", " ", column))  # PowerMW
@@ -130,6 +145,13 @@ def unit_in(column: str) -> str | None:
     if another := _ANOTHER_IN_A_NAME.search(words):
         return another[0]
     return next((text for text in bracketed if _ANOTHER_UNIT.search(text)), None)
+
+
+def _is_channel(bracketed: str, column: str) -> bool:
+    """A meter numbers its channels, and letters its phases: `Energy Wh (1)`, `Power kW (C)`."""
+    if bracketed == "C":
+        return bool(re.search(r"\b[kM]?Wh?\b", column)) and "temp" not in column.lower()
+    return bracketed == "1"
 
 
 def _as_symbol(spelt: re.Match[str]) -> str:

@@ -8,10 +8,11 @@ import numpy as np
 from dtu_pyomo.core.dates import DAY_S, moment, split_stamp
 from dtu_pyomo.core.errors import InputError, listed
 from dtu_pyomo.core.grid import DAY_MIN
-from dtu_pyomo.tables.header import LEAST_SLOTS, plain
+from dtu_pyomo.tables.header import LEAST_SLOTS
 from dtu_pyomo.tables.hints import Hints
 from dtu_pyomo.tables.intervals import Intervals
-from dtu_pyomo.tables.table import Table, matching
+from dtu_pyomo.tables.names import matching, plain
+from dtu_pyomo.tables.table import Table
 from dtu_pyomo.tables.times.columns import kind_of
 from dtu_pyomo.tables.times.timeline import Timeline, from_stamps
 

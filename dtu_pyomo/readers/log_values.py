@@ -11,8 +11,8 @@ from dtu_pyomo.core.errors import InputError, quoted
 from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.core.units import parse_unit
 from dtu_pyomo.readers.energy import chosen_unit, looks_like_register, power_unit, register_fault, register_kw, to_kw
-from dtu_pyomo.readers.log_columns import Channel
 from dtu_pyomo.readers.series_units import DIMMEST_DAY_W_PER_M2, HOTTEST_AIR_C
+from dtu_pyomo.tables.channels import Channel
 from dtu_pyomo.tables.hints import Hints
 
 _CURRENT_OR_VOLTAGE = re.compile(r"[(\[][AV][)\]]")
@@ -51,15 +51,15 @@ class Converter:
 
     def _temperature_c(self, channel: Channel, rows: Array, values: Array, *, indoor: bool) -> Array:
         path, name, option = channel.table.path, quoted(channel.name), self.hints.option("temperature_unit")
-        given, stated = self.reading.temperature_unit, channel.stated_unit("temperature")
-        text = (stated or given or "C").upper()
+        given, stated = self.reading.temperature_unit, channel.table.unit_of(channel.column, "temperature")
+        text = stated or (given or "C").upper()
         unit = parse_unit(text)
         if unit is None or unit.quantity != "temperature":
             if stated:
                 raise InputError(f"{path}: {name} is not in a unit of temperature; name a column in °C.")
             raise InputError(f"{option}: {quoted(text)} is not a unit of temperature; choose C, F or K.")
         if not stated or not self.temperature_unit:
-            self.temperature_unit = given or text.lstrip("°")
+            self.temperature_unit = given or next((each for each in "CFK" if parse_unit(each) == unit), text)
         self.how.append(f"{name} in {text}{'' if stated or given else ' (assumed)'}")
         values = values * unit.scale + unit.offset
         known = values[~np.isnan(values)]
@@ -69,7 +69,11 @@ class Converter:
         return values if indoor and self.live else self._possible(channel, rows, values, _POSSIBLE_C, "°C")
 
     def _irradiance(self, channel: Channel, rows: Array, time_min: Array, values: Array) -> Array:
-        path, name, stated = channel.table.path, quoted(channel.name), channel.stated_unit("irradiance")
+        path, name, stated = (
+            channel.table.path,
+            quoted(channel.name),
+            channel.table.unit_of(channel.column, "irradiance"),
+        )
         unit = parse_unit(stated or "W/m2")
         if unit is None or unit.quantity not in ("irradiance", "irradiation"):
             raise InputError(f"{path}: {name} is not in a unit of irradiance; name a column in W/m2.")
@@ -95,7 +99,8 @@ class Converter:
         return np.where(impossible, np.nan, values)
 
     def _power_kw(self, channel: Channel, time_min: Array, values: Array, *, ends: bool, plant: bool) -> Array:
-        path, stated, told = channel.table.path, channel.stated_unit("power", "energy"), self.hints.running_total
+        path, told = channel.table.path, self.hints.running_total
+        stated = channel.table.unit_of(channel.column, "power", "energy")
         text = chosen_unit(path, channel.name, stated, self.reading.unit if plant else None, self.notes)
         if not text and _CURRENT_OR_VOLTAGE.search(channel.name):
             raise InputError(
@@ -123,13 +128,17 @@ class Converter:
         return to_kw(_from_starts(values, time_min) if ends else values, _metered_min(time_min), text, path)
 
 
+def is_gap(lengths_min: Array, usual_min: float) -> Array:
+    return lengths_min > max(_GAP_ROWS * usual_min, _GAP_MIN) + 1e-6
+
+
 def _metered_min(time_min: Array) -> Array:
     """How long each row's reading lasts. A gap, or a row missing from a regular log, is not a longer reading."""
     lengths_min = np.diff(time_min, append=np.inf)
     if time_min.size < 2:
         return np.full(time_min.size, np.nan)
     usual_min = float(np.median(lengths_min[:-1]))
-    lengths_min = np.where(lengths_min > max(_GAP_ROWS * usual_min, _GAP_MIN) + 1e-6, usual_min, lengths_min)
+    lengths_min = np.where(is_gap(lengths_min, usual_min), usual_min, lengths_min)
     regular = np.mean(np.isclose(lengths_min, usual_min, rtol=0.02)) > _REGULAR_SHARE
     return np.minimum(lengths_min, usual_min) if regular else lengths_min
 

@@ -43,7 +43,7 @@ def read_meter(
     table = table_with(source, column, "power", hints)
     path, slots = table.path, find_slots(table, column, hints)
     readings = read_day_rows(table, slots, hints) if slots else read_column(table, column, "power", hints)
-    table, name = readings.table, readings.table.names[readings.columns[0]]
+    table, name = readings.table, readings.table.name_of(readings.columns[0])
     _check_one_series(readings)
     warn_of(readings.timeline, table, readings.values, hints, notes)
     layout = "one day a row" if slots else f"column {quoted(name)}"

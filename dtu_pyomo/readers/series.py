@@ -20,7 +20,7 @@ from dtu_pyomo.core.units import parse_unit
 from dtu_pyomo.readers.columns import hints_of, read_column, table_with
 from dtu_pyomo.readers.day_rows import find_slots
 from dtu_pyomo.readers.meter import read_meter
-from dtu_pyomo.readers.series_units import challenge, series_unit
+from dtu_pyomo.readers.series_units import check_plausible, series_unit
 from dtu_pyomo.tables.hints import Hints
 from dtu_pyomo.tables.intervals import Intervals, usual_spacing
 from dtu_pyomo.tables.selection import entity_column
@@ -95,9 +95,12 @@ def _read(
         return read_meter(source, hints, notes, given.column, given.unit)
     if given.running_total:
         raise InputError(f"{path}: `register` is for a running total of energy, not a {role.quantity}; leave it out.")
-    if role.quantity in ("temperature", "irradiance") and _is_daily(table, hints):
+    weather = notes.subject.startswith("weather.")
+    # Rows that lie over a pattern or a limit are exceptions to it, such as holidays.
+    days = given.fill is not None and not weather and not (role.quantity == "price" and isinstance(given.fill, float))
+    if role.quantity in ("temperature", "irradiance") and not days and _is_daily(table, hints):
         raise InputError(f"{path}: has daily values, which are too coarse; use hourly values or finer.")
-    written = read_column(table, given.column, role.quantity, hints)
+    written = read_column(table, given.column, role.quantity, hints, weather=weather, days=days)
     table, timeline, column = written.table, written.timeline, int(written.columns[0])
     stated = parse_unit(given.unit or table.unit_of(column, role.quantity) or "")
     if role.quantity == "power" and stated and stated.quantity == "energy":
@@ -109,8 +112,10 @@ def _read(
             values * 60 / np.where(written.end_min > written.start_min, written.end_min - written.start_min, np.nan)
         )
     if assumed:
-        challenge(table, column, text, written.values * given.scale, role.quantity, notes)
-    table.note(notes, f"column {quoted(table.names[column])} in {text}{' (assumed)' if assumed else ''}", timeline.how)
+        check_plausible(table, column, text, written.values * given.scale, role.quantity, notes)
+    table.note(
+        notes, f"column {quoted(table.name_of(column))} in {text}{' (assumed)' if assumed else ''}", timeline.how
+    )
     warn_of(timeline, table, written.values, hints, notes)
     return replace(written, values=values)
 

@@ -29,7 +29,7 @@ def series_unit(
     table: Table, column: int, given: str | None, quantity: Quantity, market_unit: str | None, notes: Notes
 ) -> tuple[str, Unit, bool]:
     """The unit in words, the conversion to the config's unit, and whether any of it is assumed."""
-    name = table.names[column]
+    name = table.name_of(column)
     shown, published = table.unit_of(column, quantity), convention_for(table, column).unit
     if market_unit:
         text, assumed = _price_text(table, name, [text for text in (shown, published) if text], market_unit)
@@ -91,7 +91,7 @@ def _currencies(table: Table) -> set[str]:
     return {unit.currency for text in stated if (unit := parse_unit(f"{text}/kWh"))}
 
 
-def challenge(table: Table, column: int, text: str, written: Array, quantity: Quantity, notes: Notes) -> None:
+def check_plausible(table: Table, column: int, text: str, written: Array, quantity: Quantity, notes: Notes) -> None:
     """Refuse an assumed unit that cannot be right, and warn of one that is unlikely."""
     known, unit = written[np.abs(written) > 0], parse_unit(text)
     if not known.size or unit is None or notes.subject.endswith(_ANY_SIZE):
@@ -111,7 +111,7 @@ def challenge(table: Table, column: int, text: str, written: Array, quantity: Qu
         unlikely = most < DIMMEST_DAY_W_PER_M2
     others = {"price": f"{unit.currency}/kWh or {unit.currency}/MWh", "temperature": "F or K"}.get(quantity, "kW/m2")
     message = (
-        f"{quoted(table.names[column])} does not show its unit, and values of about {usual:.3g} {text} are "
+        f"{quoted(table.name_of(column))} does not show its unit, and values of about {usual:.3g} {text} are "
         f"implausible; set `unit` to the right one, such as {others}, or to {text} if it is that."
     )
     if impossible:

@@ -1,7 +1,6 @@
-"""Where a table's header is: under any title, and perhaps over a row of units."""
+"""Where a table's header is: under any title, perhaps over a row of units, and with a legend below the rows."""
 
 import re
-from functools import lru_cache
 from itertools import zip_longest
 from pathlib import Path
 from typing import NamedTuple
@@ -9,25 +8,25 @@ from typing import NamedTuple
 from dtu_pyomo.core.dates import is_day, split_stamp
 from dtu_pyomo.core.errors import InputError
 from dtu_pyomo.core.units import is_money, parse_unit
-from dtu_pyomo.tables.formats.raw import Row
+from dtu_pyomo.tables.formats.raw import MAX_ROWS, Row, too_large
+from dtu_pyomo.tables.names import plain as plain
 from dtu_pyomo.tables.numbers import is_number, split_unit
 
 LEAST_SLOTS = 24
 """A file with one day a row has a column for each hour, or more."""
+ISO_INTERVAL = re.compile(r"(\d{4}-?\d\d-?\d\dT[^/]+)/(P.+|\d{4}-?\d\d-?\d\dT.+)")
+"""A start, and then a duration or an end."""
 
-_TITLE_ROWS = 40
+_TITLE_ROWS, _LEGEND_ROWS = 40, 100
+_OTHER_UNITS = {"s", "utc", "%", "%rh", "ts", "rn", "v", "a", "hz", "pa", "hpa", "bar", "mm", "m/s", "l/min", "ppm"}
+_ANNOTATIONS = ("#group", "#datatype", "#default")  # InfluxDB's
 
 
 class Parts(NamedTuple):
-    title: list[list[str]]
+    notes: list[list[str]]
+    """The rows of text around the table: its title, comments and legend."""
     header: list[str]
     body: list[Row]
-
-
-@lru_cache(maxsize=4096)
-def plain(name: str) -> str:
-    """A column's name without letter case or punctuation: `Start (min)` is `start_min`."""
-    return re.sub(r"[\W_]+", "_", name.lower()).strip("_")
 
 
 def is_total(cell: str) -> bool:
@@ -35,19 +34,26 @@ def is_total(cell: str) -> bool:
 
 
 def is_comment(row: list[str]) -> bool:
-    return row[0].startswith("# ")
+    return row[0].startswith("# ") or row[0] in _ANNOTATIONS
 
 
-def split_at_data(rows: list[Row]) -> Parts:
+def split_at_data(rows: list[Row], path: Path = Path()) -> Parts:
     """For a table of times and numbers, which may have no header at all."""
+    comments = [[row[0][1:].strip(), *row[1:]] for _, row in rows if row[0].startswith("# ")][:_LEGEND_ROWS]
     rows = [(line, row) for line, row in rows if not is_comment(row)]
     top = [row for _, row in rows[:_TITLE_ROWS]]
-    if (at := _header_at(top)) is None:
-        start = next((i for i, row in enumerate(top) if _is_data(row)), 0)
-        parts = Parts(top[:start], [], rows[start:])
+    if (at := _times_across_at(top)) is not None:
+        notes, header, body = _melted(rows, at, path)
+    elif (at := _header_at(top)) is not None:
+        notes, header, body = _with_series_names(_split_at(rows, at), rows[at:])
     else:
-        parts = _split_at(rows, at)
-    return parts._replace(body=parts.body[:-1]) if parts.body and is_total(parts.body[-1][1][0]) else parts
+        start = next((i for i, row in enumerate(top) if _is_data(row)), 0)
+        notes, header, body = top[:start], [], rows[start:]
+    if body and (not header or len(header) < len(body[0][1])):
+        header = next((row for row in comments[::-1] if _could_head(row, body[0][1])), header)
+    end = _legend_at(body, len(header))
+    legend, body = [row for _, row in body[end:]], body[:end]
+    return Parts([*notes, *comments, *legend], header, body[:-1] if body and is_total(body[-1][1][0]) else body)
 
 
 def split_at_word(rows: list[Row], word: str, path: Path) -> Parts:
@@ -65,6 +71,78 @@ def _split_at(rows: list[Row], at: int) -> Parts:
         pairs, body = zip_longest(written, body[0][1], fillvalue=""), body[1:]
         header = [f"{name} ({unit.strip('()[]')})" if unit.strip("-") else name for name, unit in pairs]
     return Parts([row for _, row in rows[:at]], header, [(line, row) for line, row in body if row != written])
+
+
+def _with_series_names(parts: Parts, from_header: list[Row]) -> Parts:
+    """Trends may share one plain header, such as `Time,Value`, side by side or one below another.
+
+    Each trend's name is then in the row above its header.
+    """
+    notes, header, body = parts
+    if not notes:
+        return parts
+    named = [name for name in header if name]
+    if len(set(named)) <= len(named) / 2 and 1 < sum(map(bool, notes[-1])) <= len(named) / 2:
+        above = [next(filter(None, notes[-1][i::-1]), "") for i in range(len(header))]
+        return Parts(notes[:-1], [f"{series} {name}" for series, name in zip(above, header, strict=True)], body)
+    written = from_header[0][1]
+    captions = {
+        from_header[i - 1][0]: row
+        for i, (_, again) in enumerate(from_header)
+        if i and again == written and not _is_data(row := from_header[i - 1][1])
+    }
+    if not captions:
+        return parts
+    caption, labelled = notes[-1], []
+    for line, row in body:
+        if line in captions:
+            caption = row
+        else:
+            labelled.append((line, [" ".join(filter(None, caption)), *row]))
+    return Parts(notes[:-1], ["series", *header], labelled)
+
+
+def _times_across_at(rows: list[list[str]]) -> int | None:
+    """The header of a table that has a row for each series, and a column for each time."""
+    for i, row in enumerate(rows[:-1]):
+        dated = [column for column, cell in enumerate(row) if _is_dated(cell)]
+        if len(dated) > 1 and not any(_is_dated(cell) for below in rows[i + 1 :] for cell in below[dated[0] :]):
+            under = [cell for cell in rows[i + 1][dated[0] : dated[-1] + 1] if cell]
+            return i if under and 2 * sum(map(_is_value, under)) > len(under) else None
+        if dated and i > 2 and _is_data(rows[i - 1]):
+            break
+    return None
+
+
+def _melted(rows: list[Row], at: int, path: Path) -> Parts:
+    """The same table with a row for each series and time."""
+    header = rows[at][1]
+    dated = [column for column, cell in enumerate(header) if _is_dated(cell)]
+    if len(dated) * (len(rows) - at - 1) > MAX_ROWS:
+        raise too_large(path)
+    body = []
+    for line, row in rows[at + 1 :]:
+        cells = row + [""] * (len(header) - len(row))
+        extra = cells[len(header) :]  # which marks the row as overlong
+        if not is_total(row[0]):
+            body += [(line, [*cells[: dated[0]], header[column], cells[column], *extra[:1]]) for column in dated]
+    return Parts([row for _, row in rows[:at]], [*header[: dated[0]], "timestamp", "value"], body)
+
+
+def _could_head(comment: list[str], first_row: list[str]) -> bool:
+    return len(comment) == len(first_row) > 1 and all(0 < len(cell) < 30 and not _is_value(cell) for cell in comment)
+
+
+def _legend_at(body: list[Row], width: int) -> int:
+    """Where the rows of words below the data start. The first has too few cells to be a faulty row of data."""
+    start = len(body)
+    for i in range(len(body) - 1, max(len(body) - _LEGEND_ROWS, 0), -1):
+        row = body[i][1]
+        if _is_data(row):
+            break
+        if 2 * sum(map(bool, row)) <= width and not row[0][:1].isdigit():
+            start = i
+    return start
 
 
 def _could_be_units(header: list[str], row: list[str]) -> bool:
@@ -100,7 +178,7 @@ def _heads_slots(row: list[str]) -> bool:
 
 
 def _is_dated(cell: str) -> bool:
-    return is_day(split_stamp(cell.split(" - ")[0]).day)
+    return is_day(split_stamp(cell.split(" - ")[0]).day) or bool(ISO_INTERVAL.fullmatch(cell))
 
 
 def _is_value(cell: str) -> bool:
@@ -113,4 +191,4 @@ def _is_value(cell: str) -> bool:
 def _is_units_row(row: list[str]) -> bool:
     units = [cell.strip("()[]") for cell in row if cell]
     known = [parse_unit(unit) or is_money(unit) or unit.lower() == "min" for unit in units]
-    return any(known) and all(k or unit.lower() in ("s", "utc", "%") for k, unit in zip(known, units, strict=True))
+    return any(known) and all(k or unit.lower() in _OTHER_UNITS for k, unit in zip(known, units, strict=True))

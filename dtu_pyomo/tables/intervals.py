@@ -16,6 +16,8 @@ from dtu_pyomo.tables.times.timeline import Timeline
 _NEARBY_MIN = 2 * DAY_MIN
 _JITTER = 1.1
 """A logger's rows may be this much further apart than usual, and leave no gap."""
+_LONGEST_STEP_MIN = 720
+_REGULAR_SHARE = 0.6
 _SLIVER_MIN = 100 * TINY_MIN
 _FOR_EVER_MIN = 1e9
 
@@ -26,20 +28,42 @@ def usual_spacing(times: Array) -> float:
     return float(gaps[counts.argmax()]) if gaps.size else np.nan
 
 
-def both_ends(table: Table, timeline: Timeline, grid: Grid) -> tuple[Array, Array]:
-    """Each row's interval in minutes. With one time a row, it lasts the usual spacing and a gap stays a gap."""
+def both_ends(table: Table, timeline: Timeline, grid: Grid, *, may_grow: bool = False) -> tuple[Array, Array]:
+    """Each row's interval in minutes. With one time a row, it lasts the usual spacing and a gap stays a gap.
+
+    The steps of a weather forecast `may_grow` as it looks further ahead.
+    """
     start, end = timeline.minutes(table, grid)
     if start is not None and end is not None:
         return start, end
     given = start if end is None else -end  # with ends alone, time runs backwards
     assert given is not None
     nearby = np.abs(given) < grid.duration_min + _NEARBY_MIN
-    spacing = usual_spacing(given[nearby] if len(set(given[nearby])) > 2 else given)
+    spacing: Array | float = usual_spacing(given[nearby] if len(set(given[nearby])) > 2 else given)
     if np.isnan(spacing):
         raise InputError(f"{table.path}: one time does not show how long a value lasts; add a column of ends.")
+    if may_grow and (steps := _growing_steps(given if end is None else end, ends=end is not None)) is not None:
+        spacing = steps
     following = next_times(given)
     other = np.where(following - given < spacing * _JITTER, following, given + spacing)
     return (given, other) if start is not None else (-other, -given)
+
+
+def _growing_steps(times: Array, *, ends: bool) -> Array | None:
+    """The step in force at each time, if the steps grow, as from one hour to six. None if they do not.
+
+    A long step is a new spacing if it repeats, and no shorter one follows. Otherwise it is a gap.
+    """
+    distinct = np.unique(times[~np.isnan(times)])
+    gaps = np.round(np.diff(distinct), 4)
+    steps = np.minimum.accumulate(gaps[::-1])[::-1]
+    regular = gaps == steps
+    spacings = np.unique(gaps[1:][regular[1:] & (np.diff(gaps) == 0)])
+    spacings = np.union1d(spacings[spacings <= _LONGEST_STEP_MIN], steps[:1])
+    if spacings.size < 2 or regular.mean() < _REGULAR_SHARE:
+        return None
+    index = np.searchsorted(distinct, times) - ends
+    return np.minimum(steps, spacings[-1])[np.clip(index, 0, steps.size - 1)]
 
 
 def next_times(times: Array) -> Array:
@@ -107,17 +131,18 @@ class Intervals:
             np.fmax(high[i:j], value, out=high[i:j])
         return edges, low, high
 
-    def complete(self, start_min: float, end_min: float, fill: Stairs | None = None) -> Stairs:
+    def complete(self, start_min: float, end_min: float, fill: Stairs | None = None, remedy: str = "") -> Stairs:
         """The same, or an error that names the first time without a value.
 
         Where `fill` is known it stands in for blanks and gaps, but never for a conflict or an unreadable row.
+        `remedy` is another way to mend a gap, for the message.
         """
         stairs = self.stairs(start_min, end_min)
         if fill is not None and np.isnan(stairs.values).any():
             stairs = self._filled(stairs, fill)
         unknown = np.isnan(stairs.values) & (np.diff(stairs.edges_min) > _SLIVER_MIN)
         if unknown.any():
-            raise self._no_value(float(stairs.edges_min[unknown.argmax()]))
+            raise self._no_value(float(stairs.edges_min[unknown.argmax()]), f", or {remedy}" if remedy else "")
         return Stairs(stairs.edges_min, np.nan_to_num(stairs.values))
 
     def _filled(self, stairs: Stairs, fill: Stairs) -> Stairs:
@@ -141,7 +166,7 @@ class Intervals:
             totals[i] = self.complete(start_min[i], end_min[i]).integral(start_min[i], end_min[i])
         return totals
 
-    def _no_value(self, minute: float) -> InputError:
+    def _no_value(self, minute: float, or_else: str) -> InputError:
         table, when = self.table, self.grid.label(minute)
         covering = np.flatnonzero((self.start_min <= minute) & (minute < self.end_min))
         if len(values := set(self.values[covering][~np.isnan(self.values[covering])].tolist())) > 1:
@@ -162,12 +187,12 @@ class Intervals:
                 return table.error(row, f"a gap at {when}: {self.timeline.problems[row]}")
         if last is None or following is None:
             return InputError(
-                f"{table.path}: has no value for {when}, as {self._extent()}; give a file that covers it."
+                f"{table.path}: has no value for {when}, as {self._extent()}; give a file that covers it{or_else}."
             )
         return table.error(
             int(self.rows[following]),
             f"a gap from {when} to {self.grid.label(self.start_min[following])}; add the missing rows, or if rows "
-            "differ in length, a column of ends",
+            f"differ in length, a column of ends{or_else}",
         )
 
     def _extent(self) -> str:

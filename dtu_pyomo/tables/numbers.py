@@ -12,7 +12,8 @@ from dtu_pyomo.core.units import is_money, parse_unit
 
 Mark = Literal[".", ","]
 
-_LARGEST = 1e15
+_LARGEST = 1e19
+"""Above any Unix time in nanoseconds."""
 _TIDY = str.maketrans({"−": "-", "–": "-", " ": None, "\xa0": None, "\u202f": None, "'": None, "’": None})
 _WRITTEN = {
     mark: re.compile(rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:\{group}\d{{3}})+)(?:\{mark}\d*)?|\{mark}\d+)(?:[eE][-+]?\d+)?")

@@ -6,6 +6,7 @@ from collections.abc import Collection, Sequence
 from dtu_pyomo.core.errors import InputError, listed, quoted
 from dtu_pyomo.tables.hints import Hints
 from dtu_pyomo.tables.table import Table
+from dtu_pyomo.tables.tidy import tidied
 from dtu_pyomo.tables.times.columns import kind_of
 
 _MOST_COLUMNS_OFFERED = 3
@@ -17,6 +18,19 @@ def selected(table: Table, hints: Hints) -> Table:
         column = table.named(name, hints.option("where"))
         table = table.only(rows_with(table, column, wanted, hints.option("where")))
     return table
+
+
+def chosen_tables(tables: Sequence[Table], hints: Hints) -> list[Table]:
+    """A file's tables in tidy form, with the rows that `where` keeps. Those that it cannot apply to are left out."""
+    chosen, faults = [], []
+    for table in tables:
+        try:
+            chosen += [selected(part, hints) for part in tidied(table)]
+        except InputError as fault:
+            faults.append(fault)
+    if not chosen:
+        raise faults[0]
+    return chosen
 
 
 def rows_with(table: Table, column: int, wanted: str, option: str) -> list[int]:

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import chain, pairwise
+from itertools import chain
 from pathlib import Path
 from unicodedata import normalize
 
@@ -17,7 +17,8 @@ from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.core.units import conversion, parse_unit, unit_in
 from dtu_pyomo.tables.formats import parse_raw_tables, read_raw_tables
 from dtu_pyomo.tables.formats.raw import RawTable
-from dtu_pyomo.tables.header import Parts, plain, split_at_data, split_at_word
+from dtu_pyomo.tables.header import Parts, split_at_data, split_at_word
+from dtu_pyomo.tables.names import SERIES_NAME, matching, plain
 from dtu_pyomo.tables.numbers import (
     Mark,
     is_number,
@@ -27,21 +28,10 @@ from dtu_pyomo.tables.numbers import (
     reads_two_ways,
     split_unit,
 )
+from dtu_pyomo.tables.stated_units import as_unit, pairs_in, relevance, unit_in_legend
 from dtu_pyomo.tables.text import cached_until_changed
 
 _BLANKS = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none", "n/e", "?", "unavailable", "unknown"}
-_UNITS_COLUMN = r"units?|uom|einheit|eenheid|unité|enhe[dt]|(\w+_)?units?_of_measure(ment)?"
-
-
-def matching(wanted: str, names: Sequence[str]) -> list[int]:
-    """The names that a user's word fits best: whole, without a unit, or in part."""
-    word = plain(wanted)
-    return (
-        [i for i, name in enumerate(names) if name == wanted]
-        or [i for i, name in enumerate(names) if plain(name) == word]
-        or [i for i, name in enumerate(names) if plain(re.split(r"[(\[]", name)[0]) == word]
-        or [i for i, name in enumerate(names) if f"_{word}_" in f"_{plain(name)}_"]
-    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,8 +44,17 @@ class Table:
     lines: list[int]
     overlong: frozenset[int]
     """The rows that have more cells than the header, and so no trustworthy number."""
-    title: list[list[str]]
+    notes: list[list[str]]
+    """The rows of text around it: its title, comments and legend."""
     raw: RawTable
+    series: str = ""
+    """The name by which its rows were chosen from a long table."""
+    whole: "Table | None" = None
+    """The table from which its rows were chosen."""
+
+    def name_of(self, column: int) -> str:
+        """What the user calls a column's values."""
+        return self.series or self.names[column]
 
     def find(self, pattern: str) -> int | None:
         """The first column whose plain name matches."""
@@ -75,35 +74,72 @@ class Table:
             columns=[[cells[row] for row in rows] for cells in self.columns],
             lines=[self.lines[row] for row in rows],
             overlong=frozenset(i for i, row in enumerate(rows) if row in self.overlong),
+            whole=self.whole or self,
         )
 
+    def with_columns(self, columns: Sequence[int]) -> "Table":
+        return replace(self, names=[self.names[i] for i in columns], columns=[self.columns[i] for i in columns])
+
     def sample(self, column: int) -> list[str]:
-        cells = list(filter(None, self.columns[column]))
-        return cells[:: len(cells) // 25 + 1]
+        """Some of its filled cells, from first to last."""
+        return self._samples[column]
+
+    @cached_property
+    def _samples(self) -> list[list[str]]:
+        filled = (list(filter(None, cells)) for cells in self.columns)
+        return [cells[:: len(cells) // 25 + 1] for cells in filled]
 
     def holds_numbers(self, column: int) -> bool:
         cells = [cell for cell in self.sample(column) if cell.lower() not in _BLANKS]
         return 2 * sum(is_number(split_unit(cell)[0]) for cell in cells) >= len(cells) > 0
 
     def unit_of(self, column: int, *quantities: str) -> str | None:
-        """A column's unit, as its name or cells show, or a column of units, or failing those the text around it."""
-        if own := self._own_unit(column):
-            return own
-        if (units := self.find(_UNITS_COLUMN)) is not None and (found := set(self.columns[units]) - {""}):
-            if len({unit.lower() for unit in found}) > 1:
-                raise InputError(
-                    f"{self.path}: its rows are in several units ({listed(sorted(found))}); keep one, or choose by "
-                    f"{quoted(self.names[units])} with `where`."
-                )
-            return found.pop()
-        stated = next(filter(None, map(self.raw.metadata.get, ("unit_of_measurement", "unit", "units"))), "")
-        if parse_unit(stated) or "/" in stated:
-            return stated
-        labels = [cells[0] for cells in self.columns if "(" in cells[0] and len(set(cells)) == 1]
-        for text in filter(None, map(unit_in, chain(*self.title, labels))):
-            if (unit := parse_unit(text)) and unit.quantity in quantities and len(text) > 1:
+        """A column's unit, from the nearest place that states one. `quantities` is what the column may hold."""
+        name = self.names[column]
+        return (
+            self._own_unit(column)
+            or self._unit_in_a_field(column, quantities)
+            or unit_in(self.series)
+            or unit_in_legend(name, self.notes)
+            or self._unit_in_a_label(quantities)
+            or (as_unit(name.partition(".")[0], quantities) if "." in name else None)  # imperial.temp
+        )
+
+    def _unit_in_a_field(self, column: int, quantities: Sequence[str]) -> str | None:
+        """From a column of units, or else from the metadata. Of two columns of units, the next to the right wins."""
+        name, found = self.names[column], []
+        for i, key in enumerate(self.names):
+            if (rank := relevance(key, name, quantities)) and self.sample(i) and not self.holds_numbers(i):
+                texts = set(self.columns[i]) - {""}
+                units = {as_unit(text, quantities) or (text if rank.for_any_column else "") for text in texts}
+                found.append((rank, True, i == column + 1, key, units - {""}))
+        for key, text in self._metadata:
+            if (rank := relevance(key, name, quantities)) and (unit := as_unit(text, quantities)):
+                found.append((rank, False, False, key, {unit}))
+        *_, key, units = max((each for each in found if each[-1]), key=lambda each: each[:3], default=("", set()))
+        if len({parse_unit(unit) or unit.lower() for unit in units}) > 1:
+            raise InputError(
+                f"{self.path}: its rows are in several units ({listed(sorted(units))}); keep one, or choose by "
+                f"{quoted(key)} with `where`."
+            )
+        return min(units, default=None)
+
+    def _unit_in_a_label(self, quantities: Sequence[str]) -> str | None:
+        """From the title, or from a name that every row carries, such as `power_kw`."""
+        labels = [
+            cells[0]
+            for name, cells in zip(self.names, self.columns, strict=True)
+            if ("(" in cells[0] or re.fullmatch(SERIES_NAME, plain(name))) and len(set(cells)) == 1
+        ]
+        for label in chain(*self.notes, labels):
+            text = unit_in(label) or ""
+            if (unit := parse_unit(text)) and unit.quantity in quantities and (len(text) > 1 or label == "W"):
                 return text
         return None
+
+    @cached_property
+    def _metadata(self) -> list[tuple[str, str]]:
+        return [*self.raw.metadata.items(), *pairs_in(self.notes)]
 
     def _own_unit(self, column: int) -> str | None:
         named = unit_in(self.names[column])
@@ -114,8 +150,7 @@ class Table:
 
     def stated(self, name: str) -> str:
         """The value under a name in the title rows or beside the records, as Open-Meteo writes its offset."""
-        pairs = (pair for names, values in pairwise(self.title) for pair in zip(names, values, strict=False))
-        return next((value for key, value in chain(self.raw.metadata.items(), pairs) if plain(key) == name), "")
+        return next((value for key, value in self._metadata if plain(key) == name), "")
 
     def numbers(self, column: int) -> Array:
         """In the column's own unit. NaN where a row has no number; `no_number` says why."""
@@ -205,7 +240,7 @@ def parse_tables(content: bytes, name: Path) -> list[Table]:
 def _with_header(path: Path, raw: RawTable) -> Table:
     _check_not_empty(path, raw)
     rows = [(line, normalised(row)) for line, row in raw.rows]
-    return _assembled(path, Parts([], rows[0][1], rows[1:]) if raw.of_records else split_at_data(rows), raw)
+    return _assembled(path, Parts([], rows[0][1], rows[1:]) if raw.of_records else split_at_data(rows, path), raw)
 
 
 @cached_until_changed
@@ -227,11 +262,11 @@ def _check_not_empty(path: Path, raw: RawTable) -> None:
 
 
 def _assembled(path: Path, parts: Parts, raw: RawTable) -> Table:
-    title, header, body = parts
+    notes, header, body = parts
     if not body:
         raise InputError(f"{path}: has a header but no rows; add them.")
     width = max((i + 1 for i, name in enumerate(header) if name), default=0) or max(len(row) for _, row in body)
     names = [name or f"column {i + 1}" for i, name in enumerate(header[:width] or [""] * width)]
     rows = (row if len(row) == width else (row + [""] * width)[:width] for _, row in body)
     overlong = frozenset(i for i, (_, row) in enumerate(body) if len(row) > width and any(row[width:]))
-    return Table(path, names, list(zip(*rows, strict=True)), [line for line, _ in body], overlong, title, raw)
+    return Table(path, names, list(zip(*rows, strict=True)), [line for line, _ in body], overlong, notes, raw)

@@ -159,7 +159,7 @@ def test_input_past_the_limits_is_refused(load):
     assert "entities" in fault(load, entsoe([(1, 5)], prolog='<!DOCTYPE a [<!ENTITY e "text">]>'))
     assert "20 levels" in fault(load, "<MarketDocument>" * 100)
     assert "20 levels" in fault(load, '{"a":' * 100 + "1" + "}" * 100)
-    assert "not ENTSO-E's prices" in fault(load, "<feed><entry/></feed>")
+    assert "no list of records with times" in fault(load, "<feed><entry/></feed>")
     book = openpyxl.Workbook()
     book.active["A1"], book.active["BAA1000000"] = 1, 2
     book.save(saved := io.BytesIO())

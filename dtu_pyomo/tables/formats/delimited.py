@@ -14,7 +14,7 @@ _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas"}
 _LINES_SAMPLED = 100
 _EDGE_OVER_COMMAS = 1.5
 """A comma may be a decimal mark or part of a title, so another mark wins with fewer lines."""
-_MOST_BLOCKS = 5
+_MOST_BLOCKS = 20
 
 
 def read_delimited(text: str, encoding: str, path: Path) -> list[RawTable]:
@@ -65,10 +65,10 @@ def _only_inside_cells(mark: str, lines: list[str]) -> bool:
 
 
 def _blocks(rows: list[Row]) -> list[list[Row]]:
-    """Open-Meteo puts its hourly and daily values one under the other, each with a header, below one preamble."""
-    heads = [i for i, (_, row) in enumerate(rows) if row[0].lower() == "time"]
-    if len(heads) > _MOST_BLOCKS or len({tuple(rows[i][1]) for i in heads}) < 2:
-        return [rows]
-    return [rows[: heads[0]] + rows[start:end] for start, end in pairwise([*heads, len(rows)]) if end > start + 1] or [
-        rows
-    ]
+    """Tables with different headers may follow one another below one preamble, as hourly and daily values do."""
+    heads = [i for i, (_, row) in enumerate(rows) if row[0].lower() in ("time", "timestamp") or "_time" in row]
+    blocks: dict[tuple[str, ...], list[Row]] = {}
+    for start, end in pairwise([*heads, len(rows)]):
+        if end > start + 1:
+            blocks.setdefault(tuple(rows[start][1]), []).extend(rows[start:end])
+    return [rows[: heads[0]] + block for block in blocks.values()] if 1 < len(blocks) <= _MOST_BLOCKS else [rows]

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 from dtu_pyomo.core.errors import InputError
 
@@ -31,6 +32,33 @@ class RawTable:
     metadata: dict[str, str] = field(default_factory=dict)
     """What stands beside the records, such as their currency."""
     warning: str | None = None
+
+
+class Sample(NamedTuple):
+    """One reading of a meter that has several channels."""
+
+    start: str
+    end: str
+    meter: str
+    channel: str
+    value: str
+
+
+def side_by_side(samples: Iterable[Sample], meter_header: str, how: str, path: Path) -> RawTable:
+    """A column for each channel. A reading that is given twice gets a second row, so that a conflict shows."""
+    rows: dict[tuple[str, str, str], list[dict[str, str]]] = {}
+    channels: dict[str, None] = {}
+    for start, end, meter, channel, value in samples:
+        channels[channel] = None
+        versions = rows.setdefault((start, end, meter), [{}])
+        if channel in versions[-1]:
+            versions.append({})
+        versions[-1][channel] = value
+    if not rows:
+        raise InputError(f"{path}: holds no readings of electricity; download the interval data.")
+    cells = ([*key, *(row.get(name, "") for name in channels)] for key, versions in rows.items() for row in versions)
+    header = ["start", "end", meter_header, *channels]
+    return RawTable([(0, header), *non_empty_rows(enumerate(cells, 1), path)], how, of_records=True)
 
 
 def non_empty_rows(rows: Iterable[Row], path: Path) -> list[Row]:

@@ -8,19 +8,22 @@ from typing import Literal, NamedTuple
 
 from dtu_pyomo.core.dates import is_day, split_stamp
 from dtu_pyomo.core.errors import InputError, listed
-from dtu_pyomo.tables.header import plain
+from dtu_pyomo.tables.names import plain, without_brackets, words
 from dtu_pyomo.tables.numbers import plain_numbers
 from dtu_pyomo.tables.table import Table
+from dtu_pyomo.tables.times.durations import duration_column
 
 Kind = Literal["elapsed", "number", "range", "datetime", "date", "clock"]
 
-UNIX_RANGE = (5e8, 5e12)
-"""From 1985 in seconds to 2128 in milliseconds."""
+HOUR_NUMBER = r"hours?|hr|he|hh|hh24|hour_(ending|beginning|of_day)|hora|ora|heure|stunde|uur|godzina"
+SPREADSHEET_DAYS = (20_000, 80_000)  # 1954 to 2119
+
+_UNIX_RANGE_S = (5e8, 5e9)  # 1985 to 2128
 
 _SPACED_RANGE = re.compile(r"\s[-–]\s|\sto\s")
 _TIGHT_RANGE = re.compile(r"(?<=\d:\d\d)[-–](?=\d\d?:\d\d$)")
 _TIME_WORD = re.compile(
-    r"(^|_)(starts?|from|begin|time|timestamp|date|datetime|day|period|mtu|utc|t|hour|changed|unix|epoch|dt|ts)(_|$)"
+    r"(^|_)(starts?|from|begin|time|timestamp|date|datetime|day|period|mtu|utc|t|hour|changed|unix|epoch|dt|ts|datum)(_|$)"
 )
 _START_WORD = re.compile(r"(^|_)(starts?|from|begin|beginning|von|beginn|van|fra|début|debut|inizio|desde)(_|$)")
 _END_WORD = re.compile(
@@ -28,10 +31,11 @@ _END_WORD = re.compile(
     r"|^(end|stop|slutt?)(time|date|tid)|(interval|period|time|hour)end(ing)?$"
 )
 _BOOKKEEPING = re.compile(r"creat|publi|submi|updated|modifi|download|issued|sunrise|sunset")
-_HOUR_NUMBER = r"hours?|hr|he|hour_(ending|beginning)|hora|ora|heure|stunde|uur|godzina"
-_PERIODS_IN_A_DAY = (46, 48, 50)
+_PERIOD_NUMBER = r"(trading_)?(period|interval)(_?(id|no|number))?|hh|hh_period|half_?hour|quarter(_hour)?|column_2"
+_PERIODS_S = {23: 3600, 24: 3600, 25: 3600, 46: 1800, 48: 1800, 50: 1800, 92: 900, 96: 900, 100: 900, 288: 300}
+"""The length of a period, by the highest number in a day."""
 _WHOLE_HOURS = re.compile(r"^([01]\d|2[0-3]) [-–] ([01]\d|2[0-4])$")
-_COMPACT_LENGTHS = (8, 12, 14)  # 20260615, and with its minute or second
+_COMPACT_LENGTHS = (8, 10, 12, 14)  # 20260615, and with its hour, minute or second
 _UNITS_S = {"min(ute)?s?": 60, "s|sec(ond)?s?": 1, "h|hours?": 3600}
 
 
@@ -42,22 +46,26 @@ class TimeColumns(NamedTuple):
     day: int | None = None
     """The column of dates beside clock times or period numbers."""
     unit_s: float = 1
+    duration: int | None = None
 
     @property
     def used(self) -> list[int]:
         return [column for column in (self.day, self.start, self.end) if column is not None]
 
 
-def words(name: str) -> str:
-    """A plain name, also split where its letter case changes: `HourUTC` is `hour_utc`."""
-    return plain(re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=UTC)(?=[A-Z][a-z])", "_", name))
-
-
 def find_time_columns(table: Table) -> TimeColumns:
-    if found := _elapsed(table, "min(ute)?s?", paired=True):
-        return found
-    kinds = {i: kind for i in range(len(table.names)) if (kind := kind_of(table, i))}
+    duration = duration_column(table)
+    found = _elapsed(table, "min(ute)?s?", paired=True) or _starts_and_ends(table, duration)
+    return found if duration in found.used else found._replace(duration=duration)
+
+
+def _starts_and_ends(table: Table, duration: int | None) -> TimeColumns:
+    kinds = {i: kind for i in range(len(table.names)) if i != duration and (kind := kind_of(table, i))}
     names = {i: words(table.names[i]) for i in kinds}
+    # A time that is the same in every row, beside one that changes, is the query's range or the forecast's issue.
+    changing = [i for i in kinds if kinds[i] == "datetime" and len(set(table.columns[i])) > 1]
+    if any(_names_a_time(names[i]) and not is_end(names[i]) for i in changing):
+        kinds = {i: kind for i, kind in kinds.items() if kind != "datetime" or i in changing}
     # UTC is the surest clock, unless the date beside it is the local one.
     local_days = any(kinds[i] == "clock" and names[i].endswith("_local") for i in kinds) and not any(
         kinds[i] == "date" and "utc" in names[i] for i in kinds
@@ -85,11 +93,7 @@ def find_time_columns(table: Table) -> TimeColumns:
         return TimeColumns("datetime", day, end)
     if day is None:
         return _counted(table)
-    if (period := _settlement_periods(table)) is not None:
-        return TimeColumns("date", period, day=day, unit_s=1800)
-    if (hour := table.find(_HOUR_NUMBER)) is not None and table.holds_numbers(hour):
-        return TimeColumns("date", hour, day=day, unit_s=3600)
-    return TimeColumns("datetime", day, last_day)
+    return _numbered_periods(table, day) or TimeColumns("datetime", day, last_day)
 
 
 def _unix_twin(table: Table, stamp: int) -> int | None:
@@ -102,15 +106,20 @@ def _unix_twin(table: Table, stamp: int) -> int | None:
     return column if zoneless and not (is_end(name) or _BOOKKEEPING.search(name)) else None
 
 
-def _settlement_periods(table: Table) -> int | None:
-    """A column that is named so, or that counts a day's half hours."""
+def _numbered_periods(table: Table, day: int) -> TimeColumns | None:
+    """Beside the dates, a column that is named for its periods' length, or that counts a whole day's."""
     if (named := table.find("settlement_?period|sp")) is not None:
-        return named
-    column = table.find("period|hh|hh_period|half_?hour")
-    if column is None or not table.holds_numbers(column):
-        return None
-    numbers = table.numbers(column)
-    return column if numbers.min() == 1 and numbers.max() in _PERIODS_IN_A_DAY else None
+        return TimeColumns("date", named, day=day, unit_s=1800)
+    column = table.find(_PERIOD_NUMBER)
+    if column is not None and table.holds_numbers(column) and len(set(table.columns[day])) < len(table.lines):
+        counted = sorted(set(table.numbers(column).tolist()))
+        if counted == list(range(24)) or (counted == list(range(1, len(counted) + 1)) and len(counted) in _PERIODS_S):
+            return TimeColumns("date", column, day=day, unit_s=_PERIODS_S[len(counted)])
+    for column, name in enumerate(table.names):
+        if re.fullmatch(HOUR_NUMBER, without_brackets(name.rpartition(".")[2])) and table.holds_numbers(column):
+            is_half_hours = plain(name) == "hh" and table.numbers(column).max() > 25
+            return TimeColumns("date", column, day=day, unit_s=1800 if is_half_hours else 3600)
+    return None
 
 
 def _rank(name: str, *, in_utc: bool) -> tuple[bool, ...]:
@@ -135,8 +144,29 @@ def _blank_end(table: Table) -> int | None:
     )
 
 
+def holds_times(table: Table, column: int) -> bool:
+    """Written out, or as numbers under a name for a time."""
+    name = words(table.names[column])
+    if kind_of(table, column):
+        return True
+    values = plain_numbers(table.sample(column)) if _names_a_time(name) else None
+    if values is None or not values.size:
+        return False
+    return _is_unix(table, column) or bool(SPREADSHEET_DAYS[0] < values.min() <= values.max() < SPREADSHEET_DAYS[1])
+
+
+def unix_unit_s(first: float, last: float) -> float | None:
+    """Seconds, or thousandths, millionths or billionths of one. None if the numbers are not Unix times."""
+    fitting = (
+        unit for unit in (1, 1e-3, 1e-6, 1e-9) if _UNIX_RANGE_S[0] < first * unit <= last * unit < _UNIX_RANGE_S[1]
+    )
+    return next(fitting, None)
+
+
 def kind_of(table: Table, column: int) -> Kind | None:
     cells = table.sample(column)
+    if cells and re.fullmatch(r"\d{10}", cells[0]) and (len(set(cells)) == 1 or cells[0] < "1900"):
+        return None  # a meter's number, or Unix time
     if plain_numbers(cells) is not None and not any(
         len(cell) in _COMPACT_LENGTHS and cell.isdecimal() for cell in cells
     ):
@@ -189,7 +219,7 @@ def _names_a_time(name: str) -> bool:
 
 def _is_unix(table: Table, column: int) -> bool:
     values = plain_numbers(table.sample(column))
-    return values is not None and values.size > 0 and UNIX_RANGE[0] < values.min() <= values.max() < UNIX_RANGE[1]
+    return values is not None and values.size > 0 and unix_unit_s(values.min(), values.max()) is not None
 
 
 def _counted(table: Table) -> TimeColumns:

@@ -12,33 +12,35 @@ from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.dates import DAY_S, moment, split_stamp
 from dtu_pyomo.core.errors import InputError, quoted
 from dtu_pyomo.core.grid import DAY_MIN, Grid
-from dtu_pyomo.tables.header import plain
 from dtu_pyomo.tables.hints import Hints
+from dtu_pyomo.tables.names import plain, words
 from dtu_pyomo.tables.table import Table
 from dtu_pyomo.tables.times.columns import (
-    UNIX_RANGE,
+    SPREADSHEET_DAYS,
     TimeColumns,
     find_time_columns,
     is_end,
+    kind_of,
     range_ends,
     range_joint,
-    words,
+    unix_unit_s,
 )
+from dtu_pyomo.tables.times.durations import durations_s
 from dtu_pyomo.tables.times.timeline import Timeline, from_stamps, zoned
 from dtu_pyomo.tables.times.wall_clock import after_last_moments
 from dtu_pyomo.tables.times.zone import stated_zone
 
 _SPREADSHEET_1970 = 25_569  # its day number
-_SPREADSHEET_DAYS = (20_000, 80_000)  # 1954 to 2119
 _LONGEST_DAY_MIN = 1500
 
 
-def read_timeline(table: Table, hints: Hints) -> Timeline:
-    return _timeline(table, replace(hints, where=None))
+def read_timeline(table: Table, hints: Hints, *, instants: bool = False) -> Timeline:
+    """Rows that are read at `instants`, as a log's and a running total's are, take no end from a duration."""
+    return _timeline(table, replace(hints, where=None), instants or bool(hints.running_total))
 
 
 @lru_cache(maxsize=4)  # a fleet's members read the same few tables
-def _timeline(table: Table, hints: Hints) -> Timeline:
+def _timeline(table: Table, hints: Hints, instants: bool) -> Timeline:
     found = find_time_columns(table)
     if found.kind in ("elapsed", "number"):
         timeline = _from_numbers(table, found, hints)
@@ -50,8 +52,39 @@ def _timeline(table: Table, hints: Hints) -> Timeline:
         timeline = from_stamps(table, *_cells(table, found), hints, _title(table, found))
     columns = found.used
     timeline, which = _with_stamps(timeline, hints)
+    if found.duration is not None and not instants and (timeline.start_s is None or timeline.end_s is None):
+        lengths_s = durations_s(table, found.duration, timeline.times_s)
+        if lengths_s is not None:
+            timeline = _lasting(table, timeline, found.duration, lengths_s)
+            columns, which = [*columns, found.duration], f"{which} and durations"
     names = " and ".join(quoted(table.names[i]) for i in columns)
     return replace(timeline, columns=frozenset(columns), how=f"{names} as {which}, {timeline.how}")
+
+
+def as_whole_days(table: Table, timeline: Timeline, hints: Hints) -> Timeline:
+    """In a list of dates, such as holidays, a row lasts to the midnight after its last day."""
+    found = find_time_columns(table)
+    if found.kind != "datetime" or found.duration is not None or any(kind_of(table, i) != "date" for i in found.used):
+        return timeline
+    first, last = table.columns[found.used[0]], table.columns[found.used[-1]]
+    if any(re.search(r"\d:\d", cell) for cell in last) and "xlsx" not in table.raw.how and len(found.used) > 1:
+        return timeline  # an end that is written as 00:00 is that instant
+    starts, ends = ([split_stamp(cell).day for cell in cells] for cells in (first, last))
+    ends = [f"{end or start} 24:00" for start, end in zip(starts, ends, strict=True)]
+    days = from_stamps(table, starts, ends, hints, _title(table, found))
+    names = " to ".join(quoted(table.names[i]) for i in found.used)
+    return replace(days, columns=timeline.columns, how=f"{names} as whole days, {days.how}")
+
+
+def _lasting(table: Table, timeline: Timeline, column: int, lengths_s: Array) -> Timeline:
+    """With the missing end of each row's interval."""
+    problems = {
+        row: f"{quoted(table.columns[column][row])} is not a duration; write it like PT1H30M, 90 min or 01:30"
+        for row in np.flatnonzero(~(lengths_s >= 0)).tolist()
+    }
+    lengths_s = np.resize(np.where(lengths_s >= 0, lengths_s, np.nan), timeline.times_s.size)
+    start_s = timeline.times_s - lengths_s if timeline.start_s is None else timeline.start_s
+    return replace(timeline, start_s=start_s, end_s=start_s + lengths_s, problems=problems | timeline.problems)
 
 
 def _with_stamps(timeline: Timeline, hints: Hints) -> tuple[Timeline, str]:
@@ -152,8 +185,8 @@ def _from_numbers(table: Table, found: TimeColumns, hints: Hints) -> Timeline:
         first = np.round((times - _SPREADSHEET_1970) * DAY_S), no_offset
         days = zoned(table, first, last, hints, _title(table, found))
         return replace(days, how=f"spreadsheet day numbers, {days.how}", problems=days.problems | problems)
-    if found.kind == "number" and known.size and UNIX_RANGE[0] < known[0] <= known[-1] < UNIX_RANGE[1]:
-        unit_s, dated, how = 1e-3 if known[0] > 1000 * UNIX_RANGE[0] else 1, True, "Unix time"
+    if found.kind == "number" and known.size and (unix_s := unix_unit_s(known[0], known[-1])):
+        unit_s, dated, how = unix_s, True, "Unix time"
     elif found.kind == "number" and hints.grid:
         raise InputError(
             f"{table.path}: {quoted(table.names[leading])} holds numbers of no stated unit; write clock times "
@@ -164,7 +197,7 @@ def _from_numbers(table: Table, found: TimeColumns, hints: Hints) -> Timeline:
 
 
 def _are_day_numbers(known: Array) -> bool:
-    return bool(_SPREADSHEET_DAYS[0] < known[0] < known[-1] < _SPREADSHEET_DAYS[1] and np.diff(known).min() < 1)
+    return bool(SPREADSHEET_DAYS[0] < known[0] < known[-1] < SPREADSHEET_DAYS[1] and np.diff(known).min() < 1)
 
 
 def _from_numbered_periods(table: Table, found: TimeColumns, hints: Hints) -> Timeline:
@@ -172,8 +205,10 @@ def _from_numbered_periods(table: Table, found: TimeColumns, hints: Hints) -> Ti
     day, counter = found.used
     numbers, name = table.numbers(counter), table.names[counter]
     days = [split_stamp(cell).day for cell in table.columns[day]]
-    if found.unit_s < 3600:
+    if found.unit_s == 1800 and re.fullmatch(r"settlement_?period|sp|period|hh\w*|half_?hour", plain(name)):
         hints, how = replace(hints, timezone=hints.timezone or "Europe/London"), "settlement periods"
+    elif found.unit_s < 3600:
+        how = f"periods of {found.unit_s / 60:g} minutes"
     elif 0 not in numbers and (24 in numbers or is_end(words(name))):
         how = "hours counted from 1"
     elif 0 in numbers or hints.stamps:

@@ -132,7 +132,7 @@ def _alike(first: tzinfo, second: tzinfo) -> bool:
 def _stated_beside(table: Table) -> tzinfo | None:
     """The one zone in a column of zones, or that a line above the table gives as the times' own."""
     column = table.find("time_?zone|tz")
-    texts = [" ".join(row).strip() for row in table.title] if column is None else []
+    texts = [" ".join(row).strip() for row in table.notes] if column is None else []
     names = {found[1] for text in texts if (found := _ZONE_LINE.fullmatch(text))}
     names |= set() if column is None else set(table.columns[column])
     if names == {"GMT", "BST"}:
