@@ -18,7 +18,8 @@ FUNCTIONS = {
     "load_plan": "folder",
     "solve": "scenario customise",
     "solve_fleet": "scenario skip_failed alone cache workers scheduler progress",
-    "deliver": f"plan instructions best_effort from_time temperature_c unit_id {READING} where building customise",
+    "deliver": f"plan instructions best_effort from_time temperature_c unit_id {READING} where building customise "
+    "cancel",
     "settle": f"plan meter rule baseline other_load event_days in_day column unit {READING} where stamps register",
     "control": "plan log at member",
     "backtest": f"scenario days calls actual seed rule unit_id {READING} where progress",
@@ -31,7 +32,7 @@ FLAGS = {
     "init": "example",
     "solve": "out json set",
     "fleet": "out json set skip-failed alone workers scheduler",
-    "deliver": "out json from temperature-c best-effort unit-id timezone date-order where",
+    "deliver": "out json from temperature-c best-effort cancel unit-id timezone date-order where",
     "settle": "out json rule baseline other-load event-days in-day column unit timezone date-order "
     "where stamps register",
     "control": "json at member",
@@ -51,7 +52,7 @@ KEYS = """
     time_limit_s ipopt collocation order max_iterations values every_min file column unit date_order unit_id
     history thermostat uncertainty log accuracy warnings indoor outdoor power heat solar appliances temperature_unit
     stamps register where power_error temperature_k setpoint_c outdoor_k irradiance_share confidence weekly
-    notice_min call_probability baseline_kw gap price bl01 event_days other_load_kw fill add scale
+    max_age_min notice_min call_probability baseline_kw gap price bl01 event_days other_load_kw fill add scale
     plant takes setpoint_step setpoint_unit
 """
 

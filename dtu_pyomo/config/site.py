@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import BeforeValidator, Field
 
-from dtu_pyomo.config.section import Keyword, NonNegative, Number, Section, Text, ZoneName
+from dtu_pyomo.config.section import Keyword, NonNegative, Number, Positive, Section, Text, ZoneName
 from dtu_pyomo.config.varying import TEMPERATURE, Role, Varying
 from dtu_pyomo.core.arrays import Array
 
@@ -46,6 +46,8 @@ class LogReading(Section):
     """Whether the plant's column is a running total."""
     where: dict[Text, Text] | None = None
     """Columns, and the values that a row must have in them."""
+    max_age_min: Positive | None = None
+    """How old the last indoor reading may be before `control` gives a safe order. The default is two steps."""
 
 
 class History(LogReading):

@@ -1,5 +1,6 @@
 """From the latest log to a plan's start: every node's temperature, and gains corrected by recent errors."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,11 @@ from dtu_pyomo.config.varying import Values, per_step
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.grid import DAY_MIN
 from dtu_pyomo.core.notes import Notes
+from dtu_pyomo.core.plausibility import rows_in
+from dtu_pyomo.fitting.dead_sensors import SHORTEST_MIN, LogAgainstModel
 from dtu_pyomo.readers.log import Readings
-from dtu_pyomo.scenario.history import read_history
+from dtu_pyomo.scenario.glitches import blanked, in_words, without_standstills
+from dtu_pyomo.scenario.history import read_history, reading_of
 from dtu_pyomo.scenario.scenario import Inputs, Scenario, inputs_of, with_inputs
 from dtu_pyomo.thermal.buildings import equations_of, series_of
 from dtu_pyomo.thermal.linear import Affine
@@ -41,7 +45,9 @@ def started(scenario: Scenario, log: pd.DataFrame | None = None) -> Scenario:
     if log is not None:
         readings = read_history(config, log, notes.about("history"))
     assert readings is not None
-    past = _Past(config, readings)
+    time_min = config.horizon.grid.minutes(readings.time_s)
+    readings, _ = believed(config, readings, time_min, "history", notes)
+    past = _Past(config, readings, time_min)
     state_c, free_u = past.observed()
     carried = ""
     if past.time_min[-1] < -1e-3:
@@ -57,18 +63,37 @@ def started(scenario: Scenario, log: pd.DataFrame | None = None) -> Scenario:
         building, correction = _corrected(config, building, past, free_u)
     starts = ", ".join(f"{name} {value:.1f} °C" for name, value in zip(past.model.initial_c, state_c, strict=True))
     notes.files.append(f"history: {'; '.join(filter(None, [f'starts with {starts}', carried, correction]))}")
-    if past.time_min[-1] < -_LATE_MIN:
+    age_min = reading_of(config).max_age_min
+    if past.time_min[-1] < -(age_min or _LATE_MIN):
         notes.warnings.append(f"history: {carried}; a newer log would give a surer start.")
-    building = building.model_copy(update={"log": readings.reading})
+    building = building.model_copy(update={"log": readings.reading.model_copy(update={"max_age_min": age_min})})
     return with_inputs(scenario, Inputs(config.model_copy(update={"building": building, "history": None}), notes))
+
+
+def believed(config: Config, readings: Readings, time_min: Array, name: str, notes: Notes) -> tuple[Readings, bool]:
+    """Without the power readings of any time when a sensor was dead; and whether the thermometer still is."""
+    is_built_in = isinstance(config.building, OneNode | RcNetwork)
+    if not is_built_in or np.ptp(time_min) < SHORTEST_MIN or np.isnan(readings.plant_kw + readings.indoor_c).all():
+        return readings, False
+    log = _Past(config, readings, time_min).against_the_model()
+    unmetered = log.dead_meters()
+    readings = without_standstills(readings, "plant_kw", unmetered, "yet the room shows the plant at work", name, notes)
+    dead = replace(log, metered_u=np.where(np.isnan(readings.plant_kw[:-1]), np.nan, log.metered_u)).dead_thermometers()
+    if not dead:
+        return readings, False
+    notes.warnings.append(
+        f"{name}: {in_words(readings, 'indoor_c', dead)}, though the plant's power should have moved it. The gains "
+        "are not corrected from that time; check the sensor, and the meter."
+    )
+    return blanked(readings, "plant_kw", rows_in(dead, len(time_min))), dead[-1].last == len(time_min) - 1
 
 
 class _Past:
     """The building over its log, in minutes before the horizon, with the forecast in place of unlogged weather."""
 
-    def __init__(self, config: Config, readings: Readings) -> None:
+    def __init__(self, config: Config, readings: Readings, time_min: Array) -> None:
         self.config, self.readings, self.grid = config, readings, config.horizon.grid
-        self.model, self.time_min = equations_of(config.building), self.grid.minutes(readings.time_s)
+        self.model, self.time_min = equations_of(config.building), time_min
         self.indoor_c = _filled(self.time_min, readings.indoor_c)
         logged = {"outdoor_c": readings.outdoor_c, "irradiance_w_per_m2": readings.irradiance_w_per_m2}
         self._logged = {name: values for name, values in logged.items() if not np.isnan(values).all()}
@@ -102,13 +127,20 @@ class _Past:
         if len(time_min) == 1:
             step, _ = self._steps(np.r_[time_min - 1, time_min], self._weather)
             return settled_c(step, time_min, self.indoor_c), np.empty(0)
-        step, series = self._steps(time_min, {name: values[:-1] for name, values in self._weather.items()})
-        needed_u, states_c = observe(step, settled_c(step, time_min, self.indoor_c), self.indoor_c[1:])
-        free_u = needed_u - metered_u(self.config.building, self.readings.reading, self.readings.plant_kw[:-1], series)
+        log = self.against_the_model()
         measured = ~np.isnan(self.readings.indoor_c)
         unmeasured = np.diff(time_min[measured])[np.cumsum(measured)[:-1] - 1] > _LONG_GAP_MIN
         blank = np.isnan(sum(self._logged.values(), np.zeros(len(time_min))))[:-1]
-        return states_c[-1], np.where(unmeasured | blank, np.nan, free_u)
+        return log.states_c[-1], np.where(unmeasured | blank, np.nan, log.needed_u - log.metered_u)
+
+    def against_the_model(self) -> LogAgainstModel:
+        step, series = self._steps(self.time_min, {name: values[:-1] for name, values in self._weather.items()})
+        start_c = settled_c(step, self.time_min, self.indoor_c)
+        needed_u, states_c = observe(step, start_c, self.indoor_c[1:])
+        used_u = metered_u(self.config.building, self.readings.reading, self.readings.plant_kw[:-1], series)
+        return LogAgainstModel(
+            self.time_min, self.readings.indoor_c, step, np.vstack([start_c, states_c]), needed_u, used_u
+        )
 
     def carried_forward(self, state_c: Array) -> Array:
         """Outdoors goes straight from the log's end to the forecast's start, and the sun is as on the last day."""

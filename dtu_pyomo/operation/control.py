@@ -3,9 +3,8 @@
 import math
 import os
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -17,19 +16,14 @@ from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import DtuError, InputError, closest, quoted
 from dtu_pyomo.core.grid import TINY_MIN, Grid
 from dtu_pyomo.core.notes import Notes
-from dtu_pyomo.operation.control_step import ControlAction, Dispatch, Measurements, replanned
+from dtu_pyomo.operation.control_step import ControlAction, Dispatch, replanned
+from dtu_pyomo.operation.measurements import read_measurements
 from dtu_pyomo.operation.order import Order
 from dtu_pyomo.plant.band import Band
-from dtu_pyomo.readers.log import Readings, read_readings
 from dtu_pyomo.results.earlier import earlier_plan_at
 from dtu_pyomo.results.plan import Plan, load_plan
-from dtu_pyomo.scenario.glitches import spikes
-from dtu_pyomo.scenario.history import as_run, is_plausible, reading_of
 from dtu_pyomo.scenario.scenario import inputs_of
-from dtu_pyomo.tables.hints import Hints
 
-STALE_STEPS = 2
-_LEADING_READINGS = 3
 _SAFE_MARGIN_K = 0.5
 
 
@@ -50,14 +44,13 @@ def control(
     site, notes = _Site.of(plan, member), Notes().about("log")
     grid = site.grid
     now_min = None if at is None else _minute_of(at, grid)
-    measurements, doubt = _measurements(site.config, log, now_min, notes)
+    measurements, doubt = read_measurements(site.config, log, now_min, notes)
     now_min = measurements.time_min[-1] if now_min is None else now_min
     step = math.floor(now_min / grid.step_min + TINY_MIN)
     if step < 0 and (earlier := _running_before(plan, member, now_min)):
         return control(earlier, log, at=None if at is None else grid.moment(now_min), member=member)
     if not 0 <= step < grid.steps:
         return _order(_by_thermostat(site, step, now_min), grid, step, [])
-    doubt = doubt or _doubt(measurements, now_min, site.config)
     if doubt is None and (site.dispatch is None or step < site.dispatch.first_step):
         return _order(site.unbounded(step, site.setpoints_c()[step]), grid, step, notes.warnings)
     if doubt is None and site.dispatch is not None:
@@ -68,7 +61,8 @@ def control(
         else:
             return _order(action, grid, step, notes.warnings)
     warning = f"{doubt}, so this is a safe set-point, with no bounds on power."
-    return _order(site.unbounded(step, site.setpoints_c(_SAFE_MARGIN_K)[step]), grid, step, [*notes.warnings, warning])
+    safe = site.unbounded(step, site.setpoints_c(_SAFE_MARGIN_K)[step])
+    return replace(_order(safe, grid, step, [*notes.warnings, warning]), fallback=doubt)
 
 
 def uncalled_setpoints_c(plan: Plan) -> Array:
@@ -166,56 +160,6 @@ def _minute_of(at: str | float | datetime, grid: Grid) -> float:
     except ValueError as error:
         raise InputError(f"--at: {error}.") from error
     return float(at)
-
-
-def _measurements(
-    config: Config, log: str | os.PathLike[str] | pd.DataFrame, now_min: float | None, notes: Notes
-) -> tuple[Measurements, str | None]:
-    """The log up to its last indoor reading by now; or, given the time, why it has nothing to go by."""
-    grid, source = config.horizon.grid, log if isinstance(log, pd.DataFrame) else Path(log)
-    needed = reading_of(config).model_copy(update=dict.fromkeys(("outdoor", "solar", "appliances")))
-    try:
-        readings = read_readings(source, needed, Hints(grid=grid), notes, live=True)
-        name = "The log" if isinstance(source, pd.DataFrame) else str(source)
-        return _until(readings, config, now_min, name, notes), None
-    except InputError as error:
-        if now_min is None:
-            raise
-        nothing = np.empty(0)
-        return Measurements(nothing, nothing, nothing, needed), f"There is no reading ({str(error).rstrip('.')})"
-
-
-def _until(readings: Readings, config: Config, now_min: float | None, name: str, notes: Notes) -> Measurements:
-    grid = config.horizon.grid
-    if readings.dated and grid.start_s is None:
-        raise InputError(f"{name}: has dates, but the plan has none; count its times in minutes, headed time_min.")
-    time_min = grid.minutes(readings.time_s) if readings.dated else readings.time_s / 60
-    # A logger's clock may run a little ahead of the caller's.
-    latest_min = np.inf if now_min is None else now_min + min(1, grid.step_min / 2)
-    measured = np.flatnonzero(~np.isnan(readings.indoor_c) & (time_min <= latest_min))
-    if not measured.size:
-        raise InputError(
-            f"{name}: has no indoor reading{'' if now_min is None else ' yet'}; check its sensor and column."
-        )
-    # What came before the horizon is in the plan already, but for the readings that lead into it.
-    first = max(int(np.count_nonzero(time_min[measured] < 0)) - _LEADING_READINGS, 0)
-    rows = np.arange(measured[first], measured[-1] + 1)
-    now_c, readings = readings.indoor_c[rows[-1]], as_run(readings.part(rows), config, Path(name).name, notes)
-    return Measurements(time_min[rows], np.r_[readings.indoor_c[:-1], now_c], readings.plant_kw, readings.reading)
-
-
-def _doubt(measurements: Measurements, now_min: float, config: Config) -> str | None:
-    """Why the last reading cannot be acted on."""
-    grid, read = config.horizon.grid, ~np.isnan(measurements.indoor_c)
-    time_min, indoor_c = measurements.time_min[read], measurements.indoor_c[read]
-    reading, fresh_min = (
-        f"The last indoor reading, {indoor_c[-1]:g} °C at {grid.label(time_min[-1])},",
-        STALE_STEPS * grid.step_min,
-    )
-    if now_min - time_min[-1] > fresh_min + TINY_MIN:
-        return f"{reading} is stale"
-    sound = is_plausible(indoor_c, config)
-    return f"{reading} is implausible" if not sound[-1] or spikes(time_min[sound], indoor_c[sound])[-1] else None
 
 
 def _by_thermostat(site: _Site, step: int, now_min: float) -> ControlAction:

@@ -18,10 +18,12 @@ class Order:
     shortfall_kwh: float
     """By how much the rest of the call is expected to fall short."""
     warnings: list[str]
+    fallback: str | None = None
+    """Why this is only a safe set-point, if it is. The last warning says the same."""
 
     @property
     def summary(self) -> dict[str, Any]:
-        return asdict(self)
+        return {name: value for name, value in asdict(self).items() if name != "fallback"}
 
     def __repr__(self) -> str:
         until = self.until or f"minute {self.until_min:g}"

@@ -32,11 +32,19 @@ _OTHER = {"turn_up": "turn_down", "turn_down": "turn_up"}
 
 
 def read_calls(
-    path: Path, market: Market, unit_id: str | None, hints: Hints, notes: Notes, *, season: bool = False
+    path: Path,
+    market: Market,
+    unit_id: str | None,
+    hints: Hints,
+    notes: Notes,
+    *,
+    season: bool = False,
+    may_be_none: bool = False,
 ) -> tuple[Instruction, ...]:
     """In order of time. Over a `season`, calls at other times or in the other direction are passed over.
 
-    A file has no calls if it is a header alone, or if those in the horizon are cancelled or of no power.
+    A file has no calls if it is a header alone, or if those in the horizon are cancelled or of no power. One with
+    nothing for the horizon is refused, unless it `may_be_none`.
     """
     if _is_an_empty_list(path):
         notes.read(path, "a list of no calls")
@@ -74,7 +82,7 @@ def read_calls(
     calls = {
         row: Call(float(start_min[row]), float(end_min[row]), float(power_kw[row])) for row in rows if power_kw[row]
     }
-    if calls or outside[rows + cancelled].all():
+    if calls or (outside[rows + cancelled].all() and not may_be_none):
         _check_calls(table, calls, column, hints, season)
     prices = _accepted_prices(table, list(calls), market.price_unit, notes)
     unit = table.unit_of(column, "power") or "kW (assumed)"

@@ -12,8 +12,9 @@ from dtu_pyomo.config.varying import per_step
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import InputError
 from dtu_pyomo.core.notes import Notes
+from dtu_pyomo.core.plausibility import dropouts
 from dtu_pyomo.readers.log import Readings, read_readings
-from dtu_pyomo.scenario.glitches import without_glitches
+from dtu_pyomo.scenario.glitches import in_words, without_glitches, without_standstills
 from dtu_pyomo.tables.hints import Hints
 
 OLDEST_H = 48
@@ -22,6 +23,8 @@ KEPT_DAYS = 14
 IMPLAUSIBLE_K = 10
 """A room this far outside its limits is more likely a broken sensor, or another unit."""
 _HIGHEST_COP = 6
+_FRESH_STEPS = 2
+_LONGEST_SILENCE_MIN = 720
 
 
 def reading_of(config: Config) -> LogReading:
@@ -36,6 +39,11 @@ def reading_of(config: Config) -> LogReading:
     return LogReading().model_copy(update=fitted | given)
 
 
+def max_age_min(config: Config) -> float:
+    """How old an indoor reading may be, and still stand for now."""
+    return reading_of(config).max_age_min or _FRESH_STEPS * config.horizon.step_min
+
+
 def read_history(config: Config, source: Path | pd.DataFrame, notes: Notes) -> Readings:
     """The rows up to the last indoor reading at or before the horizon's start."""
     grid, name = config.horizon.grid, source if isinstance(source, Path) else "The log"
@@ -44,10 +52,11 @@ def read_history(config: Config, source: Path | pd.DataFrame, notes: Notes) -> R
     readings = read_readings(source, reading_of(config), Hints(grid=grid), notes, live=True)
     if not readings.dated:
         raise InputError(f"{name}: has no dates, so it cannot be placed before the horizon; add them.")
-    minutes = grid.minutes(readings.time_s)
-    measured = np.flatnonzero((minutes < 1e-3) & ~np.isnan(readings.indoor_c))
-    if not measured.size:
+    readings = readings.part(np.flatnonzero(grid.minutes(readings.time_s) < 1e-3))
+    if np.isnan(readings.indoor_c).all():
         raise InputError(f"{name}: has no indoor reading up to {grid.label(0)}; give an earlier log, or start later.")
+    readings = _while_its_sensor_worked(readings, config, Path(name), notes)
+    minutes, measured = grid.minutes(readings.time_s), np.flatnonzero(~np.isnan(readings.indoor_c))
     last, sound = measured[-1], is_plausible(readings.indoor_c, config)
     if minutes[last] < -60 * OLDEST_H:
         raise InputError(
@@ -66,6 +75,26 @@ def read_history(config: Config, source: Path | pd.DataFrame, notes: Notes) -> R
     return readings.part(np.arange(np.flatnonzero(~np.isnan(readings.indoor_c))[-1] + 1))
 
 
+def _while_its_sensor_worked(readings: Readings, config: Config, path: Path, notes: Notes) -> Readings:
+    """Without the indoor readings of a sensor that has fallen silent, or been lost."""
+    reported_s = readings.reported_s[~np.isnan(readings.indoor_c)]
+    # A sensor that writes only changes is silent in a steady room, so it may be as silent as it has been before.
+    before_min = min(np.diff(reported_s).max(initial=0) / 60, _LONGEST_SILENCE_MIN)
+    silence_min = reading_of(config).max_age_min or max(max_age_min(config), before_min)
+    if readings.time_s[-1] - reported_s[-1] > 60 * silence_min:
+        readings = readings.part(np.arange(np.searchsorted(readings.time_s, reported_s[-1] - 1) + 1))
+    lost = dropouts(readings.time_s / 60, readings.indoor_c, usual_c(config))
+    lost = [run for run in lost if is_plausible(np.array(run.value), config)]  # the rest may be in another unit
+    sound = without_standstills(readings, "indoor_c", lost, "as a lost sensor's does", path.name, notes)
+    recent = config.horizon.grid.minutes(sound.time_s) >= -60 * OLDEST_H
+    if recent.any() and lost and np.isnan(sound.indoor_c[recent]).all():
+        raise InputError(
+            f"{path}: {in_words(readings, 'indoor_c', lost)}, as a lost sensor's does, so nothing in the last "
+            f"{OLDEST_H} hours shows how the plan starts; check the sensor."
+        )
+    return sound
+
+
 def as_run(readings: Readings, config: Config, name: str, notes: Notes) -> Readings:
     """With the plant's readings positive, and none that this building could not have given."""
     building, plant_kw = config.building, readings.plant_kw
@@ -76,7 +105,12 @@ def as_run(readings: Readings, config: Config, name: str, notes: Notes) -> Readi
 
 
 def is_plausible(indoor_c: Array, config: Config) -> Array:
-    """Near the limits, or near what the site's own thermostat holds."""
+    low_c, high_c = usual_c(config)
+    return (indoor_c >= low_c - IMPLAUSIBLE_K) & (indoor_c <= high_c + IMPLAUSIBLE_K)
+
+
+def usual_c(config: Config) -> tuple[float, float]:
+    """The span of the limits, and of what the site's own thermostat holds."""
     held = [config.limits.min_c, config.limits.max_c, *([config.thermostat.setpoint_c] if config.thermostat else [])]
-    usual_c = np.concatenate([per_step(value, config.horizon.grid) for value in held])
-    return (indoor_c >= usual_c.min() - IMPLAUSIBLE_K) & (indoor_c <= usual_c.max() + IMPLAUSIBLE_K)
+    held_c = np.concatenate([per_step(value, config.horizon.grid) for value in held])
+    return float(held_c.min()), float(held_c.max())

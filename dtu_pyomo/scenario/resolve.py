@@ -26,6 +26,7 @@ from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.readers.calls import read_calls
 from dtu_pyomo.readers.series import read_series, read_week
 from dtu_pyomo.scenario import checks
+from dtu_pyomo.scenario.forecast import check_forecast
 from dtu_pyomo.tables.hints import Hints
 
 _THERMOSTAT, _LONGEST_IN_A_WEEK_DAYS = ("thermostat", "setpoint_c"), 4
@@ -93,6 +94,7 @@ class _Resolver:
         return value.model_copy(update=changes)
 
     def _series(self, value: float | Values | Weekly | SeriesFile, role: Role, key: Key) -> float | Values | Weekly:
+        path = Path(value.file) if isinstance(value, SeriesFile) else None
         if isinstance(value, SeriesFile):
             unit = self.given["market"].price_unit if role.quantity == "price" else None
             added = self._series(value.add, Role(role.quantity, tightest=role.tightest), (*key, "add"))
@@ -108,6 +110,8 @@ class _Resolver:
                 f"{'.'.join(map(str, key))}: the week's mean, {value:.3g} kW, as the horizon has no date"
             )
         steps = per_step(value, self.grid, role.tightest)
+        if key == ("weather", "outdoor_c"):
+            check_forecast(steps, path, self.grid, self._notes(key))
         outside = np.flatnonzero((steps < role.least) | (steps > role.most))
         if outside.size:
             when = f" at {self.grid.label(outside[0] * self.grid.step_min)}" if not isinstance(value, float) else ""
