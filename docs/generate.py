@@ -4,7 +4,7 @@ import inspect
 from pathlib import Path
 from typing import Literal, get_args, get_origin
 
-from dtu_pyomo.config import baseline, buildings, schema, site, varying, weekly
+from dtu_pyomo.config import baseline, buildings, run, schema, site, varying, weekly
 from dtu_pyomo.config.section import Section
 
 PAGE = Path(__file__).with_name("config.md")
@@ -18,7 +18,7 @@ relative to the file that holds them. `--set key=value` overrides a dotted key, 
 List items count from 0, as in `instructions.0.power_kw`.
 
 A key marked *varies* takes a number, [a list of values](#a-list-of-values), [a weekly pattern](#a-weekly-pattern),
-or [a file](#a-file-of-values).
+or [a file, a web address or an entity](#a-file-of-values).
 A step takes the time-weighted mean of the values that it overlaps; of a limit, the tightest.
 [Files](files.md) says how files are read, and gives the limits on size.
 """
@@ -46,11 +46,19 @@ SECTIONS = {
     "`bid`": schema.BidRules,
     "`bid.window`": schema.Span,
     "`solver`": schema.SolverSettings,
+    "`run`": run.Run,
+    "`run.fit`": run.Refit,
+    "`run.home_assistant`": run.HomeAssistantServer,
+    "`run.readings`": run.ReadingsSource,
+    "`run.orders`": run.Orders,
+    "`run.calls`, each": run.CallSource,
+    "`run.calls`, an `openadr` server": run.OpenAdrServer,
     "A list of values": varying.Values,
     "A weekly pattern": weekly.Weekly,
     "A file of values": varying.SeriesFile,
 }
 DESCRIBED_ELSEWHERE = {
+    run.ReadingsSource: site.LogReading.model_fields,
     site.History: site.LogReading.model_fields,
     baseline.Bl01Meter: varying.ColumnOptions.model_fields,
 }

@@ -53,6 +53,9 @@ KEYS = """
     history thermostat uncertainty log accuracy warnings indoor outdoor power heat solar appliances temperature_unit
     stamps register where power_error temperature_k setpoint_c outdoor_k irradiance_share confidence weekly
     max_age_min notice_min call_probability baseline_kw gap price bl01 event_days other_load_kw fill add scale
+    url entity attribute token_env max_age_h run folder plan_before_min override_min rule fit home_assistant readings
+    orders calls every_days gain holdout climate command calendar openadr program client_id_env client_secret_env
+    token_url payload_type positive
     plant takes setpoint_step setpoint_unit
 """
 

@@ -1,6 +1,7 @@
 """The config. docs/config.md is generated from the classes and docstrings here."""
 
 import math
+import time
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Annotated, Any, Literal, Self
@@ -10,6 +11,8 @@ from pydantic import Discriminator, Field, Tag, ValidationInfo, field_validator,
 
 from dtu_pyomo.config.baseline import Baseline
 from dtu_pyomo.config.buildings import Building
+from dtu_pyomo.config.repeating import is_clock_time, on_a_plain_day, under_way_or_next
+from dtu_pyomo.config.run import Run
 from dtu_pyomo.config.section import Celsius, Keyword, NonNegative, NotAFlag, Number, Positive, Section, Text, ZoneName
 from dtu_pyomo.config.site import History, PlantInput, Thermostat, Uncertainty
 from dtu_pyomo.config.varying import PRICE, TEMPERATURE, DatedFile, Role, Varying
@@ -35,7 +38,8 @@ class Horizon(Section):
     timezone: ZoneName = "Europe/London"
     """The zone of `start`, and of clock times in the config and the results."""
     start: Text | None = None
-    """Its date and time, such as `2026-06-15 23:00`; needed with dated files."""
+    """Its date and time, such as `2026-06-15 23:00`; needed with dated files. A time alone means the horizon
+    under way, or else the next."""
 
     @field_validator("step_min")
     @classmethod
@@ -53,8 +57,12 @@ class Horizon(Section):
     @field_validator("start")
     @classmethod
     def _is_one_instant(cls, start: str, info: ValidationInfo) -> str:
-        parse_instant_s(start, parse_zone(info.data.get("timezone", "UTC")))
-        return start
+        zone, now_s = parse_zone(info.data.get("timezone", "UTC")), time.time()
+        start_s = parse_instant_s(on_a_plain_day(start, zone, now_s), zone)
+        if not is_clock_time(start):
+            return start
+        first = Grid(info.data.get("duration_min", 0), 1, zone, start_s)
+        return under_way_or_next(first, now_s).moment(0).isoformat()
 
     @property
     def grid(self) -> Grid:
@@ -265,6 +273,8 @@ class Config(Section):
     """For a fleet, its table of members, relative to the config."""
     solver: SolverSettings = SolverSettings()
     """Solver settings."""
+    run: Run | None = None
+    """How `run` looks after the site."""
 
 
 def calls_in(config: Config) -> list[Call]:

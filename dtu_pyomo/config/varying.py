@@ -2,12 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import BeforeValidator, Discriminator, Field, Tag
+from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
-from dtu_pyomo.config.section import Keyword, Number, Positive, Section, Text, ZoneName
+from dtu_pyomo.config.outside import Address, Entity, Variable
+from dtu_pyomo.config.section import Keyword, NonNegative, Number, Positive, Section, Text, ZoneName
 from dtu_pyomo.config.weekly import Weekly
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.grid import TINY_MIN, Grid
@@ -53,8 +54,37 @@ class DatedFile(RowOptions, FileName):
     """A file whose rows have times."""
 
 
-class SeriesFile(ColumnOptions, FileName):
-    """A series read from a file. It is then `(value + add) * scale`."""
+def _as_list(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+class SeriesOrigin(Section):
+    file: Text | None = None
+    """The file, relative to the config."""
+    url: Address | None = None
+    """In place of `file`, a web address. `{start}` and `{end}` in it become the horizon's, in ISO 8601 and UTC."""
+    entity: Annotated[tuple[Entity, ...], Field(max_length=10), BeforeValidator(_as_list)] = ()
+    """In place of `file`, an entity of `run.home_assistant`; or a list, such as today's rates and tomorrow's."""
+    attribute: Text | None = None
+    """The entity's attribute that holds the series."""
+    token_env: Variable | None = None
+    """The environment variable with the key for `url`. It replaces `{token}` there, or else is a bearer token."""
+    max_age_h: NonNegative = 24.0
+    """For how long a kept reply may serve, when its source is down."""
+
+    @model_validator(mode="after")
+    def _has_one_origin(self) -> Self:
+        if sum(map(bool, (self.file, self.url, self.entity))) != 1:
+            raise ValueError("give one of file, url and entity")
+        if self.attribute and not self.entity:
+            raise ValueError("attribute belongs to an entity; for a file or a url, set column")
+        if "{token}" in (self.url or "") and not self.token_env:
+            raise ValueError("its url has {token}; set token_env to the environment variable that holds it")
+        return self
+
+
+class SeriesFile(ColumnOptions, SeriesOrigin):
+    """A series read from a file, a web address or Home Assistant. It is then `(value + add) * scale`."""
 
     fill: Number | None = None
     """The value where the file has none, in the config's unit."""

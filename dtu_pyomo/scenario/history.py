@@ -29,8 +29,12 @@ _LONGEST_SILENCE_MIN = 720
 
 def reading_of(config: Config) -> LogReading:
     """How the site's log is read: as `history` says, and otherwise as the building was fitted."""
-    fitted = dict(config.building.log or LogReading())
-    given = {key: value for key, value in config.history or () if key != "file" and value is not None}
+    return reading_with(config.building.log, config.history)
+
+
+def reading_with(when_fitted: LogReading | None, changes: LogReading | None) -> LogReading:
+    fitted = dict(when_fitted or LogReading())
+    given = {key: value for key, value in changes or () if key != "file" and value is not None}
     # What was found out about one column says nothing of another.
     if any(given[key] != fitted[key] for key in given.keys() & {"power", "heat"}):
         fitted |= dict.fromkeys(("power", "heat", "unit", "running_total"))

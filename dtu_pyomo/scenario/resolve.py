@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -21,13 +22,15 @@ from dtu_pyomo.config.varying import Role, SeriesFile, Values, per_step
 from dtu_pyomo.config.weekly import Weekly
 from dtu_pyomo.core.calls import Call
 from dtu_pyomo.core.errors import InputError
-from dtu_pyomo.core.grid import DAY_MIN, Grid
+from dtu_pyomo.core.grid import DAY_MIN, TINY_MIN, Grid
 from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.readers.calls import read_calls
 from dtu_pyomo.readers.series import read_series, read_week
 from dtu_pyomo.scenario import checks
 from dtu_pyomo.scenario.forecast import check_forecast
+from dtu_pyomo.scenario.replies import Replies, name_of
 from dtu_pyomo.tables.hints import Hints
+from dtu_pyomo.tables.table import Table
 
 _THERMOSTAT, _LONGEST_IN_A_WEEK_DAYS = ("thermostat", "setpoint_c"), 4
 
@@ -41,21 +44,27 @@ class Resolution:
     notes: Notes = field(default_factory=Notes)
 
 
-def resolve(sections: Mapping[str, Any], *, windows_min: Sequence[tuple[float, float]] = ()) -> Resolution:
+def resolve(
+    sections: Mapping[str, Any], *, windows_min: Sequence[tuple[float, float]] = (), replies: Replies | None = None
+) -> Resolution:
     """Read the files into the sections and check them together. A section that is absent is not checked.
 
     A payment's file need not cover what lies outside the bid's window, or outside `windows_min` if given.
+    Without `replies`, a `url` or an `entity` is a fault.
     """
     if "horizon" not in sections:
         return Resolution(faults=list(checks.overlaps_without_a_horizon(sections.get("instructions"))))
-    return _Resolver(sections, windows_min).run()
+    return _Resolver(sections, windows_min, replies).run()
 
 
 class _Resolver:
-    def __init__(self, sections: Mapping[str, Any], windows_min: Sequence[tuple[float, float]]) -> None:
+    def __init__(
+        self, sections: Mapping[str, Any], windows_min: Sequence[tuple[float, float]], replies: Replies | None
+    ) -> None:
         self.given = sections
         self.grid: Grid = sections["horizon"].grid
         self.windows_min = windows_min
+        self.replies = replies
         self.result = Resolution()
 
     def run(self) -> Resolution:
@@ -68,6 +77,8 @@ class _Resolver:
             before = len(self.result.faults)
             if name == "instructions":
                 section = self._calls(section)
+            elif name == "run":  # a plan stands alone, and must never name a program to run
+                section = None
             elif name != "history":
                 section = self._inline(section, (name,))
             if len(self.result.faults) == before:
@@ -94,16 +105,13 @@ class _Resolver:
         return value.model_copy(update=changes)
 
     def _series(self, value: float | Values | Weekly | SeriesFile, role: Role, key: Key) -> float | Values | Weekly:
-        path = Path(value.file) if isinstance(value, SeriesFile) else None
+        path = name_of(value) if isinstance(value, SeriesFile) else None
         if isinstance(value, SeriesFile):
-            unit = self.given["market"].price_unit if role.quantity == "price" else None
             added = self._series(value.add, Role(role.quantity, tightest=role.tightest), (*key, "add"))
             value = value.model_copy(update={"add": added})
-            steps = read_series(value, role, self.grid, unit, self._notes(key), self._needed_min(key))
-            # A thermostat is needed before and after the horizon too.
-            around = key == _THERMOSTAT and self.grid.duration_min <= _LONGEST_IN_A_WEEK_DAYS * DAY_MIN
-            week = read_week(value, role, self.grid) if around else None
-            value = week or Values(values=steps.tolist(), every_min=self.grid.step_min)
+            value = (
+                self._read(value, role, key, None, self._notes(key)) if value.file else self._fetched(value, role, key)
+            )
         if isinstance(value, Weekly) and self.grid.start_s is None and self._was_fitted(key):
             value = value.mean()
             self.result.notes.files.append(
@@ -119,6 +127,32 @@ class _Resolver:
                 f"{steps[outside[0]]:g}{when} is outside {role.least:g} to {role.most:g}; check the value and its unit"
             )
         return value
+
+    def _fetched(self, given: SeriesFile, role: Role, key: Key) -> Values | Weekly:
+        if self.replies is None:
+            raise ValueError("a saved plan cannot name a url or an entity; restore it, or solve again")
+        reader = partial(self._read, given, role, key)
+        return self.replies.read(given, self.grid, self.given.get("run"), self._notes(key), reader)
+
+    def _read(
+        self, given: SeriesFile, role: Role, key: Key, reply: list[Table] | None, notes: Notes
+    ) -> Values | Weekly:
+        unit = self.given["market"].price_unit if role.quantity == "price" else None
+        first_by_min = self._first_by_min(key) if reply else 0
+        steps = read_series(
+            given, role, self.grid, unit, notes, self._needed_min(key), reply=reply, first_by_min=first_by_min
+        )
+        # A thermostat is needed before and after the horizon too.
+        around = key == _THERMOSTAT and self.grid.duration_min <= _LONGEST_IN_A_WEEK_DAYS * DAY_MIN
+        week = read_week(given, role, self.grid, reply) if around else None
+        return week or Values(values=steps.tolist(), every_min=self.grid.step_min)
+
+    def _first_by_min(self, key: Key) -> float:
+        """How late a reply may start. A forecast starts now, and any source may drop what has passed."""
+        if key[0] == "weather":
+            return self.grid.duration_min - TINY_MIN
+        now_min = self.grid.minutes(self.replies.now_s) if self.replies and self.grid.start_s is not None else 0
+        return now_min if now_min < self.grid.duration_min else 0
 
     def _notes(self, key: Key) -> Notes:
         return self.result.notes.about(".".join(map(str, key)))

@@ -3,6 +3,7 @@
 import hashlib
 import json
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -49,7 +50,7 @@ def _portable(config: Config) -> dict[str, Any]:
 def _scenario(base: Any, changes: Any, path: Path) -> Scenario:
     if not isinstance(base, dict) or not isinstance(changes, dict):
         raise InputError(f"{path}: not as it was saved: its config or members are missing; restore it, or solve again.")
-    source = Source.of(base | changes | {"history": None}, place=str(path))
+    source = replace(Source.of(base | changes | {"history": None, "run": None}, place=str(path)), replies=None)
     solver = source.data.get("solver")
     if not (isinstance(solver, dict) and solver.get("ipopt") == "embedded"):
         # Opening someone else's plan must never run a program that it names.

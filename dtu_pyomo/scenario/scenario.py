@@ -95,7 +95,7 @@ def with_inputs(scenario: Scenario, inputs: Inputs) -> Scenario:
 
 
 def _hold(scenario: Scenario, source: Source, inputs: Inputs) -> Scenario:
-    object.__setattr__(scenario, "_source", source)
+    object.__setattr__(scenario, "_source", source.with_start(inputs.config.horizon.start))
     object.__setattr__(scenario, "_inputs", inputs)
     return scenario
 
@@ -105,13 +105,21 @@ def scenario_of(config: Config, **changes: Any) -> Scenario:
     return Scenario(**dict(config) | {"members": None, "history": None} | changes)
 
 
+def sections_of(source: Source) -> tuple[dict[str, Any], list[Fault]]:
+    """The sections that are sound as written, before any file is read, and the faults of the others."""
+    try:
+        return dict(Config.model_validate(source.data)), []
+    except ValidationError as error:
+        return _valid_sections(source.data), faults_of(error)
+
+
 def check(source: Source) -> Inputs:
     source = source.with_building_file()
-    try:
-        sections, faults = dict(Config.model_validate(source.data)), []
-    except ValidationError as error:
-        sections, faults = _valid_sections(source.data), faults_of(error)
-    resolution = resolve(sections)
+    sections, faults = sections_of(source)
+    if not source.data.get("building") and getattr(sections.get("run"), "fit", None):
+        unfitted = "missing, and `run` has not fitted one yet; let it learn, or add this key"
+        faults = [Fault(key, unfitted if key == ("building",) else message) for key, message in faults]
+    resolution = resolve(sections, replies=source.replies)
     if source.faults or faults or resolution.faults:
         raise source.error(faults + resolution.faults)
     config = Config.model_construct(**resolution.sections)

@@ -7,15 +7,28 @@ from pathlib import Path
 from typing import Any
 
 from dtu_pyomo.config.buildings import describe
+from dtu_pyomo.config.repeating import is_clock_time
+from dtu_pyomo.config.run import Run
 from dtu_pyomo.config.section import Fault, Key, Section, keyword
 from dtu_pyomo.core.errors import InputError, quoted
+from dtu_pyomo.scenario.replies import Replies
 from dtu_pyomo.scenario.yaml_text import MAX_DEPTH, folded, read_yaml
 from dtu_pyomo.tables.text import cached_until_changed
 
 MAX_FAULTS_SHOWN = 40
 
-_PATHS = (("members",), ("solver", "ipopt"), ("market", "baseline_kw", "bl01"), ("market", "baseline_kw", "event_days"))
+_PATHS = (
+    ("members",),
+    ("solver", "ipopt"),
+    ("market", "baseline_kw", "bl01"),
+    ("market", "baseline_kw", "event_days"),
+    ("run", "folder"),
+)
 """The keys besides `file` that name one."""
+_ORIGINS = {"file", "url", "entity"}
+
+FITTED_BUILDING = "building.yaml"
+"""In the folder of `run`."""
 
 _read_building = cached_until_changed(read_yaml)
 
@@ -26,16 +39,18 @@ class Source:
     folder: Path = field(default_factory=Path.cwd)
     places: Mapping[Key, str] = field(default_factory=dict)
     faults: tuple[str, ...] = ()
+    replies: Replies | None = None
+    """None where nothing may be fetched, as for a saved plan."""
 
     @classmethod
     def read(cls, path: Path) -> "Source":
         document = read_yaml(path)
         folder = path.absolute().parent
-        return cls(_plain(document.data, folder), folder, document.places, tuple(document.faults))
+        return cls(_plain(document.data, folder), folder, document.places, tuple(document.faults), Replies(folder))
 
     @classmethod
     def of(cls, data: Mapping[str, Any], place: str = "") -> "Source":
-        return cls(_plain(data, Path.cwd()), places={(): place})
+        return cls(_plain(data, Path.cwd()), places={(): place}, replies=Replies(Path.cwd()))
 
     def with_overrides(self, overrides: Mapping[str, Any], place: str, folder: Path | None = None) -> "Source":
         """Set dotted keys. A building file comes first, so that keys beside it override it."""
@@ -55,7 +70,7 @@ class Source:
 
     def with_building_file(self) -> "Source":
         """Replace `building: {file: ...}` by that file's keys, under those written beside it."""
-        building = self.data.get("building")
+        building = self.data.get("building") or self._fitted_by_run()
         if not isinstance(building, dict) or "file" not in building:
             return self
         try:
@@ -70,7 +85,22 @@ class Source:
         own = {
             key: at for key, at in self.places.items() if key[:1] != ("building",) or key[1:2] in [(n,) for n in beside]
         }
-        return Source(merged, self.folder, dict(self.places) | places | own, (*self.faults, *document.faults))
+        places = dict(self.places) | places | own
+        return replace(self, data=merged, places=places, faults=(*self.faults, *document.faults))
+
+    def with_start(self, start: str | None) -> "Source":
+        """With the date that a start without one was given, so that every later reading has the same."""
+        horizon = self.data.get("horizon")
+        if not isinstance(horizon, dict) or not is_clock_time(str(horizon.get("start"))):
+            return self
+        return replace(self, data=self.data | {"horizon": horizon | {"start": start}})
+
+    def _fitted_by_run(self) -> dict[str, str] | None:
+        run = self.data.get("run")
+        if not isinstance(run, dict) or run.get("fit") is None:
+            return None
+        path = self.folder / str(run.get("folder") or Run().folder) / FITTED_BUILDING
+        return {"file": str(path)} if path.exists() else None
 
     def error(self, faults: list[Fault]) -> InputError:
         lines = [*self.faults, *map(self._line, faults)]
@@ -128,7 +158,7 @@ def _put(data: Any, key: Key, value: Any) -> Any:
         items = list(data)
         items[int(head)] = _put(items[int(head)], rest, value)
         return items
-    if not isinstance(data, dict) or (key == ("file",) and "file" not in data):
+    if not isinstance(data, dict) or (not rest and head in _ORIGINS and head not in data):
         data = {}  # a file takes the place of what was written out
     return data | {head: _put(data.get(head), rest, value)}
 
@@ -141,7 +171,7 @@ def _merge(base: Any, over: Any) -> Any:
     if (
         not isinstance(base, dict)
         or not isinstance(over, dict)
-        or {"file", "values", "weekly", "bl01"} & (set(over) - set(base))
+        or {*_ORIGINS, "values", "weekly", "bl01"} & (set(over) - set(base))
     ):
         return over
     return base | {name: _merge(base.get(name), value) for name, value in over.items()}

@@ -77,8 +77,13 @@ class Season:
         """The same days, for another building."""
         check(source)  # which words any fault
         source = source.with_building_file()
-        building = Config.model_validate(source.data).building
-        read = _read({"horizon": self.config.horizon, "building": building}, source, self.days, self.notes)
+        written = Config.model_validate(source.data)
+        read = _read(
+            {"horizon": self.config.horizon, "building": written.building, "run": written.run},
+            source,
+            self.days,
+            self.notes,
+        )
         return replace(self, config=self.config.model_copy(update={"building": read["building"]}))
 
     def config_of(self, day: Day) -> Config:
@@ -133,7 +138,7 @@ def _read(sections: Mapping[str, Any], source: Source, days: list[Day], notes: N
         return Values.model_construct(values=tuple(values.tolist()), every_min=horizon.step_min)
 
     windows_min = [day.window_in_season_min(horizon.step_min) for day in days]
-    resolution = resolve(_with_lists(dict(sections), repeated), windows_min=windows_min)
+    resolution = resolve(_with_lists(dict(sections), repeated), windows_min=windows_min, replies=source.replies)
     if resolution.faults:
         span = f"{horizon.grid.label(0)} to {horizon.grid.label(horizon.duration_min)}"
         raise InputError(f"{source.error(resolution.faults)}\nThe backtest runs from {span}.")

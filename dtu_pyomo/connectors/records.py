@@ -1,0 +1,40 @@
+"""What outside systems report, in plain terms."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime, tzinfo
+from typing import NamedTuple
+
+from dtu_pyomo.core.dates import moment
+from dtu_pyomo.core.errors import InputError
+
+
+class Event(NamedTuple):
+    """A call as its source gives it. Times are seconds since 1970."""
+
+    start_s: float
+    end_s: float
+    power_kw: float | None = None
+    price: float | None = None
+
+
+def in_utc(instant_s: float) -> str:
+    """ISO 8601, with no `+` that an address would have to escape."""
+    return f"{moment(instant_s, UTC):%Y-%m-%dT%H:%M:%SZ}"
+
+
+def instant_of(text: str, zone: tzinfo = UTC) -> float:
+    """From ISO 8601. The zone is for a time that has no offset."""
+    time = datetime.fromisoformat(text)
+    return (time if time.tzinfo else time.replace(tzinfo=zone)).timestamp()
+
+
+@contextmanager
+def expecting(source: str, what: str) -> Iterator[None]:
+    """Around code that takes a reply apart, so that a reply of another shape is the source's fault."""
+    try:
+        yield
+    except (ArithmeticError, AttributeError, LookupError, TypeError, ValueError):
+        raise InputError(
+            f"{source}: its reply is not {what}; check the address, and that the server is well."
+        ) from None
