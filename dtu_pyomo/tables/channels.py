@@ -9,14 +9,14 @@ import numpy as np
 
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import InputError, listed, quoted
-from dtu_pyomo.tables.names import SERIES_NAME, matching, plain, without_brackets
+from dtu_pyomo.tables.names import IDENTIFIER, SERIES_NAME, matching, plain, without_brackets
 from dtu_pyomo.tables.selection import entity_column
 from dtu_pyomo.tables.stated_units import is_about_units
 from dtu_pyomo.tables.table import Table
 from dtu_pyomo.tables.times.columns import holds_times
 
 _VALUE = r"(\w+_)?(values?|val|reading|mean|avg|average|wert|waarde|valeur|valor)"
-_NOT_MEASURED = r"(\w+_)?(id|index|quality|status|flags?)|table|feedid"
+_NOT_MEASURED = rf"(\w+_)?(index|quality|status|flags?)|table|{IDENTIFIER}"
 _MOST_SERIES = 20_000
 
 
@@ -54,7 +54,7 @@ def find_matches(tables: Sequence[Table], wanted: str) -> list[Match]:
     """What the name fits best. In `kitchen:temperature`, the first part chooses rows and the rest a column."""
     columns = _best(wanted, [Match(name, table, i, False) for table in tables for i, name in enumerate(table.names)])
     if any(match.table.holds_numbers(match.column) and entity_column(match.table) is None for match in columns):
-        return columns
+        return _values_among(columns)
     if found := _best(wanted, [match for table in tables for match in _labels(table)]) or columns:
         return found
     label, _, rest = wanted.rpartition(":")
@@ -109,6 +109,16 @@ def measured_columns(table: Table) -> list[int]:
 
 def _is_value(name: str) -> bool:
     return bool(re.fullmatch(_VALUE, without_brackets(name)))
+
+
+def _values_among(columns: list[Match]) -> list[Match]:
+    """A name may fit a series' times, unit and flags as well as its values."""
+    numeric = [
+        each for each in columns if not (each.table.holds_text(each.column) or holds_times(each.table, each.column))
+    ]
+    parents = {each.name.rpartition(".")[0] for each in numeric}
+    values = [each for each in numeric if _is_value(each.name)] if len(parents) == 1 and all(parents) else []
+    return values or numeric or columns
 
 
 def _labels(table: Table) -> list[Match]:

@@ -1,7 +1,7 @@
 """Where a table's header is: under any title, perhaps over a row of units, and with a legend below the rows."""
 
 import re
-from itertools import zip_longest
+from itertools import chain, zip_longest
 from pathlib import Path
 from typing import NamedTuple
 
@@ -45,7 +45,7 @@ def split_at_data(rows: list[Row], path: Path = Path()) -> Parts:
     if (at := _times_across_at(top)) is not None:
         notes, header, body = _melted(rows, at, path)
     elif (at := _header_at(top)) is not None:
-        notes, header, body = _with_series_names(_split_at(rows, at), rows[at:])
+        notes, header, body = _with_captions(_with_series_names(_split_at(rows, at)), rows[at:])
     else:
         start = next((i for i, row in enumerate(top) if _is_data(row)), 0)
         notes, header, body = top[:start], [], rows[start:]
@@ -73,40 +73,48 @@ def _split_at(rows: list[Row], at: int) -> Parts:
     return Parts([row for _, row in rows[:at]], header, [(line, row) for line, row in body if row != written])
 
 
-def _with_series_names(parts: Parts, from_header: list[Row]) -> Parts:
-    """Trends may share one plain header, such as `Time,Value`, side by side or one below another.
-
-    Each trend's name is then in the row above its header.
-    """
+def _with_series_names(parts: Parts) -> Parts:
+    """Trends may have plain headers such as `Time,Value`, with their names in the row above, or `Point_1` and a key."""
     notes, header, body = parts
-    if not notes:
-        return parts
     named = [name for name in header if name]
-    if len(set(named)) <= len(named) / 2 and 1 < sum(map(bool, notes[-1])) <= len(named) / 2:
+    if notes and len(set(named)) <= len(named) / 2 and 1 < sum(map(bool, notes[-1])) <= len(named) / 2:
         above = [next(filter(None, notes[-1][i::-1]), "") for i in range(len(header))]
         return Parts(notes[:-1], [f"{series} {name}" for series, name in zip(above, header, strict=True)], body)
+    key = {row[0][:-1]: row[1] for row in notes if re.fullmatch(r"\w+_\d+:", row[0]) and any(row[1:2])}
+    return Parts(notes, [f"{key[name]} [{name}]" if name in key else name for name in header], body)
+
+
+def _with_captions(parts: Parts, from_header: list[Row]) -> Parts:
+    """Trends one below another, each under a caption and the same header, as a long table."""
+    notes, header, _ = parts
     written = from_header[0][1]
-    captions = {
-        from_header[i - 1][0]: row
-        for i, (_, again) in enumerate(from_header)
-        if i and again == written and not _is_data(row := from_header[i - 1][1])
-    }
-    if not captions:
+    if not notes or sum(row == written for _, row in from_header) < 2:
         return parts
-    caption, labelled = notes[-1], []
-    for line, row in body:
-        if line in captions:
-            caption = row
+    blocks: list[list[Row]] = []
+    for line, row in from_header:
+        if row == written:
+            blocks.append([])
         else:
-            labelled.append((line, [" ".join(filter(None, caption)), *row]))
-    return Parts(notes[:-1], ["series", *header], labelled)
+            blocks[-1].append((line, row))
+    ends = [_legend_at(block, len(header)) for block in blocks]
+    captions = [[row for _, row in block[end:]] for block, end in zip(blocks, ends, strict=True)]
+    if not all(captions[:-1]):
+        return parts
+    first = max(len(notes) - len(captions[0]), 0)
+    labelled = [
+        (line, [" ".join(filter(None, chain(*caption))), *row])
+        for caption, block, end in zip([notes[first:], *captions], blocks, ends, strict=False)
+        for line, row in block[:end]
+        if not is_total(row[0]) and (_is_data(row) or not _is_units_row(row))
+    ]
+    return Parts([*notes[:first], *captions[-1]], ["series", *header], labelled)
 
 
 def _times_across_at(rows: list[list[str]]) -> int | None:
     """The header of a table that has a row for each series, and a column for each time."""
     for i, row in enumerate(rows[:-1]):
         dated = [column for column, cell in enumerate(row) if _is_dated(cell)]
-        if len(dated) > 1 and not any(_is_dated(cell) for below in rows[i + 1 :] for cell in below[dated[0] :]):
+        if len(dated) > 1 and not any(_is_dated(cell) for below in rows[i + 1 :] for cell in below):
             under = [cell for cell in rows[i + 1][dated[0] : dated[-1] + 1] if cell]
             return i if under and 2 * sum(map(_is_value, under)) > len(under) else None
         if dated and i > 2 and _is_data(rows[i - 1]):

@@ -4,9 +4,11 @@ import re
 from collections.abc import Sequence
 from functools import lru_cache
 
+IDENTIFIER = r"(\w+_)?id|feedid|nmi|mpan|mprn|ean|meter_(no|number)"
+"""The plain names of columns whose numbers measure nothing."""
 SERIES_NAME = (
-    r"(\w+_)?(name|label|id|tag|point|object|item|field|measurement|metric|sensor|entity|series|target|list|type"
-    r"|variable|parameter|channel|register|key|topic)|feedid"
+    r"(\w+_)?(name|label|tag|point|object|item|field|measurement|metric|sensor|entity|series|target|list|type"
+    rf"|variable|parameter|channel|register|key|topic)|{IDENTIFIER}"
 )
 """The plain names of a long table's columns that say which series a row belongs to."""
 

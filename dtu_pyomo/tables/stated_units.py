@@ -40,11 +40,14 @@ def is_about_units(key: str) -> bool:
     return not _UNIT_WORDS.isdisjoint(words(key).split("_"))
 
 
-def relevance(key: str, column: str, quantities: Collection[str]) -> Relevance | None:
-    """None if the field is about something else. `temperatureUnit` and `units.temp` name what they are about."""
+def relevance(key: str, column: str, labels: str, quantities: Collection[str]) -> Relevance | None:
+    """None if the field is about something else. `temperatureUnit` and `units.temp` name what they are about.
+
+    `labels` is the text that every row carries, which names the series where its column is only `value`.
+    """
     if not is_about_units(key):
         return None
-    subject, own = _subject(key), set(words(column).split("_"))
+    subject, own = _subject(key), set(words(f"{labels} {column}").split("_"))
     if not subject <= own.union(*(_QUANTITY_WORDS.get(quantity, {quantity}) for quantity in quantities)):
         return None
     parent = key.rpartition(".")[0]

@@ -31,7 +31,8 @@ from dtu_pyomo.tables.numbers import (
 from dtu_pyomo.tables.stated_units import as_unit, pairs_in, relevance, unit_in_legend
 from dtu_pyomo.tables.text import cached_until_changed
 
-_BLANKS = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none", "n/e", "?", "unavailable", "unknown"}
+_BLANKS = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none", "n/e", "?", "---", "no data"}
+_BLANKS |= {"unavailable", "unknown"}  # Home Assistant's
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +94,9 @@ class Table:
         cells = [cell for cell in self.sample(column) if cell.lower() not in _BLANKS]
         return 2 * sum(is_number(split_unit(cell)[0]) for cell in cells) >= len(cells) > 0
 
+    def holds_text(self, column: int) -> bool:
+        return not self.holds_numbers(column) and any(cell.lower() not in _BLANKS for cell in self.sample(column))
+
     def unit_of(self, column: int, *quantities: str) -> str | None:
         """A column's unit, from the nearest place that states one. `quantities` is what the column may hold."""
         name = self.names[column]
@@ -107,14 +111,14 @@ class Table:
 
     def _unit_in_a_field(self, column: int, quantities: Sequence[str]) -> str | None:
         """From a column of units, or else from the metadata. Of two columns of units, the next to the right wins."""
-        name, found = self.names[column], []
+        name, labels, found = self.names[column], " ".join(self._labels), []
         for i, key in enumerate(self.names):
-            if (rank := relevance(key, name, quantities)) and self.sample(i) and not self.holds_numbers(i):
+            if (rank := relevance(key, name, labels, quantities)) and self.holds_text(i):
                 texts = set(self.columns[i]) - {""}
                 units = {as_unit(text, quantities) or (text if rank.for_any_column else "") for text in texts}
                 found.append((rank, True, i == column + 1, key, units - {""}))
         for key, text in self._metadata:
-            if (rank := relevance(key, name, quantities)) and (unit := as_unit(text, quantities)):
+            if (rank := relevance(key, name, labels, quantities)) and (unit := as_unit(text, quantities)):
                 found.append((rank, False, False, key, {unit}))
         *_, key, units = max((each for each in found if each[-1]), key=lambda each: each[:3], default=("", set()))
         if len({parse_unit(unit) or unit.lower() for unit in units}) > 1:
@@ -126,16 +130,20 @@ class Table:
 
     def _unit_in_a_label(self, quantities: Sequence[str]) -> str | None:
         """From the title, or from a name that every row carries, such as `power_kw`."""
-        labels = [
-            cells[0]
-            for name, cells in zip(self.names, self.columns, strict=True)
-            if ("(" in cells[0] or re.fullmatch(SERIES_NAME, plain(name))) and len(set(cells)) == 1
-        ]
-        for label in chain(*self.notes, labels):
+        for label in chain(*self.notes, self._labels):
             text = unit_in(label) or ""
             if (unit := parse_unit(text)) and unit.quantity in quantities and (len(text) > 1 or label == "W"):
                 return text
         return None
+
+    @cached_property
+    def _labels(self) -> list[str]:
+        """The names that every row carries."""
+        return [
+            cells[0]
+            for name, cells in zip(self.names, self.columns, strict=True)
+            if ("(" in cells[0] or re.fullmatch(SERIES_NAME, plain(name))) and len(set(cells)) == 1
+        ]
 
     @cached_property
     def _metadata(self) -> list[tuple[str, str]]:

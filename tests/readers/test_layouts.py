@@ -1,7 +1,6 @@
 """Kinds of file beyond a flat table of starts and values. Each holds the same four half hours."""
 
 import io
-import json
 import zipfile
 from datetime import UTC, datetime, timedelta
 
@@ -11,7 +10,6 @@ from helpers import fault
 from pytest import approx
 
 from dtu_pyomo.core.units import unit_in
-from dtu_pyomo.scenario.scenario import inputs_of
 
 HALF_HOUR = timedelta(minutes=30)
 TIMES = [datetime(2026, 1, 14, 22, tzinfo=UTC) + i * HALF_HOUR for i in range(4)]
@@ -48,13 +46,9 @@ def entsoe(points, curve="A01", prolog=""):
 
 
 @pytest.fixture
-def load(paper, write):
+def load(read_key):
     def load(content, key="market.electricity_price", start="2026-01-14 22:00", hours=2, **options):
-        path = write("series.txt", content if isinstance(content, str | bytes) else json.dumps(content))
-        horizon = {"start": start, "duration_min": 60 * hours, "step_min": 30}
-        inputs = inputs_of(paper.replace({"horizon": horizon, key: {"file": path, **options}}))
-        section, name = key.split(".")
-        return list(getattr(getattr(inputs.config, section), name).values), inputs.notes
+        return read_key(content, key, start, hours, 30, **options)
 
     return load
 

@@ -21,7 +21,7 @@ def is_green_button(feed: Element) -> bool:
 def read_green_button(feed: Element, path: Path) -> RawTable:
     """A column for each direction of flow, and a row for each usage point and interval. Gas and water are left out."""
     try:
-        return side_by_side(_samples(feed), "meter", "Green Button XML", path)
+        return side_by_side(_samples(feed), "meter_id", "Green Button XML", path)
     except (ValueError, ArithmeticError) as error:
         raise InputError(f"{path}: not as Green Button is written ({error}); download it again.") from error
 

@@ -24,7 +24,7 @@ from dtu_pyomo.tables.stated_units import is_about_units
 Record = dict[str, Any]
 
 _METADATA = re.compile(r"currency|price_in_cents|utc_offset_seconds", re.IGNORECASE)
-_TIME_KEY = re.compile(r"time|date|start|from|unix|epoch|^elapsed|^(t|ts|dt|end_at)$", re.IGNORECASE)
+_TIME_KEY = re.compile(r"time|date|start|from|unix|epoch|^elapsed|^(t|ts|dt|end_at|year)$", re.IGNORECASE)
 _HEADER_KEYS = ("columns", "cols", "fields", "header", "headers")
 _ITEM_NAMES = ("name", "elementId", "parameter", "variable", "key", "type")
 """The keys under which an item of a list says what it is."""

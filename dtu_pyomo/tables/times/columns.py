@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 
 from dtu_pyomo.core.dates import is_day, split_stamp
 from dtu_pyomo.core.errors import InputError, listed
-from dtu_pyomo.tables.names import plain, without_brackets, words
+from dtu_pyomo.tables.names import IDENTIFIER, plain, without_brackets, words
 from dtu_pyomo.tables.numbers import plain_numbers
 from dtu_pyomo.tables.table import Table
 from dtu_pyomo.tables.times.durations import duration_column
@@ -165,8 +165,8 @@ def unix_unit_s(first: float, last: float) -> float | None:
 
 def kind_of(table: Table, column: int) -> Kind | None:
     cells = table.sample(column)
-    if cells and re.fullmatch(r"\d{10}", cells[0]) and (len(set(cells)) == 1 or cells[0] < "1900"):
-        return None  # a meter's number, or Unix time
+    if cells and re.fullmatch(r"\d{10}", cells[0]) and not _are_compact_hours(table.names[column], cells):
+        return None
     if plain_numbers(cells) is not None and not any(
         len(cell) in _COMPACT_LENGTHS and cell.isdecimal() for cell in cells
     ):
@@ -178,6 +178,12 @@ def kind_of(table: Table, column: int) -> Kind | None:
         timed = any(split_stamp(cell).seconds for cell in chain(cells, table.columns[column][:200]))
         kind = "datetime" if timed else "date"
     return kind if 2 * count >= len(cells) else None
+
+
+def _are_compact_hours(name: str, cells: list[str]) -> bool:
+    """Ten digits may also be a meter's number, or Unix time."""
+    is_identifier = len(set(cells)) == 1 or re.fullmatch(IDENTIFIER, plain(name))
+    return not is_identifier and all(split_stamp(cell).seconds is not None for cell in cells)
 
 
 def range_joint(cells: Sequence[str]) -> re.Pattern[str]:
