@@ -24,7 +24,7 @@ _NOT_CONSUMPTION = re.compile(r"var|kva|react|export|flag|status|quality|cost|pr
 
 def find_slots(table: Table, wanted: str | None, hints: Hints) -> list[int]:
     """One quantity's columns, if the table has one day a row. kWh_1 to kWh_48 may stand beside kVArh_1 and so on."""
-    quantities = {label: slots for label, slots in _by_label(table).items() if len(slots) >= LEAST_SLOTS}
+    quantities = {label: slots for label, slots in slots_by_label(table).items() if len(slots) >= LEAST_SLOTS}
     if not quantities or any(
         kind_of(table, i) in ("datetime", "clock", "range") for i in range(min(quantities.values())[0])
     ):
@@ -43,7 +43,7 @@ def find_slots(table: Table, wanted: str | None, hints: Hints) -> list[int]:
     return quantities[labels[0]]
 
 
-def _by_label(table: Table) -> dict[str, list[int]]:
+def slots_by_label(table: Table) -> dict[str, list[int]]:
     """Numbered columns, by what is left of their names without the numbers. A name that returns starts a new set."""
     found: dict[str, list[int]] = {}
     seen: dict[str, int] = {}

@@ -17,6 +17,9 @@ from dtu_pyomo.tables.intervals import Intervals
 Energy = Callable[[Array, Array], Array]
 """kW minutes between starts and ends. A baseline's is NaN where the meter's reading stands in for it."""
 
+MOST_TIMES_FULL_POWER = 10
+"""A delivery of more than this many times the plant's energy at full power is a misread."""
+
 _METERING_ERROR = 1.01
 
 
@@ -34,12 +37,16 @@ def planned(power_kw: Stairs) -> Energy:
 def forecast(forecast_kw: Stairs, meter: Intervals, other: Intervals | None, most_kw: float, notes: Notes) -> Energy:
     def energy(start_min: Array, end_min: Array) -> Array:
         besides = other.known_integral(start_min, end_min) if other else 0
-        peak_kw = np.max((meter.known_integral(start_min, end_min) - besides) / (end_min - start_min))
-        if peak_kw > _METERING_ERROR * most_kw:
+        plant_kw = (meter.known_integral(start_min, end_min) - besides) / (end_min - start_min)
+        beyond = None
+        if plant_kw.max() > _METERING_ERROR * most_kw:
+            beyond = f"reach {text.figure(plant_kw.max())} kW, above the plant's maximum of {text.figure(most_kw)} kW"
+        elif not other and plant_kw.min() < (1 - _METERING_ERROR) * most_kw:
+            beyond = f"fall to {text.figure(plant_kw.min())} kW, which is an export"
+        if beyond:
             notes.warn(
                 meter.table.path,
-                f"readings reach {text.figure(peak_kw)} kW, above the plant's maximum of {text.figure(most_kw)} kW, so "
-                "the meter sees more than the plant; give --other-load, or use --baseline bl01.",
+                f"readings {beyond}, so the meter sees more than the plant; give --other-load, or use --baseline bl01.",
             )
         return planned(forecast_kw)(start_min, end_min) + besides
 

@@ -49,26 +49,39 @@ class Contract:
             None if market.baseline_kw is None else Stairs(grid.edges_min, per_step(market.baseline_kw, grid)),
         )
 
+    @property
+    def asked_kw(self) -> Stairs:
+        return as_stairs(self.calls)
+
+    @property
+    def forecast_kw(self) -> Stairs:
+        return self.baseline_kw or self.reference_kw
+
     def worth(self) -> Stairs:
         """Money an hour, if all that is asked is delivered."""
-        asked_kw = as_stairs(self.calls)
-        edges = np.union1d(asked_kw.edges_min, self.grid.edges_min)
+        edges = np.union1d(self.asked_kw.edges_min, self.grid.edges_min)
         middles = (edges[:-1] + edges[1:]) / 2
         prices = self.payment.at(middles)
         for call, price in zip(self.calls, self.accepted, strict=True):
             if price is not None:
                 prices[slice(*np.searchsorted(middles, call[:2]))] = price
-        return Stairs(edges, asked_kw.at(middles) * prices)
+        return Stairs(edges, self.asked_kw.at(middles) * prices)
+
+
+def called_intervals(contract: Contract, rule: Rule, meter_edges_min: Array) -> tuple[Array, Array]:
+    """The starts and ends of the meter's intervals that a call touches, cut at the rule's periods."""
+    half_hours = contract.grid.period_edges_min(PERIOD_MIN)
+    edges = meter_edges_min if rule.by_meter_interval else np.union1d(half_hours, meter_edges_min)
+    touched = (contract.asked_kw.on_steps(edges, np.maximum) > 0) & (np.diff(edges) > 100 * TINY_MIN)
+    return edges[:-1][touched], edges[1:][touched]
 
 
 def settle_periods(
     contract: Contract, rule: Rule, meter_edges_min: Array, metered: Energy, baseline: Energy, *, with_moved: bool
 ) -> pd.DataFrame:
     """A row for each period with a call. Only the meter's intervals that a call touches are counted."""
-    asked, half_hours = as_stairs(contract.calls), contract.grid.period_edges_min(PERIOD_MIN)
-    edges = meter_edges_min if rule.by_meter_interval else np.union1d(half_hours, meter_edges_min)
-    touched = (asked.on_steps(edges, np.maximum) > 0) & (np.diff(edges) > 100 * TINY_MIN)
-    start, end = edges[:-1][touched], edges[1:][touched]
+    asked, half_hours = contract.asked_kw, contract.grid.period_edges_min(PERIOD_MIN)
+    start, end = called_intervals(contract, rule, meter_edges_min)
     read, expected = metered(start, end), baseline(start, end)
     period = np.arange(len(start)) if rule.by_meter_interval else np.searchsorted(half_hours, start + TINY_MIN) - 1
     numbers, firsts = np.unique(period, return_index=True)

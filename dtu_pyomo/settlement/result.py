@@ -26,9 +26,12 @@ class Settlement:
     summary: dict[str, Any]
     table: pd.DataFrame
     """A row for each period with a call."""
+    members: pd.DataFrame | None = None
+    """For a fleet that is settled on its members' meters, a row a member."""
 
     def save(self, folder: File) -> None:
-        settlement_files(folder).save(self.summary, {"settlement.csv": as_csv(self.table)})
+        tables = {"settlement.csv": self.table, "member_settlement.csv": self.members}
+        settlement_files(folder).save(self.summary, {name: as_csv(t) for name, t in tables.items() if t is not None})
 
     def __repr__(self) -> str:
         summary, currency = self.summary, self.summary["currency"]
@@ -45,8 +48,12 @@ class Settlement:
         )
         if "moved_kwh" in summary:
             headline += f"; the plant moved {text.figure(summary['moved_kwh'])} kWh from its reference"
-        periods = shown.to_string(float_format=lambda value: f"{round(value, 3) + 0.0:.3f}", index=False, max_rows=60)
-        return "\n".join([headline, "", periods, "", RULES[summary["rule"]].about, *summary["notes"]])
+        tables = [_as_text(shown, 60)] + ([] if self.members is None else [_as_text(self.members, 20)])
+        return "\n\n".join([headline, *tables, "\n".join([RULES[summary["rule"]].about, *summary["notes"][:20]])])
+
+
+def _as_text(table: pd.DataFrame, most_rows: int) -> str:
+    return table.to_string(float_format=lambda value: f"{round(value, 3) + 0.0:.3f}", index=False, max_rows=most_rows)
 
 
 def settlement_of(

@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,27 +14,25 @@ import pandas as pd
 from dtu_pyomo.baselines.planned import dates_in
 from dtu_pyomo.config.baseline import Bl01Values
 from dtu_pyomo.core.arrays import Array
-from dtu_pyomo.core.calls import as_stairs
 from dtu_pyomo.core.errors import InputError, listed, quoted
-from dtu_pyomo.core.grid import PERIOD_MIN
 from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.core.stairs import Stairs
-from dtu_pyomo.readers.meter import read_days, read_meter
+from dtu_pyomo.readers.meter import read_days
 from dtu_pyomo.report import text
 from dtu_pyomo.results.earlier import earlier_plans
 from dtu_pyomo.results.plan import Plan
 from dtu_pyomo.settlement import measures
+from dtu_pyomo.settlement.members import FleetMeters, fleet_meters
+from dtu_pyomo.settlement.meters import MeteredPlant, Metering
 from dtu_pyomo.settlement.periods import Contract, settle_periods
 from dtu_pyomo.settlement.result import File, Settlement, settlement_of
-from dtu_pyomo.settlement.rules import RULES
+from dtu_pyomo.settlement.rules import RULES, Rule
 from dtu_pyomo.tables.hints import Hints
 from dtu_pyomo.tables.intervals import Intervals
 
 __all__ = ["Settlement", "settle", "settle_power"]
 
-MOST_TIMES_FULL_POWER = 10
-"""A delivery of more than this many times the plant's energy at full power is a misread."""
-
+_WHOLE_POOL_SHARE = 0.65
 _TELLING_SHARE = 0.25
 """Of the instructed energy: a gain this large from reading the meter in GMT suggests that it keeps GMT."""
 
@@ -58,7 +57,7 @@ def settle(
     """Baseline, delivered volume, payment factor and pay for each period of a called plan.
 
     Args:
-        meter: A file of total power or energy.
+        meter: A file of total power or energy. For a fleet, it may have each member's, in a `member` column.
         rule: "dtu", "dfs", "dno" or "dno_operational".
         baseline: "forecast", the plan's `market.baseline_kw` or else its reference; or "bl01", from earlier days.
         other_load: With the forecast, a file of what the meter sees besides the plant.
@@ -72,33 +71,26 @@ def settle(
     if faults := list(_choice_faults(plan, rule, baseline, other_load, event_days, in_day)):
         raise InputError("\n".join(faults))
     hints = Hints.for_own_records(contract.grid, timezone, date_order, stamps, where, register)
-    plant_kw, own_baseline = plan.summary["max_power_kw"], plan.scenario.market.baseline_kw
+    own_baseline, days = plan.scenario.market.baseline_kw, None
     bid_on_bl01 = isinstance(own_baseline, Bl01Values)
+    if baseline == "bl01":
+        days = read_days(Path(event_days), hints) if event_days else set()
+        days |= dates_in(own_baseline.event_days if bid_on_bl01 else ())
 
-    def settled(hints: Hints, notes: Notes) -> tuple[Intervals, pd.DataFrame]:
-        readings = read_meter(Path(meter), hints, notes.about("meter"), column, unit, plant_kw=plant_kw)
-        if baseline == "bl01":
-            days = read_days(Path(event_days), hints) if event_days else set()
-            days |= dates_in(own_baseline.event_days if bid_on_bl01 else ())
-            expected = measures.bl01(readings, contract.calls, days, in_day, notes)
-        else:
-            other = _other_load(Path(other_load), hints, unit, plant_kw, notes) if other_load else None
-            expected = measures.forecast(
-                contract.baseline_kw or contract.reference_kw, readings, other, plant_kw, notes
-            )
-        edges_min, with_moved = _meter_edges_min(readings, contract, notes), baseline == "forecast" or bid_on_bl01
-        table = settle_periods(
-            contract, RULES[rule], edges_min, readings.known_integral, expected, with_moved=with_moved
+    def settled(hints: Hints, notes: Notes) -> _Metered:
+        metering, other = (
+            Metering(contract, hints, column, unit, days, in_day),
+            Path(other_load) if other_load else None,
         )
-        _check_size(table, readings, plant_kw)
-        return readings, table
+        return _metered(plan, metering, RULES[rule], Path(meter), other, baseline == "forecast" or bid_on_bl01, notes)
 
     notes = Notes()
     if bid_on_bl01 and baseline == "forecast" and not other_load:
         notes.files.append("The bid was on BL01. If this meter sees more than the plant, give --baseline bl01")
-    readings, table = settled(hints, notes)
-    _warn_of_gmt(readings, table, lambda: settled(replace(hints, timezone="UTC"), Notes())[1], notes)
-    return settlement_of(plan, contract, table, rule, baseline, notes)
+    table, readings, fleet = settled(hints, notes)
+    _warn_of_gmt(readings, table, lambda: settled(replace(hints, timezone="UTC"), Notes()).periods, notes)
+    settlement = settlement_of(plan, contract, table, rule, baseline, notes)
+    return replace(settlement, members=fleet.payouts(settlement.summary["payment"])) if fleet else settlement
 
 
 def settle_power(plan: Plan, plant_kw: Array, rule: str = "dtu") -> Settlement:
@@ -107,9 +99,7 @@ def settle_power(plan: Plan, plant_kw: Array, rule: str = "dtu") -> Settlement:
     if faults := list(_choice_faults(plan, rule, "forecast")):
         raise InputError("\n".join(faults))
     edges_min = contract.grid.edges_min
-    metered, expected = map(
-        measures.planned, (Stairs(edges_min, plant_kw), contract.baseline_kw or contract.reference_kw)
-    )
+    metered, expected = map(measures.planned, (Stairs(edges_min, plant_kw), contract.forecast_kw))
     table = settle_periods(contract, RULES[rule], edges_min, metered, expected, with_moved=True)
     return settlement_of(plan, contract, table, rule, "forecast", Notes())
 
@@ -143,34 +133,48 @@ def _choice_faults(
         yield "--event-days and --in-day belong to BL01; add --baseline bl01."
 
 
-def _other_load(path: Path, hints: Hints, unit: str | None, plant_kw: float, notes: Notes) -> Intervals:
-    """It shares the meter's clock, but takes the meter's `where` and `register` only if it cannot do without."""
-    read = partial(read_meter, path, notes=notes.about("other load"), fallback_unit=unit, plant_kw=plant_kw)
-    try:
-        return read(replace(hints, where=None, running_total=False if hints.running_total is False else None))
-    except InputError:
-        with suppress(InputError):
-            return read(hints)
-        raise
+class _Metered(NamedTuple):
+    periods: pd.DataFrame
+    readings: Intervals
+    fleet: FleetMeters | None
 
 
-def _meter_edges_min(meter: Intervals, contract: Contract, notes: Notes) -> Array:
-    first_min, last_min = contract.grid.period_edges_min(PERIOD_MIN)[[0, -1]]
-    if meter.by_change:  # its power is known at every moment
-        return np.arange(first_min, last_min + 0.5)
-    called = as_stairs(contract.calls).integral(meter.start_min, meter.end_min) > 0
-    if (longest_min := (meter.end_min - meter.start_min)[called].max(initial=0)) > PERIOD_MIN + 1:
+def _metered(
+    plan: Plan, metering: Metering, rule: Rule, path: Path, other_load: Path | None, with_moved: bool, notes: Notes
+) -> _Metered:
+    """By the members' meters if the file has them, and otherwise by the one meter of a building or a pool."""
+    contract = metering.contract
+    in_periods = partial(settle_periods, contract, rule, with_moved=with_moved)
+    if fleet := fleet_meters(plan, metering, rule, path, other_load, notes):
+        return _Metered(in_periods(fleet.edges_min, fleet.pool_metered, fleet.pool_baseline), fleet.first, fleet)
+    delivery_kw = Stairs(contract.grid.edges_min, plan.schedule.delivery_kw.to_numpy())
+    plant = MeteredPlant(plan.summary["max_power_kw"], contract.forecast_kw, delivery_kw)
+    other = metering.other_load(other_load, plant.max_power_kw, notes) if other_load else None
+    meter = metering.meter(path, plant, other, notes)
+    table = in_periods(meter.edges_min, meter.readings.known_integral, meter.baseline)
+    _check_size(table, meter.readings, plant.max_power_kw)
+    if plan.members is not None and metering.event_days is None:
+        _warn_of_a_part(plan, meter.readings, notes)
+    return _Metered(table, meter.readings, None)
+
+
+def _warn_of_a_part(plan: Plan, meter: Intervals, notes: Notes) -> None:
+    """On the meter of a part of the pool, the other members would count as switched off."""
+    schedule, grid = plan.schedule, meter.grid
+    metered_kw = meter.stairs(0, grid.duration_min).integral(grid.edges_min[:-1], grid.edges_min[1:]) / grid.step_min
+    outside = (schedule.instructed_kw == 0).to_numpy() & ~np.isnan(metered_kw)
+    least_kw = np.minimum(schedule.reference_kw, schedule.delivery_kw).to_numpy()
+    if metered_kw[outside].sum() < _WHOLE_POOL_SHARE * least_kw[outside].sum():
         notes.warn(
             meter.table.path,
-            f"a reading of {longest_min:g} minutes is taken as steady power, which can hide a delivery; use "
-            "half-hourly readings or finer.",
+            f"outside the call it shows only {metered_kw[outside].sum() / least_kw[outside].sum():.0%} of the pool's "
+            "planned power, so it may be one member's meter; give every member's, with a `member` column.",
         )
-    return meter.stairs(first_min, last_min).edges_min
 
 
 def _check_size(table: pd.DataFrame, meter: Intervals, plant_kw: float) -> None:
     most_kwh = plant_kw * (table.end_min - table.start_min) / 60
-    beyond = table[table.delivered_kwh.abs() > MOST_TIMES_FULL_POWER * most_kwh]
+    beyond = table[table.delivered_kwh.abs() > measures.MOST_TIMES_FULL_POWER * most_kwh]
     if len(beyond):
         first = beyond.iloc[0]
         raise InputError(
