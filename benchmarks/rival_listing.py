@@ -59,7 +59,7 @@ def _member(plant):
     lower, upper = np.full((steps, nodes), -np.inf), np.full((steps, nodes), np.inf)
     lower[:, 0], upper[:, 0] = plant.band.ends_c()
     power = plant.terms.max_power_kw * sparse.eye(steps, steps * (1 + nodes))
-    cost = np.r_[plant.full_power_cost, np.zeros(steps * nodes)]
+    cost = np.r_[plant.bill.per_power, np.zeros(steps * nodes)]
     return (
         dynamics,
         constant.ravel(),

@@ -10,7 +10,9 @@ from dtu_pyomo.capacity.patterns import solve_capacity
 from dtu_pyomo.config.schema import calls_in
 from dtu_pyomo.core.errors import InfeasibleError
 from dtu_pyomo.fitting.history import started
-from dtu_pyomo.problems.asset import BuildingAsset, Customiser, Schedule, asset_for
+from dtu_pyomo.plant.schedule import Schedule
+from dtu_pyomo.problems.asset import BuildingAsset, asset_for
+from dtu_pyomo.problems.loaded import Customiser
 from dtu_pyomo.problems.notice import solve_called
 from dtu_pyomo.problems.solving import solve_reference
 from dtu_pyomo.results.assembly import building_plan, with_bid, with_delivery, with_margins

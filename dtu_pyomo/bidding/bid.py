@@ -12,8 +12,9 @@ from dtu_pyomo.bidding.trials import Deliveries, Trials
 from dtu_pyomo.config.schema import BidRules
 from dtu_pyomo.core.calls import Call
 from dtu_pyomo.core.errors import InfeasibleError, SolverError
+from dtu_pyomo.plant.schedule import Schedule
 from dtu_pyomo.plant.terms import TradingTerms
-from dtu_pyomo.problems.asset import Asset, BuildingAsset, Schedule
+from dtu_pyomo.problems.asset import Asset, BuildingAsset
 from dtu_pyomo.problems.notice import solve_called
 
 _ROUNDING = 2e-4
@@ -26,7 +27,7 @@ class Block:
     payment: float
     availability_payment: float
     extra_cost: float
-    """The change in the bill if this block alone is called."""
+    """The change in the net cost if this block alone is called."""
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ class Bid:
 
     @property
     def extra_cost(self) -> float:
-        return self.schedule.bill - self.reference.bill
+        return self.schedule.net_cost - self.reference.net_cost
 
     @property
     def profit(self) -> float:
@@ -88,9 +89,9 @@ def appraise(asset: Asset, reference: Schedule, offer: Offer, rules: BidRules, *
     trials = offer.trials or Deliveries(asset, reference)
     if brief or len(calls) == 1:
         energy_kwh = sum(call.energy_kwh for call in calls)
-        costs = [(schedule.bill - reference.bill) * call.energy_kwh / energy_kwh for call in calls]
+        costs = [(schedule.net_cost - reference.net_cost) * call.energy_kwh / energy_kwh for call in calls]
     else:
-        costs = [trials.least_bill([call]) - reference.bill for call in calls]
+        costs = [trials.least_cost([call]) - reference.net_cost for call in calls]
     bid = replace(bid, blocks=[_block(terms, *pair) for pair in zip(calls, costs, strict=True)], schedule=schedule)
     _check_bound(bid, offer.profit_bound)
     if bid.expected_profit <= 0:
@@ -112,7 +113,9 @@ def _confirmed(asset: Asset, reference: Schedule, calls: Sequence[Call]) -> Sche
 
 
 def _check_bound(bid: Bid, profit_bound: float | None) -> None:
-    in_play = abs(bid.payment) + abs(bid.availability_payment) + abs(bid.reference.bill) + abs(bid.schedule.bill)
+    in_play = (
+        abs(bid.payment) + abs(bid.availability_payment) + abs(bid.reference.net_cost) + abs(bid.schedule.net_cost)
+    )
     if profit_bound is not None and bid.expected_profit > profit_bound + _ROUNDING * in_play:
         raise SolverError(
             f"The bid is expected to earn {bid.expected_profit:.6g}, which is over its proven bound of "

@@ -1,15 +1,13 @@
-"""The worlds that a bid must hold in: the one that is expected, and with margins the one that is hardest on it."""
+"""The cases that a bid must hold in: the nominal forecast, and with margins the adverse one."""
 
 from dataclasses import replace
 from typing import NamedTuple
 
-import numpy as np
-
 from dtu_pyomo.config.site import Uncertainty
 from dtu_pyomo.plant.margins import adverse_plants, confidence_of
 from dtu_pyomo.plant.plant import Plant
-from dtu_pyomo.problems.asset import Asset, Schedule
-from dtu_pyomo.problems.notice import members_of
+from dtu_pyomo.plant.schedule import Schedule
+from dtu_pyomo.problems.asset import Asset
 from dtu_pyomo.thermal.tracking import track
 
 _NO_MARGINS = Uncertainty(confidence=0.5)
@@ -28,11 +26,11 @@ def confidence_in(asset: Asset) -> float | None:
 
 
 def cases_of(asset: Asset, reference: Schedule) -> list[Case]:
-    """The expected world is first, and the hardest is last."""
+    """The nominal case is first, and the adverse one is last."""
     if confidence_in(asset) is None:
         return [Case(asset, reference)]
     adverse = asset.with_plants(adverse_plants(asset.plants, asset.copies))
-    pairs = zip(adverse.plants, members_of(reference), strict=True)
+    pairs = zip(adverse.plants, reference.parts, strict=True)
     return [Case(asset, reference), Case(adverse, adverse.pooled([_holding(plant, own) for plant, own in pairs]))]
 
 
@@ -48,6 +46,5 @@ def without_margins(asset: Asset) -> Asset:
 def _holding(plant: Plant, reference: Schedule) -> Schedule:
     """An uncalled plant holds the reference's temperatures, whatever power that takes."""
     assert reference.temperature_c is not None
-    start_c = np.array(list(plant.start_c.values()))
-    u, states_c = track(plant.exact_step, start_c, reference.temperature_c, plant.terms.cap)
-    return Schedule(u, float(plant.bill(u)), states_c[:, 0])
+    u, states_c = track(plant.exact_step, plant.initial_state_c, reference.temperature_c, plant.terms.cap)
+    return plant.schedule(u, states_c[:, 0])

@@ -1,4 +1,4 @@
-"""The offer's integer programme in HiGHS, with the notice and the limits that a search has found."""
+"""The offer's integer programme in HiGHS, with the notice and the feasibility cuts that a search has found."""
 
 import math
 import time
@@ -12,11 +12,13 @@ from dtu_pyomo.bidding.offer import declare
 from dtu_pyomo.bidding.times.choices import Times
 from dtu_pyomo.bidding.times.pricing import Pricer
 from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.plant.schedule import Schedule
 from dtu_pyomo.plant.terms import POWER_TOLERANCE
-from dtu_pyomo.problems.asset import Asset, LoadedModel, Schedule
+from dtu_pyomo.problems.asset import Asset
+from dtu_pyomo.problems.loaded import LoadedModel
 from dtu_pyomo.solvers.components import PyomoBlock, PyomoExpression, PyomoModel, PyomoVariable
-from dtu_pyomo.solvers.highs import Highs, TimeLimitError
-from dtu_pyomo.solvers.programme import RELATIVE_GAP, LoadedProgramme
+from dtu_pyomo.solvers.highs import Highs
+from dtu_pyomo.solvers.programme import RELATIVE_GAP, LoadedProgramme, TimeLimitError
 
 _WAITING = 5 * POWER_TOLERANCE
 """How far an uncalled plant may be from the reference, which another mesh found."""
@@ -39,7 +41,7 @@ class Proposal(NamedTuple):
 
 def propose(asset: Asset, reference: Schedule, pricer: Pricer, nodes: int | None, deadline: float) -> Proposal | None:
     """It starts from the pricer's best times. None if it finds nothing in time."""
-    uncalled_cost, schedule = asset.terms.call_probability * reference.bill, None
+    uncalled_cost, schedule = asset.terms.call_probability * reference.net_cost, None
     while True:
         loaded, solver = _posed(asset, reference, pricer)
         power, on, starts = _variables(loaded.posed, pricer)
@@ -65,7 +67,7 @@ def relaxed_most(asset: Asset, reference: Schedule, pricer: Pricer) -> float:
     """The expected profit that no bid can pass, even with blocks that are partly on."""
     programme, _ = _posed(asset, reference, pricer)[1].programme()
     solution = LoadedProgramme(programme._replace(integer=None)).solve()
-    return asset.terms.call_probability * reference.bill - solution.objective if solution else math.inf
+    return asset.terms.call_probability * reference.net_cost - solution.objective if solution else math.inf
 
 
 def _posed(asset: Asset, reference: Schedule, pricer: Pricer) -> tuple[LoadedModel, Highs]:
@@ -81,7 +83,7 @@ def _declare(problem: PyomoBlock, m: PyomoModel, reference: Schedule, pricer: Pr
     power_kw, on, starts = _variables(problem, pricer)
 
     @problem.Constraint(range(len(feasibility_cuts)))
-    def found_limits(_: PyomoBlock, i: int) -> PyomoExpression:
+    def cuts(_: PyomoBlock, i: int) -> PyomoExpression:
         weights = feasibility_cuts[i].weights / [[choices.terms.max_power_kw], [1], [1]]
         pairs = zip(weights.ravel().tolist(), [*power_kw, *on, *starts], strict=True)
         return sum(weight * variable for weight, variable in pairs) <= feasibility_cuts[i].most + POWER_TOLERANCE / 10

@@ -9,9 +9,10 @@ from dtu_pyomo.bidding.trials import Trials
 from dtu_pyomo.config.schema import BidRules
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import Call
+from dtu_pyomo.plant.schedule import Schedule
 from dtu_pyomo.plant.terms import TradingTerms
-from dtu_pyomo.problems.asset import Asset, Schedule
-from dtu_pyomo.solvers.components import PyomoBlock, PyomoExpression, PyomoModel
+from dtu_pyomo.problems.asset import Asset
+from dtu_pyomo.solvers.components import PyomoBlock, PyomoExpression, PyomoModel, as_array
 
 
 @dataclass(frozen=True)
@@ -41,15 +42,16 @@ def declare(problem: PyomoBlock, m: PyomoModel, terms: TradingTerms, reference: 
     if rules.max_blocks or rules.shortest_periods > 1 or terms.notice_min is not None:
         _block_rules(problem, most_kw, rules)
 
+    levels = terms.level(as_array(m.u))
+
     @problem.Constraint([(p, k) for p, period in enumerate(periods) for k in period.steps])
     def delivered(_: PyomoBlock, p: int, k: int) -> PyomoExpression:
-        # From the plant's far end, a step moves to the reference and then by the offer; or it is free.
-        cap = float(terms.cap[k])
-        moved_kw = terms.max_power_kw * (m.u[k] if terms.sign > 0 else cap - m.u[k])
-        return moved_kw >= (terms.max_power_kw * cap - float(room[k])) * on[p] + offer_kw[p]
+        # In a period that is off, the floor is 0, which every level reaches.
+        origin_kw = terms.max_power_kw * float(terms.cap[k]) - float(room[k])
+        return terms.max_power_kw * levels[k] >= origin_kw * on[p] + offer_kw[p]
 
     pay = sum(pay_per_kw(terms, period.steps) * offer_kw[p] for p, period in enumerate(periods))
-    problem.objective = Objective(expr=terms.call_probability * m.bill - pay)
+    problem.objective = Objective(expr=terms.call_probability * m.net_cost - pay)
 
 
 def _block_rules(problem: PyomoBlock, most_kw: list[float], rules: BidRules) -> None:
@@ -77,4 +79,4 @@ def profit_ceiling(asset: Asset, reference: Schedule, rules: BidRules) -> float:
     pay = sum(
         max(pay_per_kw(asset.terms, period.steps), 0) * room[period.steps].min() for period in periods if period.open
     )
-    return float(pay + asset.terms.call_probability * (reference.bill - asset.least_bill))
+    return float(pay + asset.terms.call_probability * (reference.net_cost - asset.cost_bounds[0]))

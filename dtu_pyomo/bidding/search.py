@@ -17,11 +17,12 @@ from dtu_pyomo.bidding.times.hull import BidHull, is_small
 from dtu_pyomo.bidding.times.local import Spent, improve, learn_limits, start_afresh, try_all
 from dtu_pyomo.bidding.times.pricing import Pricer
 from dtu_pyomo.bidding.times.proof import proven_most
-from dtu_pyomo.bidding.times.subproblem import PlantRows
+from dtu_pyomo.bidding.times.subproblem import CaseProgramme
 from dtu_pyomo.config.schema import BidRules
 from dtu_pyomo.core.calls import Call
 from dtu_pyomo.core.errors import SolverError
-from dtu_pyomo.problems.asset import Asset, Schedule
+from dtu_pyomo.plant.schedule import Schedule
+from dtu_pyomo.problems.asset import Asset
 
 _LOCAL_WORK, _PROOF_WORK, _GLANCE_WORK = 1.2e6, 2e6, 0.2e6
 """For each stage, building and day. A million takes about a second."""
@@ -31,10 +32,10 @@ _SHORT_PERIODS, _FEW_BLOCKS = 18, 4
 _CLOSE_GAP = 0.005
 """Within this of its bound, a bid of many blocks is not worth the integer programme's time."""
 _LISTED_PERIODS = 200
-"""Past this many, a table of all blocks under all ceilings is too large."""
+"""Past this many, a table of all blocks under all cuts is too large."""
 _SHORT_EFFORT, _LONG_EFFORT = Effort(nodes=20_000, rounds=6), Effort(nodes=50, rounds=1)
 _CUSTOM_ROUNDS = 200
-"""Of new limits, in a bid with a user's constraints."""
+"""Of new cuts, in a bid with a user's constraints."""
 _REFINEMENTS = range(1, 5)
 """Of the moments inside a step at which the limits are watched. The first nearly always passes the replay."""
 
@@ -48,7 +49,7 @@ def best_offer(
         choices = Choices(asset.terms, reference.u, rules)
         if not choices.most.any():
             return Offer([], proven=True)
-        cases = [PlantRows(case, refinements) for case in cases_of(asset, reference)]
+        cases = [CaseProgramme(case, refinements) for case in cases_of(asset, reference)]
         feasibility_cuts = FeasibilityCuts(choices, cases[0], cases[-1])
         search = _BidSearch(asset, reference, Pricer(choices, cases[0], feasibility_cuts), deadline)
         if near:
@@ -59,14 +60,14 @@ def best_offer(
             return search.customised()
         best = search.pricer.best
         blocks = choices.calls(best.times, best.powers)
-        schedule = cases[0].schedule(feasibility_cuts.cheapest(blocks)) if blocks else reference
+        schedule = asset.replayed(feasibility_cuts.cheapest(blocks)) if blocks else reference
         if schedule:
             return Offer(blocks, schedule, search.most, proven=search.proven, trials=feasibility_cuts)
     raise SolverError("The bid's schedule still leaves the limits on replay; try shorter steps.")
 
 
 class _BidSearch:
-    """The stages, and `most`: the expected profit that they have shown no bid to pass."""
+    """The search's stages. `most` is the best upper bound on the expected profit that they have found."""
 
     def __init__(self, asset: Asset, reference: Schedule, pricer: Pricer, deadline: float) -> None:
         self.asset, self.reference, self.pricer, self.deadline = asset, reference, pricer, deadline
@@ -88,7 +89,7 @@ class _BidSearch:
         learn_limits(pricer, self._allowance(_LOCAL_WORK))
         hull = self._among_many() if many_blocks else self._among_few()
         if not self.proven and prove:
-            # With many blocks the integer programme is the quicker proof, unless it has limits still to learn.
+            # With many blocks the integer programme is the quicker proof, unless it has cuts still to learn.
             worth_it = not many_blocks or (self._is_short and bool(pricer.feasibility_cuts.found))
             if worth_it and self.deadline < math.inf:
                 halfway = (time.monotonic() + self.deadline) / 2
@@ -133,7 +134,7 @@ class _BidSearch:
             self._take(proven_most(self.pricer, spent))
 
     def _branch(self) -> None:
-        """The integer programme knows only the limits found so far, so each answer is priced, and may add to them."""
+        """The integer programme knows only the cuts found so far, so each answer is priced, and may add to them."""
         pricer, effort, rounds = self.pricer, self._effort(), 0
         while not self.proven and rounds < effort.rounds and time.monotonic() < self.deadline:
             known, rounds = len(pricer.feasibility_cuts.found), rounds + 1

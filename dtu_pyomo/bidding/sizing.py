@@ -2,20 +2,22 @@
 
 from collections.abc import Sequence
 
-from pyomo.core import Constraint, Objective, Var
+from pyomo.core import Objective, Var
 
 from dtu_pyomo.bidding.cases import Case, cases_of
 from dtu_pyomo.bidding.rules import least_kw, legal_kw, pay_per_kw
 from dtu_pyomo.config.schema import BidRules
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import Call, as_blocks
-from dtu_pyomo.problems.asset import Asset, Schedule
+from dtu_pyomo.plant.delivery import Delivery
+from dtu_pyomo.plant.schedule import Schedule
+from dtu_pyomo.problems.asset import Asset
 from dtu_pyomo.problems.notice import counted_from, rest_of
-from dtu_pyomo.solvers.components import PyomoBlock, PyomoModel
+from dtu_pyomo.solvers.components import BlockBuilder, PyomoBlock, PyomoModel, as_array
 
 
 def sized(asset: Asset, reference: Schedule, rules: BidRules, blocks: Sequence[Call]) -> list[Call]:
-    """The most profitable powers in the expected world, lowered until they hold whichever block is called first.
+    """The most profitable powers in the nominal case, lowered until they hold whichever block is called first.
 
     A block that cannot be made legal goes.
     """
@@ -41,21 +43,20 @@ def _best(case: Case, origin: Array, rules: BidRules, blocks: Sequence[Call], *,
     step = case.asset.terms.called_step(blocks)
     asset = rest_of(case.asset, case.uncalled, step)
     terms = asset.terms
-    covered = [terms.grid.steps_in(start, end) for start, end, _ in counted_from(blocks, step * terms.grid.step_min)]
+    calls = counted_from(blocks, step * terms.grid.step_min)
+    covered = [terms.grid.steps_in(start, end) for start, end, _ in calls]
 
     def declare(problem: PyomoBlock, m: PyomoModel) -> None:
         problem.offer_kw = offer_kw = Var(
             range(len(blocks)), bounds=lambda _, b: (least_kw(rules), blocks[b].power_kw if only_lower else None)
         )
-        problem.delivered = Constraint(
-            [(b, k) for b, steps in enumerate(covered) for k in steps],
-            rule=lambda _, b, k: terms.sign * terms.max_power_kw * (m.u[k] - float(origin[step + k])) >= offer_kw[b],
-        )
+        delivery = Delivery.of(terms, origin[step:], calls, as_array(offer_kw))
+        BlockBuilder(problem).rows("delivered", terms.max_power_kw * delivery.short(as_array(m.u)), upper=0)
         if only_lower:
             problem.objective = Objective(expr=-sum(len(steps) * offer_kw[b] for b, steps in enumerate(covered)))
         else:
             pay = sum(pay_per_kw(terms, steps) * offer_kw[b] for b, steps in enumerate(covered))
-            problem.objective = Objective(expr=terms.call_probability * m.bill - pay)
+            problem.objective = Objective(expr=terms.call_probability * m.net_cost - pay)
 
     schedule = None
     while schedule is None:

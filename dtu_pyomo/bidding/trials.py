@@ -7,16 +7,17 @@ from typing import Protocol
 from dtu_pyomo.bidding.cases import Case, cases_of
 from dtu_pyomo.core.calls import Call
 from dtu_pyomo.core.errors import InfeasibleError
-from dtu_pyomo.problems.asset import Asset, Schedule
+from dtu_pyomo.plant.schedule import Schedule
+from dtu_pyomo.problems.asset import Asset
 from dtu_pyomo.problems.notice import solve_called
 
 
 class Trials(Protocol):
-    def least_bill(self, blocks: Sequence[Call]) -> float:
-        """In the expected world, if just these are called, at their notice."""
+    def least_cost(self, blocks: Sequence[Call]) -> float:
+        """In the nominal case, if just these are called, at their notice."""
 
     def holds(self, blocks: Sequence[Call], step: int) -> bool:
-        """Whether they can be delivered in the hardest world, if the call comes at this step."""
+        """Whether they can be delivered in the adverse case, if the call comes at this step."""
 
 
 class Deliveries:
@@ -25,13 +26,13 @@ class Deliveries:
     def __init__(self, asset: Asset, reference: Schedule) -> None:
         self._asset, self._reference = asset, reference
 
-    def least_bill(self, blocks: Sequence[Call]) -> float:
-        return solve_called(self._asset, self._reference, blocks, bill_only=True).bill
+    def least_cost(self, blocks: Sequence[Call]) -> float:
+        return solve_called(self._asset, self._reference, blocks, cost_only=True).net_cost
 
     def holds(self, blocks: Sequence[Call], step: int) -> bool:
         asset, uncalled = self._adverse
         try:
-            solve_called(asset, self._reference, blocks, step * asset.terms.grid.step_min, bill_only=True, ran=uncalled)
+            solve_called(asset, self._reference, blocks, step * asset.terms.grid.step_min, cost_only=True, ran=uncalled)
         except InfeasibleError:
             return False
         return True

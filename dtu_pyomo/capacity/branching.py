@@ -14,7 +14,7 @@ import numpy as np
 from dtu_pyomo.capacity.problem import CapacityProblem
 from dtu_pyomo.core.arrays import Array
 
-POLISHES = 3
+_POLISHES = 3
 _NO_BETTER = 1e-5
 """As a share of the objective's scale."""
 
@@ -44,7 +44,7 @@ class Incumbent(NamedTuple):
 def polished(relaxation: Relaxation, pattern: Array) -> list[Array]:
     """Solve for a pattern, then for the pattern of that solution, while it helps."""
     problem, found = relaxation.problem, list[Array]()
-    while len(found) < POLISHES and (solved := relaxation.solve(pattern)):
+    while len(found) < _POLISHES and (solved := relaxation.solve(pattern)):
         found.append(solved.u)
         if problem.value(solved.u) > solved.value - _NO_BETTER * problem.scale:
             break

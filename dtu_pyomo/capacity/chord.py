@@ -9,7 +9,7 @@ from dtu_pyomo.capacity.branching import Relaxed
 from dtu_pyomo.capacity.problem import CapacityProblem
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.problems import capacity
-from dtu_pyomo.problems.asset import LoadedModel
+from dtu_pyomo.problems.loaded import LoadedModel
 from dtu_pyomo.solvers.components import PyomoBlock, PyomoVariable
 
 

@@ -18,20 +18,20 @@ _FORWARD_POWERS = 65
 
 
 def best_schedule(problem: CapacityProblem, guide: Array) -> Array:
-    programme = _Programme(problem, guide)
+    programme = _DynamicProgramme(problem, guide)
     programme.backward()
     return programme.forward()
 
 
-class _Programme:
+class _DynamicProgramme:
     def __init__(self, problem: CapacityProblem, guide: Array) -> None:
         self.problem, self.plant = problem, problem.plant
         plant, steps = self.plant, len(guide)
         self.step, self.cap = plant.exact_step, plant.terms.cap.tolist()
         self.stored = np.zeros(steps)  # the worth of what full power puts into the other nodes
-        self.guide_c = np.tile(list(plant.start_c.values()), (steps, 1)).astype(float)  # at each step's start
-        for k in range(steps - 1 if len(plant.start_c) > 1 else 0):
-            self.guide_c[k + 1] = self.step.apply(k, self.guide_c[k], guide[k])
+        self.guide_c = (
+            plant.states_c(guide)[:-1] if len(plant.start_c) > 1 else np.tile(plant.initial_state_c, (steps, 1))
+        )
         self.decay, self.push = self.step.state[:, 0, 0], self.step.power[:, 0]
         self.drift_c = self.step.constant[:, 0] + (self.step.state[:, 0, 1:] * self.guide_c[:, 1:]).sum(axis=1)
         self.low_c, self.high_c = self._viable_c()

@@ -1,7 +1,5 @@
 """The search that every solve gets. Its work is counted, so the same input gives the same answer on any machine."""
 
-import numpy as np
-
 from dtu_pyomo.capacity.branching import Incumbent, branched, polished
 from dtu_pyomo.capacity.chord import ChordRelaxation
 from dtu_pyomo.capacity.dynamic_programme import best_schedule
@@ -17,7 +15,7 @@ _ROUNDING = 1e-6
 
 _MOST_HULL_STATES = 3000
 """Steps times nodes. The hull's time grows faster than that, and the chord's does not."""
-_FLIPPING_STEPS, _FLIPPING_ROUNDS = 96, 3
+_FLIPPING_STEPS, _ROUNDS = 96, 3
 """Over more steps than this, no single one matters."""
 _HULL_BRANCHING_STEPS, _HULL_BRANCHES = 24, 25
 _CHORD_BRANCHING_STEPS, _CHORD_BRANCHES = 16, 300
@@ -36,7 +34,7 @@ def on_one_node(chord: ChordRelaxation) -> Incumbent | None:
         near_best = best_schedule(problem, root.u)
         found = found._replace(u=problem.cheapest([found.u, *polished(chord, problem.pattern(near_best))]))
     if _is_open(problem, found, _WIDE):
-        recursion = BellmanRecursion(problem, np.zeros((len(root.u), 0)), detail=1)
+        recursion = BellmanRecursion(problem, detail=1)
         found = found._replace(bound=max(found.bound, recursion.bound))
         if _is_open(problem, found, _NARROW):
             pattern = problem.pattern(recursion.schedule())
@@ -55,15 +53,11 @@ def on_a_network(chord: ChordRelaxation) -> Incumbent | None:
         return by_the_chord(chord, [problem.reference])
     found = Incumbent(problem.cheapest([problem.reference, root.u]), root.value)
     if _is_open(problem, found, _CLOSED):
-        recursion = BellmanRecursion(problem, hull.prices, detail=1)
-        found = Incumbent(
-            problem.cheapest([found.u, hull.polished(recursion.schedule())]), max(root.value, recursion.bound)
-        )
-    if _is_open(problem, found, _NARROW):
-        found = found._replace(u=problem.cheapest([found.u, hull.polished(best_schedule(problem, found.u))]))
-    for _ in range(_FLIPPING_ROUNDS if len(root.u) <= _FLIPPING_STEPS else 0):
+        pattern = problem.pattern(best_schedule(problem, found.u))
+        found = found._replace(u=problem.cheapest([found.u, *polished(hull, pattern)]))
+    for _ in range(_ROUNDS if len(root.u) <= _FLIPPING_STEPS else 0):
         last = found.u
-        if _is_open(problem, found, _NARROW):
+        if _is_open(problem, found, _CLOSED):
             found = found._replace(u=hull.flipped(last, _CLOSED * problem.gain(last)))
         if problem.value(last) - problem.value(found.u) <= _CLOSED * problem.gain(last):
             break

@@ -15,7 +15,9 @@ from dtu_pyomo.capacity.ranges import FEEBLE_K
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import DtuError, InfeasibleError, SolverError
 from dtu_pyomo.core.units import price_unit
-from dtu_pyomo.problems.asset import BuildingAsset, LoadedModel, Schedule
+from dtu_pyomo.plant.schedule import Schedule
+from dtu_pyomo.problems.asset import BuildingAsset
+from dtu_pyomo.problems.loaded import LoadedModel
 
 _SMALLER_REGULARISERS = (0.5, 0.2, 0.05)
 _ROUNDING = 1e-5
@@ -63,7 +65,7 @@ def _checked_bound(asset: BuildingAsset, problem: CapacityProblem, u: Array, bou
     plant, objective = problem.plant, problem.value(u)
     if bound <= objective:
         return bound
-    per_power = np.abs(problem.price) + np.abs(problem.pay) + 2 * problem.square
+    per_power = plant.net_cost.steepest / plant.money_per_unit + np.abs(problem.pay) + 2 * problem.square
     push_k = np.maximum(np.abs(plant.exact_step.power[:, 0]), FEEBLE_K)
     strayed_power = np.minimum(2 * plant.band.violation_k(plant.replay(u)) / push_k, 1)  # at both ends of a step
     if bound <= objective + _ROUNDING * problem.scale + per_power @ strayed_power:
@@ -77,14 +79,14 @@ def _checked_bound(asset: BuildingAsset, problem: CapacityProblem, u: Array, bou
 
 
 class _PatternSearch:
-    """On one mesh."""
+    """The search on one mesh."""
 
     def __init__(self, asset: BuildingAsset, loaded: LoadedModel, problem: CapacityProblem) -> None:
         self.asset, self.loaded, self.problem = asset, loaded, problem
         self.customised = "capacity" in asset.customise
 
     def run(self, goal: Goal | None, on_last_mesh: Incumbent | None) -> Incumbent:
-        """Constraint (iv) waits until it is broken."""
+        """Constraint (iv), the least profit, is added only if the answer breaks it."""
         problem = self.problem
         found = self._first(problem)
         if not problem.pays(found.u):
@@ -102,7 +104,7 @@ class _PatternSearch:
         if self.customised or not problem.plant.is_linear:
             found = by_the_chord(chord, [] if self.customised else [problem.reference])
         else:
-            found = on_one_node(chord) if len(problem.plant.start_c) == 1 else on_a_network(chord)
+            found = on_one_node(chord) if problem.is_separable else on_a_network(chord)
         if found is None:
             raise self.asset.no_schedule("capacity")
         return found
@@ -140,7 +142,7 @@ class _PatternSearch:
     def _too_little(self, richest: Incumbent) -> DtuError:
         problem, plant = self.problem, self.problem.plant
         market, money = plant.config.market, plant.money_per_unit
-        ceiling = float(problem.price @ problem.reference) - richest.bound
+        ceiling = plant.objective(problem.reference, 0) - richest.bound
         currency = price_unit(market.price_unit).currency
         proven = plant.is_linear and ceiling < problem.gamma
         verdict = f"is impossible, as no schedule earns over {ceiling * money:.2f}" if proven else "was not reached"

@@ -1,4 +1,4 @@
-"""Problem 2's objective as numbers."""
+"""The cost and the payment of each step of Problem 2, as arrays (equation 15)."""
 
 import math
 from collections.abc import Iterable
@@ -27,7 +27,13 @@ class CapacityProblem:
 
     @cached_property
     def price(self) -> Array:
-        return self.plant.full_power_cost / self.plant.money_per_unit
+        """Of full power in each step. A cost that is not linear is replaced by its tangent at the reference."""
+        return self.plant.net_cost.tangent(self.reference).per_power / self.plant.money_per_unit
+
+    @cached_property
+    def offset(self) -> float:
+        """With the steps' `cost`, this adds up to the objective if the net cost is linear, and otherwise to no more."""
+        return self.value(self.reference) - float(self.cost(slice(None), self.reference).sum())
 
     @cached_property
     def pay(self) -> Array:
@@ -43,12 +49,17 @@ class CapacityProblem:
 
     @cached_property
     def scale(self) -> float:
-        """The reference's bill as an objective, or if prices of both signs cancel in it, 1% of full power's."""
+        """A typical size of the objective: the reference's energy cost, but at least 1% of full power's."""
         return max(abs(float(self.price @ self.reference)), 0.01 * self.plant.grid.duration_min)
 
     @cached_property
     def ranges(self) -> Ranges:
         return ranges_of(self.plant)
+
+    @property
+    def is_separable(self) -> bool:
+        """Whether one temperature carries all that a step needs to know, so that Bellman's recursion is exact."""
+        return len(self.plant.start_c) == 1 and not self.plant.net_cost.positive_parts
 
     @property
     def undecided(self) -> Array:
@@ -72,7 +83,7 @@ class CapacityProblem:
 
     def value(self, u: Array) -> float:
         """Equation 15, with the true positive part."""
-        return float(self.cost(slice(None), u).sum())
+        return float(self.plant.objective(u, self.alpha) - self.pay @ np.maximum(self.moved(u), 0))
 
     def gain(self, u: Array) -> float:
         return self.value(self.reference) - self.value(u)

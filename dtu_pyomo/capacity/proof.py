@@ -6,8 +6,6 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
-import numpy as np
-
 from dtu_pyomo.capacity.branching import Incumbent, polished
 from dtu_pyomo.capacity.chord import ChordRelaxation
 from dtu_pyomo.capacity.hull import CapacityHull
@@ -45,7 +43,7 @@ class Goal:
 
 def proved(chord: ChordRelaxation, found: Incumbent, goal: Goal, moments: Sequence[float]) -> Incumbent:
     """For a linear building without a user's constraints. `moments` are where the mesh holds the limits in a step."""
-    if len(chord.problem.plant.start_c) == 1 and not chord.must_pay:
+    if chord.problem.is_separable and not chord.must_pay:
         return _by_recursion(chord, found, goal)
     return _by_integer_programme(chord, found, goal, moments)
 
@@ -56,7 +54,7 @@ def _by_recursion(chord: ChordRelaxation, found: Incumbent, goal: Goal) -> Incum
         if goal.is_over(problem.value(found.u), found.bound) or _SLOWDOWN * took_s > goal.left_s:
             break
         left_s = goal.left_s
-        recursion = BellmanRecursion(problem, np.zeros((len(found.u), 0)), detail)
+        recursion = BellmanRecursion(problem, detail)
         found = found._replace(bound=max(found.bound, recursion.bound))
         if not goal.is_over(problem.value(found.u), found.bound):
             found = _improved(chord, found, Incumbent(recursion.schedule(), -math.inf))

@@ -34,7 +34,7 @@ def ranges_of(plant: Plant) -> Ranges:
     spread_k[:, 1] += np.where(felt, 0, np.inf)
 
     middle_c, radius_k = np.zeros((2, plant.grid.steps + 1, len(plant.start_c)))
-    middle_c[0], size = list(plant.start_c.values()), np.abs(matrix)
+    middle_c[0], size = plant.initial_state_c, np.abs(matrix)
     for k in range(plant.grid.steps):
         centre_c, reach_k = matrix[k] @ middle_c[k] + offset_c[k], size[k] @ radius_k[k] + spread_k[k]
         least_c, most_c = np.maximum(*(centre_c - reach_k)), np.minimum(*(centre_c + reach_k))

@@ -100,6 +100,10 @@ class Grid:
         count = math.ceil((self.duration_min + late_min) / period_min - TINY_MIN)
         return np.round(np.arange(count + 1) * period_min - late_min, 9)
 
+    def hours_in(self, start_min: float, end_min: float) -> Array:
+        """How much of each step an interval covers."""
+        return np.diff(self.edges_min.clip(start_min, end_min)) / 60
+
     def steps_in(self, start_min: float, end_min: float) -> range:
         return range(self.steps)[self.touched(start_min, end_min)]
 

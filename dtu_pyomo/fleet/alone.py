@@ -10,7 +10,7 @@ from dtu_pyomo.config.schema import Config
 from dtu_pyomo.core.errors import DtuError
 from dtu_pyomo.problems.asset import BuildingAsset, asset_for
 from dtu_pyomo.problems.solving import solve_reference
-from dtu_pyomo.results.accounts import chatters, power_kw, usage_record
+from dtu_pyomo.results.accounts import chatters, usage_record
 
 COLUMNS = ("reference_kw", "alternative_kw", "reference_c", "alternative_c")
 PLAIN_COLUMNS = ("plain_kw", "plain_c")
@@ -57,7 +57,7 @@ def _solved(asset: BuildingAsset) -> Solved:
     bid = best_bid(asset, reference, brief=True)
     columns = {}
     for name, schedule in {"reference": reference, "alternative": capacity.schedule, "plain": plain}.items():
-        columns[f"{name}_kw"] = power_kw(plant.terms, schedule.u).tolist()
+        columns[f"{name}_kw"] = plant.terms.metered_kw(schedule.u).tolist()
         columns[f"{name}_c"] = np.asarray(schedule.temperature_c).tolist()
     return {
         "results": {

@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from pyomo.core import Objective
 
 from dtu_pyomo.bidding.cases import cases_of
 from dtu_pyomo.core.arrays import Array
@@ -12,15 +13,17 @@ from dtu_pyomo.core.calls import Call, asked_kw
 from dtu_pyomo.fleet.pool import Pool
 from dtu_pyomo.fleet.roster import Roster
 from dtu_pyomo.fleet.shares import with_shares
+from dtu_pyomo.plant.delivery import Delivery
 from dtu_pyomo.plant.plant import Plant
+from dtu_pyomo.plant.schedule import Schedule
 from dtu_pyomo.plant.terms import POWER_TOLERANCE
-from dtu_pyomo.problems.asset import Asset, Schedule
-from dtu_pyomo.problems.delivery import declare
+from dtu_pyomo.problems.asset import Asset
 from dtu_pyomo.problems.notice import joined, rest_of, solve_called
 from dtu_pyomo.results.assembly import with_delivery
 from dtu_pyomo.results.plan import Plan
+from dtu_pyomo.solvers.components import BlockBuilder, PyomoBlock, PyomoModel, as_array
 
-_INSETS_KEPT = (1, 0.75, 0.5, 0.25, 0)
+_MARGINS_KEPT = (1, 0.75, 0.5, 0.25, 0)
 
 
 class _Share(NamedTuple):
@@ -68,7 +71,7 @@ def _shared_with_margins(
     """The delivery, and the schedule whose powers bound the members'. None if there are no margins to keep.
 
     The cheapest delivery takes some members to their limits and leaves them no margin. Members cannot stand in for
-    each other once they run, so the call is shared as it would be in the hardest world.
+    each other once they run, so the call is shared as it would be in the adverse case.
     """
     cases, terms = cases_of(pool, ran), pool.terms
     if len(cases) == 1:
@@ -86,24 +89,26 @@ def _shared_with_margins(
 
 
 def _cheapest_within(share: _Share) -> Schedule | None:
-    """In the expected world, with as much of its inset as its share leaves it."""
+    """In the nominal case, with as much of its comfort margin as its share leaves it."""
     plant, bound_u = share.plant, share.bound_u[share.step :]
-    # A bound is a call that is measured from the plant's far end.
-    far_end = np.zeros(len(bound_u)) if plant.terms.sign > 0 else plant.terms.cap[share.step :]
-    asked = np.nan_to_num(plant.terms.sign * (bound_u - far_end) - POWER_TOLERANCE / 10).clip(0)
-    for kept in _INSETS_KEPT:
+    for kept in _MARGINS_KEPT:
         alone = Pool([replace(plant, comfort_margin_k=kept * plant.comfort_margin_k)], np.ones(1), plant.terms)
         ran = alone.pooled([share.ran])
-        if ahead := _cheapest(rest_of(alone, ran, share.step), far_end, asked):
+        if ahead := _cheapest(rest_of(alone, ran, share.step), bound_u):
             return joined(alone, ran, ahead).members[0]
     return None
 
 
-def _cheapest(asset: Asset, origin: Array, asked: Array) -> Schedule | None:
+def _cheapest(asset: Asset, bound_u: Array) -> Schedule | None:
+    def declare(problem: PyomoBlock, m: PyomoModel) -> None:
+        short = Delivery.within(asset.terms, bound_u).short(as_array(m.u))
+        BlockBuilder(problem).rows("share", short, upper=POWER_TOLERANCE / 10)
+        problem.objective = Objective(expr=m.net_cost)
+
     schedule = None
     while schedule is None:
         loaded = asset.load("delivery")
-        loaded.pose("delivery", declare, loaded.model.bill, asset.terms.sign, origin, asked)
+        loaded.pose("delivery", declare)
         if not loaded.solve():
             return None
         schedule = asset.checked("delivery", loaded, loaded.u)

@@ -12,7 +12,7 @@ from dtu_pyomo.core.calls import Call
 from dtu_pyomo.fleet.pool import Pool
 from dtu_pyomo.fleet.sampling import Sampler
 from dtu_pyomo.fleet.split.trials import SplitTrials
-from dtu_pyomo.problems.asset import Schedule
+from dtu_pyomo.plant.schedule import Schedule
 from dtu_pyomo.solvers.programme import RELATIVE_GAP
 
 EXACT_MEMBERS = 20
@@ -84,8 +84,8 @@ def _bounded(offer: Offer, pool: Pool, reference: Schedule, rules: BidRules) -> 
     """By prices. Notice and margins only take bids away, so the bound holds without them."""
     terms = pool.terms
     least_cost = pool.bound(declare, terms, reference.u, rules)
-    bound = min(terms.call_probability * reference.bill - least_cost, profit_ceiling(pool, reference, rules))
+    bound = min(terms.call_probability * reference.net_cost - least_cost, profit_ceiling(pool, reference, rules))
     if offer.profit_bound is not None:
         bound = min(bound, offer.profit_bound)
-    rounding = RELATIVE_GAP * abs(reference.bill)
+    rounding = RELATIVE_GAP * abs(reference.net_cost)
     return replace(offer, profit_bound=bound, proven=not offer.blocks and bound <= rounding)

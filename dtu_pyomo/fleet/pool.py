@@ -1,4 +1,4 @@
-"""A pool as one plant: its members' exact step equations, tied to the summed power and bill."""
+"""A pool as one plant: its members' exact step equations, tied to the summed power and net cost."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -6,19 +6,21 @@ from functools import cached_property
 
 import numpy as np
 from pyomo.core import ConcreteModel, RangeSet, Var
-from scipy import sparse
 
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.workers import Workers
+from dtu_pyomo.fleet.aggregate import Aggregate
 from dtu_pyomo.fleet.split.pricing import PriceTakers, batches
-from dtu_pyomo.fleet.split.solver import SplitSolver
+from dtu_pyomo.fleet.split.solver import SplitSolver, totals_of
 from dtu_pyomo.plant.plant import Plant
-from dtu_pyomo.plant.programme import Sampled, equations
+from dtu_pyomo.plant.schedule import Schedule
 from dtu_pyomo.plant.terms import TradingTerms
-from dtu_pyomo.problems.asset import Asset, LoadedModel, Schedule, replayed
-from dtu_pyomo.solvers.components import PyomoExpression, PyomoModel, PyomoVariable
-from dtu_pyomo.solvers.highs import Highs, MatrixExtension
-from dtu_pyomo.solvers.programme import Programme
+from dtu_pyomo.problems.asset import Asset
+from dtu_pyomo.problems.loaded import LoadedModel
+from dtu_pyomo.solvers.builder import Programme
+from dtu_pyomo.solvers.components import PyomoExpression, PyomoModel
+from dtu_pyomo.solvers.highs import Highs
+from dtu_pyomo.solvers.matrices import Structure
 
 MOST_UNSPLIT = 100
 """Up to this many different members, one programme for all of them is the quicker."""
@@ -40,9 +42,7 @@ class Pool(Asset):
         self.shares = sizes_kw / sizes_kw.sum()
         cap = self.shares @ [plant.terms.cap for plant in plants]
         self.terms = replace(market, max_power_kw=float(sizes_kw.sum()), cap=cap)
-        self._costs = copies[:, None] * [plant.full_power_cost for plant in plants]
-        self.least_bill = float(np.minimum(self._costs, 0).sum())
-        self._plants = [Sampled(plant) for plant in plants]
+        self._member_refinements = [0] * len(plants)
         self._loaded: LoadedModel | None = None
 
     @property
@@ -50,8 +50,8 @@ class Pool(Asset):
         return len(self.plants) > MOST_UNSPLIT
 
     def pooled(self, members: Sequence[Schedule]) -> Schedule:
-        u, bill = (self.shares @ [member.u for member in members], self.copies @ [member.bill for member in members])
-        return Schedule(u, float(bill), members=tuple(members))
+        bill, net_cost = (self.copies @ [(member.bill, member.net_cost) for member in members]).tolist()
+        return Schedule(self.shares @ [member.u for member in members], bill, net_cost, members=tuple(members))
 
     def objective(self, schedule: Schedule) -> float:
         """The members' delivery objectives, weighted by their share of maximum power."""
@@ -69,21 +69,8 @@ class Pool(Asset):
         copies = self.copies[chosen] * [self.shares[group].sum() for group in groups] / self.shares[chosen]
         return Pool([self.plants[i] for i in chosen], copies, self.terms)
 
-    def loosened(self) -> Asset:
-        return self.with_plants([plant.loosened() for plant in self.plants])
-
-    def without_comfort_margin(self) -> Asset | None:
-        if not any(plant.comfort_margin_k for plant in self.plants):
-            return None
-        return self.with_plants([plant.without_comfort_margin() for plant in self.plants])
-
     def cost(self, model: PyomoModel) -> PyomoExpression:
-        return model.bill
-
-    def programme(self) -> Programme:
-        """The members' `equations`, with the bill as the cost."""
-        programme = equations(self._plants)
-        return programme._replace(cost=np.pad(self._costs.ravel(), (0, len(programme.cost) - self._costs.size)))
+        return model.net_cost
 
     def load(self, problem: str, *, linear: bool = False) -> LoadedModel:
         if self._loaded is None:
@@ -101,19 +88,19 @@ class Pool(Asset):
         m = ConcreteModel(name="pool")
         m.steps = RangeSet(0, self.terms.grid.steps - 1)
         m.u = Var(m.steps, bounds=(0, 1))
-        m.bill = Var()
-        totals = [*m.u.values(), m.bill]
-        if not split:
-            return LoadedModel(m, Highs(m, extension=self._extension(totals)))
-        members = PriceTakers(self._plants, self.shares, self._costs, self.workers)
-        return LoadedModel(m, SplitSolver(m, members, self._by_storage, self._cross_section()._extension(totals)))
+        m.net_cost = Var()
+        if split:
+            members = PriceTakers(self.plants, self.copies, self.shares, self._member_refinements, self.workers)
+            return LoadedModel(m, SplitSolver(m, members, self._by_storage, self._cross_section()._aggregate()))
+        self._members = aggregate = self._aggregate()
 
-    def _extension(self, totals: list[PyomoVariable]) -> MatrixExtension:
-        programme = self.programme()
-        summed = sparse.kron(self.shares[None], sparse.identity(self.terms.grid.steps), format="csr")
-        summed.resize(self.terms.grid.steps, len(programme.cost))
-        ties = sparse.vstack([summed, sparse.csr_matrix(programme.cost)], format="csr")
-        return MatrixExtension(programme.rows, programme.lower, programme.upper, totals, ties)
+        def extend(problem: Programme, structure: Structure) -> Programme:
+            return aggregate.tied_to(problem, totals_of(m, structure), np.arange(len(m.steps)))[0]
+
+        return LoadedModel(m, Highs(m, extend=extend))
+
+    def _aggregate(self) -> Aggregate:
+        return Aggregate.of(self.plants, self.copies, self.shares, self._member_refinements)
 
     def _cross_section(self) -> "Pool":
         """A few members, from those that store least to those that store most."""
@@ -124,13 +111,13 @@ class Pool(Asset):
     def _by_storage(self) -> Array:
         return np.argsort([hours_of_storage(plant) for plant in self.plants], kind="stable")
 
-    def _replayed(self, loaded: LoadedModel, u: Array) -> Schedule | None:
+    def _checked(self, loaded: LoadedModel, u: Array) -> Schedule | None:
         solver = loaded.solver
         if isinstance(solver, SplitSolver):
             powers = solver.powers
         else:
             assert isinstance(solver, Highs)
-            powers = solver.extension_values[: self._costs.size].reshape(self._costs.shape)
+            powers = self._members.own_values(solver.values)[self._members.u.numbers]
         tasks = [(self.plants[batch], powers[batch]) for batch in batches(len(powers))]
         members = [member for batch in self.workers.map(_replays, tasks) for member in batch]
         strayed = [i for i, member in enumerate(members) if member is None]
@@ -139,10 +126,10 @@ class Pool(Asset):
                 solver.mixtures.add(powers, replayed=True)
             return self.pooled(list(filter(None, members)))
         for i in strayed:
-            self._plants[i] = self._plants[i].refined()
+            self._member_refinements[i] += 1
         if isinstance(solver, SplitSolver):
-            solver.members.take(self._plants)
-            solver.mixtures.doubt(np.array(strayed))
+            solver.members.refine(strayed, self._member_refinements)
+            solver.mixtures.forget(np.array(strayed))
         else:
             self._loaded = None
         return None
@@ -155,4 +142,4 @@ def hours_of_storage(plant: Plant) -> float:
 
 
 def _replays(task: tuple[Sequence[Plant], Array]) -> list[Schedule | None]:
-    return [replayed(plant, u) for plant, u in zip(*task, strict=True)]
+    return [plant.replayed(u) for plant, u in zip(*task, strict=True)]

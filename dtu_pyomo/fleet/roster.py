@@ -11,8 +11,8 @@ from dtu_pyomo.core.workers import Workers
 from dtu_pyomo.fleet.members import kind_of
 from dtu_pyomo.fleet.pool import Pool
 from dtu_pyomo.plant.plant import Plant
+from dtu_pyomo.plant.schedule import Schedule
 from dtu_pyomo.plant.terms import TradingTerms
-from dtu_pyomo.problems.asset import Schedule
 from dtu_pyomo.results.plan import Plan
 from dtu_pyomo.scenario.scenario import inputs_of
 
@@ -39,13 +39,8 @@ class Roster:
 
     def schedule(self, powers_kw: Array, temperatures_c: Array) -> Schedule:
         """From arrays by member and step."""
-        powers = powers_kw / self.sizes_kw[:, None]
-        return self.pool.pooled(
-            [
-                Schedule(powers[i], float(plant.full_power_cost @ powers[i]), temperatures_c[i])
-                for plant, i in zip(self.pool.plants, self._firsts, strict=True)
-            ]
-        )
+        own = zip(self.pool.plants, powers_kw[self._firsts], temperatures_c[self._firsts], strict=True)
+        return self.pool.pooled([plant.schedule(plant.terms.normalised(kw), room_c) for plant, kw, room_c in own])
 
     def parts(self, schedule: Schedule) -> Sequence[Schedule]:
         """Every member's."""
@@ -53,4 +48,5 @@ class Roster:
 
     def powers_kw(self, schedule: Schedule) -> Array:
         """By member and step."""
-        return np.round(self.sizes_kw[:, None] * [part.u for part in self.parts(schedule)], 12)
+        own = zip(self.pool.plants, schedule.members, strict=True)
+        return np.array([plant.terms.metered_kw(part.u) for plant, part in own])[self._kinds]

@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.fleet.pool import Pool, hours_of_storage
 from dtu_pyomo.plant.plant import Plant
-from dtu_pyomo.problems.asset import Schedule
+from dtu_pyomo.plant.schedule import Schedule
 
 _MOST_CLUSTERED = 2000
 """Clustering takes memory in the square of the count."""

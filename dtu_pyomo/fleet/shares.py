@@ -6,7 +6,7 @@ import numpy as np
 
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.fleet.roster import Roster
-from dtu_pyomo.problems.asset import Schedule
+from dtu_pyomo.plant.schedule import Schedule
 from dtu_pyomo.results.plan import Plan
 
 
@@ -21,7 +21,7 @@ def with_shares(plan: Plan, name: str, roster: Roster, called: Schedule, during:
     moved_kw = np.maximum(terms.sign * (called_kw - roster.powers_kw(roster.reference)), 0)
     moved_kwh = moved_kw[:, during].sum(axis=1) * terms.grid.step_h
     pairs = zip(roster.parts(roster.reference), roster.parts(called), strict=True)
-    extra_cost = np.array([after.bill - before.bill for before, after in pairs])
+    extra_cost = np.array([after.net_cost - before.net_cost for before, after in pairs])
     weights = moved_kwh if moved_kwh.sum() > 0 else roster.sizes_kw
     share = profit * weights / weights.sum()
     accounts = {"moved_kwh": moved_kwh, "extra_cost": extra_cost, "profit": share, "payout": extra_cost + share}

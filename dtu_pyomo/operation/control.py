@@ -51,7 +51,13 @@ def control(
         return control(earlier, log, at=None if at is None else grid.moment(now_min), member=member)
     if not 0 <= step < grid.steps:
         return _order(_by_thermostat(site, step, now_min), grid, step, [])
-    if doubt is None and (site.dispatch is None or step < site.dispatch.first_step):
+    is_called = site.dispatch is not None and step >= site.dispatch.first_step
+    if ("delivery" if is_called else "reference") in plan.summary.get("customised", []):
+        notes.warnings.append(
+            "`control` cannot keep the constraints that `customise` added to this plan. Hold them in the plant's own "
+            "controller, or run the plan's schedule as it stands."
+        )
+    if doubt is None and not is_called:
         return _order(site.unbounded(step, site.setpoints_c()[step]), grid, step, notes.warnings)
     if doubt is None and site.dispatch is not None:
         try:

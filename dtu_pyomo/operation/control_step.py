@@ -10,8 +10,9 @@ from dtu_pyomo.config.site import LogReading
 from dtu_pyomo.config.varying import per_step
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.stairs import Stairs
+from dtu_pyomo.plant.band import comfort_margin_k
 from dtu_pyomo.plant.margins import with_comfort_margin
-from dtu_pyomo.plant.mpc import SAME_U, look_ahead
+from dtu_pyomo.plant.mpc import SAME_U, solve_mpc
 from dtu_pyomo.plant.plant import Plant
 from dtu_pyomo.scenario.history import is_plausible
 from dtu_pyomo.thermal.buildings import with_errors
@@ -51,8 +52,8 @@ class ControlAction(NamedTuple):
 
 def replanned(config: Config, dispatch: Dispatch, measurements: Measurements, step: int) -> ControlAction:
     plant = _from_now(with_comfort_margin(Plant.of(config)), dispatch, measurements, step)
-    bound_u = dispatch.bound_kw[step:] / plant.terms.max_power_kw
-    u, short_u = look_ahead(plant, bound_u)
+    bound_u = plant.terms.normalised(dispatch.bound_kw[step:])
+    u, short_u = solve_mpc(plant, bound_u)
     return _action(plant, float(u[0]), bound_u[0], short_u)
 
 
@@ -61,7 +62,7 @@ def _from_now(plant: Plant, dispatch: Dispatch, measurements: Measurements, step
 
     The building is taken to have had the forecast's weather, so that the forecast's error shows with the model's.
     """
-    grid, start_c = plant.grid, np.array(list(plant.start_c.values()))
+    grid, start_c = plant.grid, plant.initial_state_c
     edges_min, read = grid.edges_min[: step + 1], is_plausible(measurements.indoor_c, plant.config)
     time_min, indoor_c = measurements.time_min[read], measurements.indoor_c[read]
     room_c = np.interp(edges_min, time_min, indoor_c)
@@ -106,13 +107,13 @@ def _action(plant: Plant, u: float, bound_u: float, short_u: Array) -> ControlAc
     if not np.isnan(bound_u):
         held_u = float(np.clip(bound_u - terms.sign * short_u[0], least_u, most_u))
         least_u, most_u = (held_u, most_u) if terms.sign > 0 else (least_u, held_u)
-    low_c, high_c = (float(ends_c[0]) for ends_c in plant.limits.ends_c())
+    low_c, high_c = (ends_c[0] for ends_c in plant.limits.ends_c())
     run = replay(
         plant.building, plant.start_c, plant.conditions[:1], np.array([u * terms.max_power_kw]), plant.grid.step_min
     )
-    margin_k = min(plant.comfort_margin_k, (high_c - low_c) / 4)
+    margin_k = float(comfort_margin_k(plant.comfort_margin_k, low_c, high_c))
     setpoint_c = float(np.clip(run.end_c[0], low_c + margin_k, high_c - margin_k))
-    heats, now_c = plant.building.mode == "heating", next(iter(plant.start_c.values()))
+    heats, now_c = plant.building.mode == "heating", plant.initial_state_c[0]
     if u > most_u - SAME_U:
         # A real thermostat would cut the power at once, to drift to where this step should only end.
         held_c = max(setpoint_c, now_c) if heats else min(setpoint_c, now_c)

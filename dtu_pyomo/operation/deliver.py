@@ -19,8 +19,10 @@ from dtu_pyomo.fleet.called import with_pool_delivery
 from dtu_pyomo.fleet.roster import Roster
 from dtu_pyomo.operation.withdrawal import kept_to_reference, nothing_to_withdraw, uncalled
 from dtu_pyomo.plant.plant import Plant
-from dtu_pyomo.problems.asset import BuildingAsset, Customiser, Schedule, asset_for
-from dtu_pyomo.problems.notice import building_from, counted_from, joined, solve_called, states_c
+from dtu_pyomo.plant.schedule import Schedule
+from dtu_pyomo.problems.asset import BuildingAsset, asset_for
+from dtu_pyomo.problems.loaded import Customiser
+from dtu_pyomo.problems.notice import building_from, counted_from, joined, solve_called
 from dtu_pyomo.problems.solving import solve_delivery
 from dtu_pyomo.readers.calls import read_calls, with_prices
 from dtu_pyomo.report.records import MeasurementRecord
@@ -88,6 +90,8 @@ def deliver(
     summary["files_read"] = [
         line for line in summary["files_read"] if not line.startswith("instructions:")
     ] + notes.files
+    others = [name for name in summary.get("customised", []) if name != "delivery"]
+    summary["customised"] = others + ["delivery"] * ("delivery" in (customise or {}))
     priced = with_prices(calls, [*(config.instructions or ()), *(given.instructions or ())])
     changes = {"instructions": priced} | ({"building": building} if building else {})
     plan = replace(plan, summary=summary, scenario=scenario_of(config, **changes), _from_deliver=True)
@@ -112,8 +116,8 @@ def deliver(
 
 
 def _saved(plan: Plan, plant: Plant, name: str) -> Schedule:
-    u = plan.schedule[f"{name}_kw"].to_numpy() / plant.terms.max_power_kw
-    return Schedule(u, float(plant.bill(u)), plan.schedule[f"{name}_c"].to_numpy())
+    u = plant.terms.normalised(plan.schedule[f"{name}_kw"].to_numpy())
+    return plant.schedule(u, plan.schedule[f"{name}_c"].to_numpy())
 
 
 def _running(plan: Plan) -> str:
@@ -198,7 +202,7 @@ def _replanned(
     rest, since = plant, 0
     for step in sorted({*measured_c, now}):
         # Only the controlled node is measured; the others are where the schedule so far has put them.
-        start_c = states_c(rest, ran.u[since:])[step - since]
+        start_c = rest.states_c(ran.u[since:])[step - since]
         start_c[0] = measured_c.get(step, start_c[0])
         rest, since = building_from(plant, step, start_c), step
     lifted = [rest.band.warning] if rest.band.warning and measured else []

@@ -1,1 +1,1 @@
-"""What a problem is given: a config as numbers, with its limits, its terms of trade and its margins."""
+"""What every optimiser is given: a plant's exact steps, limits, margins, metered power and costs."""

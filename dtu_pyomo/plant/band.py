@@ -18,11 +18,16 @@ TOLERANCE_K = 0.004
 
 
 _ROOM_K = 0.02
-"""Left beyond what the plant can only just reach, for a solver's interior and for peaks inside a step."""
+"""Slack beyond what the plant can only just reach. IPOPT needs an interior, and the room peaks inside a step."""
+
+
+def comfort_margin_k(wanted_k: float, low_c: Array, high_c: Array) -> Array:
+    """How far to keep inside each limit. Half of the band always stays free."""
+    return np.minimum(wanted_k, (high_c - low_c) / 4)
 
 
 class Reach(NamedTuple):
-    """At every step's edge, how cold and how warm the plant can have the room, without passing a limit on purpose."""
+    """The coldest and the warmest that the plant can make the room at each step's edge, aiming at a limit."""
 
     coldest_c: Array
     warmest_c: Array
@@ -94,20 +99,20 @@ class Band:
         return replace(self, min_c=inside, end_min_c=ends, warning=warning)
 
     def within_reach(self, margin_k: float, reach: Reach, grid: Grid) -> "Band":
-        """Narrowed by as much of an inset as can be reached; or without one, widened to what cannot be avoided."""
+        """Narrowed by as much of a margin as the plant can keep. With no margin, widened to what it can keep."""
         low_c, high_c = self.ends_c()
         warmest_c, coldest_c = reach.warmest_c - _ROOM_K, reach.coldest_c + _ROOM_K
 
-        def floor(limit_c: Array, width_k: Array, reached_c: Array) -> Array:
-            wanted_c = np.minimum(limit_c + np.minimum(margin_k, width_k / 4), reached_c)
+        def floor(limit_c: Array, by_k: Array, reached_c: Array) -> Array:
+            wanted_c = np.minimum(limit_c + by_k, reached_c)
             return np.maximum(wanted_c, limit_c) if margin_k else wanted_c
 
-        inside_k, end_k = self.max_c - self.min_c, high_c - low_c
+        inside_k, end_k = comfort_margin_k(margin_k, self.min_c, self.max_c), comfort_margin_k(margin_k, low_c, high_c)
         min_c = floor(self.min_c, inside_k, np.minimum(warmest_c[:-1], warmest_c[1:]))
         max_c = -floor(-self.max_c, inside_k, -np.maximum(coldest_c[:-1], coldest_c[1:]))
         end_min_c, end_max_c = floor(low_c, end_k, warmest_c[1:]), -floor(-high_c, end_k, -coldest_c[1:])
         if margin_k:
-            # A final temperature may lie in the inset, so the last step must be free to get there.
+            # A final temperature may lie in the margin, so the last step must be free to get there.
             min_c[-1], max_c[-1] = min(min_c[-1], end_min_c[-1]), max(max_c[-1], end_max_c[-1])
             # A step's end is also the next one's start.
             end_min_c[:-1], end_max_c[:-1] = (

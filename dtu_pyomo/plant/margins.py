@@ -1,8 +1,8 @@
-"""Margins: the world in which a bid must still be deliverable, if it is to hold with some confidence.
+"""Margins: the adverse case in which a bid must still be deliverable, and the comfort margin.
 
-Every error is normal, and lasts. What a bid feels of them is the plant's power that they displace, which is
-linear in them. So the adverse world has the likeliest errors that displace as much as is only exceeded with the
-chance that the confidence leaves.
+Each forecast error is taken to be normal, and to last the whole horizon. An error does some of the plant's work, or
+undoes it, and that power is linear in the errors. So it is normal too. The adverse case is the most likely set of
+errors that puts it at the quantile given by `confidence`, as in a linear chance constraint (Charnes and Cooper, 1959).
 """
 
 from collections.abc import Sequence
@@ -31,7 +31,7 @@ def confidence_of(config: Config) -> float | None:
 
 
 def with_comfort_margin(plant: Plant) -> Plant:
-    """Keep inside the limits by a thermostat's own error: at least what the errors do to the room in one step."""
+    """The margin is the thermostat's own error, or what the errors do to the room in one step if that is more."""
     confidence = confidence_of(plant.config)
     if confidence is None or not plant.is_linear:
         return plant
@@ -42,7 +42,7 @@ def with_comfort_margin(plant: Plant) -> Plant:
 
 
 def adverse_plants(plants: Sequence[Plant], copies: Array | None = None) -> list[Plant]:
-    """One linear building, or a pool's members, in the world that is hardest on a bid.
+    """One linear building, or a pool's members, in the case that is hardest on a bid.
 
     Members share the weather's errors, and their errors in gains are independent. `copies` lets a member stand
     for several.
@@ -70,7 +70,7 @@ def adverse_plants(plants: Sequence[Plant], copies: Array | None = None) -> list
 
 
 def _for_a_block(plant: Plant) -> Band:
-    """A block's power is at a bound, so it may use the true limit. Its preparation is a thermostat's, and may not."""
+    """In a block the power is bounded, so the room may go to the true limit. Before it, the margin is kept."""
     band, warms = plant.band, (plant.terms.sign > 0) == (plant.building.mode == "heating")
     if warms:
         return replace(plant.limits, min_c=band.min_c, end_min_c=band.end_min_c, final_min_c=band.final_min_c)
@@ -91,13 +91,13 @@ def _deviations(plant: Plant) -> Array:
 
 def _drifts_k(plant: Plant) -> Array:
     """What one standard deviation of each error, in each step alone, adds to each state."""
-    expected = plant.exact_step
-    start_c, deviations = np.array(list(plant.start_c.values())), _deviations(plant)
-    drifts_k = np.zeros((len(deviations), *expected.constant.shape))
+    nominal = plant.exact_step
+    start_c, deviations = plant.initial_state_c, _deviations(plant)
+    drifts_k = np.zeros((len(deviations), *nominal.constant.shape))
     for error in np.flatnonzero(deviations.any(axis=1)):
         alone = np.where(np.arange(len(deviations))[:, None] == error, deviations, 0)
         step = replace(plant, conditions=with_errors(plant.config.building, plant.conditions, *alone)).exact_step
-        drifts_k[error] = step.constant - expected.constant + (step.state - expected.state) @ start_c
+        drifts_k[error] = step.constant - nominal.constant + (step.state - nominal.state) @ start_c
     return drifts_k
 
 

@@ -1,11 +1,10 @@
-"""A config as the numbers that the problems need, one value a step."""
+"""One building and its plant over one horizon, as numbers."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from pyomo.core import Var, polynomial_degree
 
 from dtu_pyomo.config.schema import Config
 from dtu_pyomo.config.varying import per_step
@@ -13,13 +12,15 @@ from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import InputError
 from dtu_pyomo.core.grid import Grid
 from dtu_pyomo.core.units import price_unit
-from dtu_pyomo.plant.band import Band, Reach
+from dtu_pyomo.plant.band import TOLERANCE_K, Band, Reach
+from dtu_pyomo.plant.cost import Cost
+from dtu_pyomo.plant.schedule import Schedule
 from dtu_pyomo.plant.terms import TradingTerms, money_per_kwh
-from dtu_pyomo.solvers.components import PyomoExpression, PyomoVariable
+from dtu_pyomo.solvers.components import are_linear
+from dtu_pyomo.solvers.linear import Algebraic
 from dtu_pyomo.thermal.buildings import NetworkModel, OneNodeModel, by_name, conditions_of, equations_of
 from dtu_pyomo.thermal.linear import Affine, Rates, rates_of
 from dtu_pyomo.thermal.model import ThermalModel
-from dtu_pyomo.thermal.observer import steps_over
 from dtu_pyomo.thermal.replay import Replay, replay
 from dtu_pyomo.thermal.tracking import track
 
@@ -30,9 +31,9 @@ _MESH_ERROR_ONE_STATE_K = 0.0002
 
 @dataclass(frozen=True)
 class Plant:
-    """One building over one horizon, as the problems see it: equations, and a number a step for all else.
+    """A building's equations, and one number a step for everything else.
 
-    A config allows many ways to say the same thing. They end here, so that no problem knows of them.
+    A config has many ways to say the same thing. They end here, so that no optimiser knows of them.
     """
 
     config: Config
@@ -42,7 +43,7 @@ class Plant:
     conditions: list[dict[str, float]]
     price: Array
     price_scale: float
-    """S: the mean size of the price. Over it, prices and payments are the objectives' weights."""
+    """The mean size of the price, S. The objectives divide every price and payment by it."""
     is_linear: bool
     limits: Band
     """As given. `band` has those in force."""
@@ -65,7 +66,7 @@ class Plant:
             conditions=conditions,
             price=price,
             price_scale=float(np.abs(price).mean()) or price_unit(config.market.price_unit).scale,
-            is_linear=isinstance(building, OneNodeModel | NetworkModel) or _degree(building, conditions) <= 1,
+            is_linear=isinstance(building, OneNodeModel | NetworkModel) or _is_linear(building, conditions),
             limits=Band.of(config),
         )
 
@@ -96,7 +97,7 @@ class Plant:
 
     @cached_property
     def true_band(self) -> Band:
-        """The limits in force, without the inset."""
+        """The limits in force, without the comfort margin."""
         if self.gives_way:
             return self.limits.within_reach(0, self._reach, self.grid)
         limits = self.limits
@@ -106,7 +107,7 @@ class Plant:
             heats = self.building.mode == "heating"
             idle = self._reach._replace(warmest_c=far_c) if heats else self._reach._replace(coldest_c=-far_c)
             limits = limits.within_reach(0, idle, self.grid)
-        return limits.lifted(next(iter(self.start_c.values())), self._flat_out, self.grid)
+        return limits.lifted(self.initial_state_c[0], self._flat_out, self.grid)
 
     @cached_property
     def band(self) -> Band:
@@ -120,13 +121,22 @@ class Plant:
 
     @cached_property
     def exact_step(self) -> Affine:
-        return self.after(self.grid.step_min)
+        return self.rates.after(self.grid.step_min)
 
-    def after(self, minutes: float) -> Affine:
-        """The map from each step's start to that long into it."""
-        if not self.is_linear:
-            return self.rates.after(minutes)
-        return steps_over(self.building, self.series, np.full(self.grid.steps, minutes))
+    def room_at(self, moments: Array) -> Affine:
+        """The map from each step's start to the room's temperature at these shares of the step."""
+        rows = [self.rates.after(share * self.grid.step_min).matrix[:, :1] for share in moments.tolist()]
+        return Affine(np.concatenate([self.exact_step.matrix[:, :0], *rows], axis=1))
+
+    @property
+    def initial_state_c(self) -> Array:
+        return np.array(list(self.start_c.values()), dtype=float)
+
+    def states_c(self, u: Array) -> Array:
+        """Every state at every step's edge, the start included."""
+        start_c = self.initial_state_c
+        run = track(self.exact_step, start_c, np.zeros(len(u)), most=u, least=u) if self.is_linear else self.replay(u)
+        return np.vstack([start_c, run.states_c])
 
     @cached_property
     def series(self) -> dict[str, Array]:
@@ -134,51 +144,66 @@ class Plant:
 
     @cached_property
     def _reach(self) -> Reach:
-        start_c, (low_c, high_c) = np.array(list(self.start_c.values())), self.limits.ends_c()
+        start_c, (low_c, high_c) = self.initial_state_c, self.limits.ends_c()
         coldest, warmest = (track(self.exact_step, start_c, end_c, self.terms.cap) for end_c in (low_c, high_c))
         return Reach(np.r_[start_c[0], coldest.states_c[:, 0]], np.r_[start_c[0], warmest.states_c[:, 0]])
 
     @cached_property
     def rates(self) -> Rates:
-        return rates_of(self.building, self.conditions, None if self.is_linear else self.start_c)
+        return rates_of(self.building, self.series, None if self.is_linear else self.start_c)
 
     def replay(self, u: Array) -> Replay:
         return replay(self.building, self.start_c, self.conditions, u * self.terms.max_power_kw, self.grid.step_min)
 
-    def bill(self, u: Array | PyomoVariable) -> PyomoExpression:
-        """The cost of a schedule, of numbers or of Pyomo variables."""
-        return sum(cost * u[k] for k, cost in enumerate(self.full_power_cost.tolist()))
+    def schedule(self, u: Array, temperature_c: Array | None) -> Schedule:
+        return Schedule(u, self.bill(u), self.net_cost(u), temperature_c)
 
-    @property
-    def full_power_cost(self) -> Array:
-        return self.price * self.terms.max_power_kw * self.grid.step_h
+    def replayed(self, u: Array) -> Schedule | None:
+        """The schedule with its simulated temperatures, or None if they leave the limits."""
+        u = np.clip(np.round(u, 8), 0, self.terms.cap) + 0.0  # adding zero clears the sign of -0.0
+        run = self.replay(u)
+        return self.schedule(u, run.end_c) if self.band.violation_k(run) <= TOLERANCE_K else None
+
+    @cached_property
+    def bill(self) -> Cost:
+        return Cost(self.price * self.terms.max_power_kw * self.grid.step_h)
+
+    @cached_property
+    def later_cost(self) -> Cost:
+        """The terminal cost: what the state at the horizon's end adds to later bills."""
+        return Cost(np.zeros(self.grid.steps))
+
+    @cached_property
+    def net_cost(self) -> Cost:
+        """What every optimiser minimises."""
+        return self.bill + self.later_cost
 
     @property
     def money_per_unit(self) -> float:
         """What one unit of an objective is worth: the paper's Cmax P / 60."""
         return self.terms.max_power_kw * self.price_scale / 60
 
-    def objective(self, u: Array | PyomoVariable, alpha: float | PyomoVariable) -> PyomoExpression:
-        """Energy and the regulariser: all of equations 13 and 16, and the part of 15 without the payment."""
-        squares = sum(u[k] ** 2 for k in range(self.grid.steps))
-        return self.bill(u) / self.money_per_unit + alpha * self.grid.step_min * squares
+    def objective(self, u: Array, alpha: Algebraic, net_cost: Algebraic = None) -> Algebraic:
+        """Equations 13 and 16, and 15 without its payment. A model gives its own variables, and its own net cost."""
+        net_cost = self.net_cost(u) if net_cost is None else net_cost
+        return net_cost / self.money_per_unit + alpha * self.grid.step_min * (u**2).sum()
 
     def _flat_out(self, colder: bool) -> Array:
         plant_helps = colder == (self.building.mode == "cooling")
         return self.replay(self.terms.cap if plant_helps else np.zeros(self.grid.steps)).end_c
 
 
-def _degree(building: ThermalModel, conditions: list[dict[str, float]]) -> float:
+def _is_linear(building: ThermalModel, conditions: list[dict[str, float]]) -> bool:
     names = list(building.initial_c)
-    symbols = Var(range(len(names) + 1))
-    symbols.construct()
-    state = {name: symbols[i] for i, name in enumerate(names)}
+
+    def rates(variables: Array) -> list[Algebraic]:
+        state = dict(zip(names, variables[:-1], strict=True))
+        return [building.derivative(state, variables[-1], step)[name] for step in conditions for name in names]
+
     try:
-        rates = [building.derivative(state, symbols[len(names)], step) for step in conditions]
-        degrees = {polynomial_degree(rate[name]) for rate in rates for name in names}
+        return are_linear(rates, len(names) + 1)
     except Exception as error:  # it is the user's code
         raise InputError(
             f"building: derivative() fails on Pyomo variables ({type(error).__name__}: {str(error).splitlines()[0]}); "
             "return a rate for each state in initial_c, using arithmetic and the functions of pyomo.environ."
         ) from error
-    return np.inf if None in degrees else max(degrees)

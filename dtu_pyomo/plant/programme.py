@@ -1,87 +1,76 @@
-"""Linear buildings' exact step equations and limits, as the arrays of a linear programme."""
+"""Linear plants in a linear programme: their exact steps, their limits and their cost."""
 
 import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from dtu_pyomo.core.arrays import Array, SparseMatrix
+from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.plant.plant import Plant
-from dtu_pyomo.solvers.matrices import Rows
-from dtu_pyomo.solvers.programme import Programme
+from dtu_pyomo.solvers.builder import Programme, ProgrammeBuilder
+from dtu_pyomo.solvers.linear import Linear
 
-_MOST_FIRST_SAMPLES = 12
-
-
-class Sampled(NamedTuple):
-    """A building, and at how many moments inside each step its limits are held."""
-
-    plant: Plant
-    refinements: int = 0
-
-    @property
-    def samples(self) -> int:
-        """A peak between two moments is about their spacing squared, over the fastest time constant."""
-        if len(self.plant.start_c) == 1:
-            return 0
-        first = math.ceil(self.plant.grid.step_min / math.sqrt(self.plant.rates.fastest_min)) - 1
-        return (min(first, _MOST_FIRST_SAMPLES) + 2) * 2**self.refinements - 2
-
-    def refined(self) -> "Sampled":
-        return self._replace(refinements=self.refinements + 1)
+_MOST_FIRST_MOMENTS = 12
 
 
-def equations(sampleds: Sequence[Sampled]) -> Programme:
-    """The columns are every building's power, and then every building's states at the step ends. There is no cost."""
-    steps = sampleds[0].plant.grid.steps
-    parts = [_rows(sampled) for sampled in sampleds]
-    together = sparse.block_diag([part.matrix for part in parts], format="csc")
-    is_power = np.concatenate([np.arange(part.matrix.shape[1]) < steps for part in parts])
-    rows = Rows(
-        together[:, np.argsort(~is_power, kind="stable")],
-        np.concatenate([part.lower for part in parts]),
-        np.concatenate([part.upper for part in parts]),
-    )
-    caps = np.concatenate([sampled.plant.terms.cap for sampled in sampleds])
-    lower_c, upper_c = np.concatenate([_state_bounds_c(sampled.plant) for sampled in sampleds], axis=1)
-    return Programme(np.zeros(len(is_power)), np.r_[np.zeros_like(caps), lower_c], np.r_[caps, upper_c], rows)
+def add_plant(
+    builder: ProgrammeBuilder, plant: Plant, u: Linear, ends_c: Sequence[Array] | None
+) -> tuple[Linear, Linear]:
+    """The states at every step's edge, and the net cost. `ends_c` are the room's limits at the steps' ends."""
+    lower_c, upper_c = np.full((2, plant.grid.steps + 1, len(plant.start_c)), [[[-np.inf]], [[np.inf]]])
+    lower_c[0] = upper_c[0] = plant.initial_state_c
+    if ends_c is not None:
+        lower_c[1:, 0], upper_c[1:, 0] = ends_c
+    states_c = builder.columns("state_c", lower_c.shape, lower_c, upper_c)
+    builder.rows("exact steps", plant.exact_step.of(states_c[:-1], u) - states_c[1:], 0, 0)
+    return states_c, plant.net_cost.stated(builder, "cost", u)
 
 
-def step_rows(plant: Plant, watched: Sequence[Array]) -> tuple[SparseMatrix, Array]:
-    """A matrix on the powers and then the states at the step ends, and by step and row, what must be added to it.
+def watched_moments(plant: Plant, refinements: int) -> Array:
+    """The shares of a step at which the room is held inside its limits, besides the step's end.
 
-    Each step has a row for every state's end, which must come to 0. It then has one for each of `watched`, which
-    are maps from the step's start to the room's temperature at some moment.
+    One node moves one way within a step, so it needs none. In a network, the room can overshoot between two moments
+    by about their spacing squared, over the fastest time constant.
     """
-    steps, nodes = plant.grid.steps, len(plant.start_c)
-    maps = np.concatenate([plant.exact_step.matrix, *(each[:, :1] for each in watched)], axis=1)
-    on_states, on_power, constant = maps[:, :, :-2], maps[:, :, -2], maps[:, :, -1].copy()
-    constant[0] += on_states[0] @ list(plant.start_c.values())
-
-    row = np.arange(constant.size).reshape(constant.shape)
-    end_state = steps + np.arange(steps * nodes).reshape(steps, nodes)
-    entries = [  # rows, columns and values
-        np.broadcast_arrays(row, np.arange(steps)[:, None], on_power),
-        np.broadcast_arrays(row[1:, :, None], end_state[:-1, None, :], on_states[1:]),
-        np.broadcast_arrays(row[:, :nodes], end_state, -1.0),
-    ]
-    rows, columns, values = (np.concatenate(part, axis=None) for part in zip(*entries, strict=True))
-    return sparse.coo_matrix((values, (rows, columns)), shape=(row.size, steps * (1 + nodes))), constant
+    if len(plant.start_c) == 1:
+        return np.empty(0)
+    first = min(math.ceil(plant.grid.step_min / math.sqrt(plant.rates.fastest_min)) - 1, _MOST_FIRST_MOMENTS)
+    return np.linspace(0, 1, (first + 2) * 2**refinements)[1:-1] ** 1.5  # a stiff node moves fastest at first
 
 
-def _rows(sampled: Sampled) -> Rows:
-    plant, nodes = sampled.plant, len(sampled.plant.start_c)
-    shares = np.linspace(0, 1, sampled.samples + 2)[1:-1] ** 1.5  # closer together where a stiff node moves fastest
-    matrix, constant = step_rows(plant, [plant.after(share * plant.grid.step_min).matrix for share in shares])
-    lower, upper = -constant, -constant
-    lower[:, nodes:] += plant.band.min_c[:, None]
-    upper[:, nodes:] += plant.band.max_c[:, None]
-    return Rows(matrix, lower.ravel(), upper.ravel())
+class JointProgramme(NamedTuple):
+    """Several plants side by side. The objective is a weighted sum of their net costs."""
+
+    programme: Programme
+    u: Linear
+    """By plant and step."""
+    inside_rows: Array
+    """The rows that hold the limits inside the steps."""
+    basis: Array
+    """The columns that are basic when every plant is off: the states at the steps' ends."""
+
+    @classmethod
+    def of(
+        cls, plants: Sequence[Plant], weights: Array, refinements: Sequence[int], admitted_u: Array | None = None
+    ) -> "JointProgramme":
+        """With `admitted_u`, each plant's limits are widened as far as that schedule needs."""
+        builder, caps, basis = ProgrammeBuilder(), np.array([plant.terms.cap for plant in plants]), []
+        u = builder.columns("u", caps.shape, 0, caps)
+        for i, plant in enumerate(plants):
+            inside = plant.room_at(watched_moments(plant, refinements[i]))
+            ends_c, inside_c = plant.band.ends_c(), (plant.band.min_c[:, None], plant.band.max_c[:, None])
+            if admitted_u is not None:
+                path_c = plant.states_c(admitted_u[i])
+                ends_c = _widened(ends_c, path_c[1:, 0])
+                inside_c = _widened(inside_c, inside.of(path_c[:-1], admitted_u[i]))
+            states_c, net_cost = add_plant(builder, plant, u[i], ends_c)
+            if inside.constant.size:
+                builder.rows("limits inside steps", inside.of(states_c[:-1], u[i]), *inside_c)
+            builder.minimise(weights[i] * net_cost)
+            basis.append(states_c.numbers[1:])
+        return cls(builder.programme(), u, builder.numbers("limits inside steps"), np.concatenate(basis, axis=None))
 
 
-def _state_bounds_c(plant: Plant) -> Array:
-    bounds_c = np.full((2, plant.grid.steps, len(plant.start_c)), [[[-np.inf]], [[np.inf]]])
-    bounds_c[:, :, 0] = plant.band.ends_c()
-    return bounds_c.reshape(2, -1)
+def _widened(limits_c: tuple[Array, Array], reached_c: Array) -> tuple[Array, Array]:
+    return np.minimum(limits_c[0], reached_c), np.maximum(limits_c[1], reached_c)

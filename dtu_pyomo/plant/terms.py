@@ -12,6 +12,7 @@ from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import Call
 from dtu_pyomo.core.grid import TINY_MIN, Grid
 from dtu_pyomo.core.units import price_unit
+from dtu_pyomo.solvers.linear import Algebraic
 
 POWER_TOLERANCE = 2e-6
 """Normalised powers closer than this are the same power."""
@@ -19,9 +20,9 @@ POWER_TOLERANCE = 2e-6
 
 @dataclass(frozen=True)
 class TradingTerms:
-    """What a building, or a pool of them, can draw and is paid, step by step.
+    """All that the market sees of a building or a pool: what it can draw, and what it is paid, step by step.
 
-    It is all that the market sees of an asset. Prices are in the major unit a kWh.
+    Prices are in the major unit a kWh. `sign` is +1 for turning up and -1 for turning down.
     """
 
     grid: Grid
@@ -68,13 +69,28 @@ class TradingTerms:
         """What a kWh on offer is expected to be paid."""
         return self.availability + self.call_probability * self.payment
 
+    def metered_kw(self, u: Array) -> Array:
+        """What the plant's meter reads."""
+        return np.round(u * self.max_power_kw, 12)
+
+    def normalised(self, metered_kw: Array) -> Array:
+        return metered_kw / self.max_power_kw
+
+    def moved_kw(self, u: Array, origin: Array) -> Array:
+        """In the market's direction."""
+        return np.round(self.sign * (u - origin) * self.max_power_kw, 12) + 0.0  # which clears the sign of -0.0
+
     def origin(self, reference_u: Array) -> Array:
         """The normalised power that bids and calls are measured from: the market's baseline, or else the reference."""
-        return reference_u if self.baseline_kw is None else self.baseline_kw / self.max_power_kw
+        return reference_u if self.baseline_kw is None else self.normalised(self.baseline_kw)
+
+    def level(self, u: Algebraic) -> Algebraic:
+        """Normalised power, counted in the market's direction: up from off, or down from the cap."""
+        return u if self.sign > 0 else self.cap - u
 
     def room(self, origin: Array) -> Array:
         """How far normalised power can move in the market's direction."""
-        return np.maximum(self.cap - origin if self.sign > 0 else origin, 0)
+        return np.maximum(self.cap - self.level(origin), 0)
 
     def notice_step(self, start_min: float) -> int:
         """The first step in which the plant can act on a call that starts then."""
@@ -83,7 +99,7 @@ class TradingTerms:
         return min(self.step_after(start_min - self.notice_min), self.grid.touched(start_min, start_min).start)
 
     def called_step(self, calls: Sequence[Call], called_min: float | None = None) -> int:
-        """The same for several calls, which came with the first one's notice unless `called_min` says when."""
+        """The first step in which it can act on several calls. They come at the first one's notice, or `called_min`."""
         if called_min is not None:
             return self.step_after(called_min)
         return min((self.notice_step(call.start_min) for call in calls), default=0)

@@ -1,8 +1,9 @@
 """Problem 2 (equations 14 and 15): the most profitable departure from the reference.
 
-The positive part is exact and smooth: y+ is the largest w*y over 0 <= w <= 1, and since it is rewarded, the
-minimiser finds that w. Where the payment is negative the term is convex, and an ordinary slack does.
-Constraints (i) to (iii) are the transcription's.
+The positive part y+ is the largest w*y over 0 <= w <= 1, which is exact and smooth. That makes the problem
+nonconvex, so IPOPT is not left to choose w: the search in `capacity` fixes it at 1 in the paid steps and 0 elsewhere,
+and IPOPT solves the convex problem that remains. Where the payment is negative the term is convex already, and an
+ordinary slack stands for it. Constraints (i) to (iii) are the transcription's.
 """
 
 import numpy as np
@@ -10,7 +11,7 @@ from pyomo.core import Constraint, Expression, NonNegativeReals, Objective, Set,
 
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.plant.plant import Plant
-from dtu_pyomo.solvers.components import PyomoBlock, PyomoModel
+from dtu_pyomo.solvers.components import PyomoBlock, PyomoModel, as_array
 
 
 def declare(problem: PyomoBlock, m: PyomoModel, plant: Plant, reference: Array) -> None:
@@ -27,8 +28,10 @@ def declare(problem: PyomoBlock, m: PyomoModel, plant: Plant, reference: Array) 
     positive_part = [problem.excess[k] if k in problem.charged else problem.w[k] * moved[k] for k in m.steps]
 
     problem.earned = Expression(expr=sum(problem.payment[k] * positive_part[k] for k in m.steps))
-    problem.objective = Objective(expr=plant.objective(m.u, problem.alpha) - problem.earned)  # (15)
-    extra_cost = (m.bill - plant.bill(reference)) / plant.money_per_unit
+    problem.objective = Objective(
+        expr=plant.objective(as_array(m.u), problem.alpha, m.net_cost) - problem.earned
+    )  # (15)
+    extra_cost = (m.net_cost - plant.net_cost(reference)) / plant.money_per_unit
     problem.min_profit = Constraint(expr=problem.earned - extra_cost >= problem.gamma)  # (iv)
 
 

@@ -9,9 +9,9 @@ from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import Call
 from dtu_pyomo.plant.band import TOLERANCE_K
 from dtu_pyomo.plant.plant import Plant
-from dtu_pyomo.problems.asset import Asset, Schedule
+from dtu_pyomo.plant.schedule import Schedule
+from dtu_pyomo.problems.asset import Asset
 from dtu_pyomo.problems.solving import solve_delivery
-from dtu_pyomo.thermal.tracking import track
 
 
 def solve_called(
@@ -21,7 +21,7 @@ def solve_called(
     called_min: float | None = None,
     *,
     best_effort: bool = False,
-    bill_only: bool = False,
+    cost_only: bool = False,
     ran: Schedule | None = None,
 ) -> Schedule:
     """Problem 3 as the market sets it: measured from its baseline, and for calls that came at their notice.
@@ -35,7 +35,7 @@ def solve_called(
         terms.origin(reference.u)[step:],
         counted_from(calls, step * terms.grid.step_min),
         best_effort=best_effort,
-        bill_only=bill_only,
+        cost_only=cost_only,
     )
     return joined(asset, ran, ahead)
 
@@ -44,25 +44,18 @@ def rest_of(asset: Asset, ran: Schedule, step: int) -> Asset:
     """The asset over what is left of the horizon, when it has followed a schedule up to this step."""
     if step == 0:
         return asset
-    pairs = zip(asset.plants, members_of(ran), strict=True)
-    return asset.with_plants([building_from(plant, step, states_c(plant, own.u)[step]) for plant, own in pairs])
+    pairs = zip(asset.plants, ran.parts, strict=True)
+    return asset.with_plants([building_from(plant, step, plant.states_c(own.u)[step]) for plant, own in pairs])
 
 
 def building_from(plant: Plant, step: int, start_c: Array) -> Plant:
-    """The rest of the horizon. Limits that gave way for the whole of it stay as they gave way."""
+    """The rest of the horizon. A limit that was lifted for the whole plan stays lifted."""
     limits = replace(plant.true_band, warning=None)
     # A schedule that rides a limit is a rounding error outside it half the time.
     inside_c = np.clip(start_c[0], limits.min_c[step], limits.max_c[step])
     if abs(inside_c - start_c[0]) <= TOLERANCE_K:
         start_c = np.r_[inside_c, start_c[1:]]
     return replace(plant, limits=limits).from_step(step, dict(zip(plant.start_c, start_c.tolist(), strict=True)))
-
-
-def states_c(plant: Plant, u: Array) -> Array:
-    """Every state at every step's edge, the start included."""
-    start_c = np.array(list(plant.start_c.values()), dtype=float)
-    run = track(plant.exact_step, start_c, np.zeros(len(u)), most=u, least=u) if plant.is_linear else plant.replay(u)
-    return np.vstack([start_c, run.states_c])
 
 
 def counted_from(calls: Sequence[Call], minute: float) -> list[Call]:
@@ -75,13 +68,8 @@ def joined(asset: Asset, ran: Schedule, ahead: Schedule) -> Schedule:
     if step == 0:
         return ahead
     whole = []
-    for plant, before, after in zip(asset.plants, members_of(ran), members_of(ahead), strict=True):
+    for plant, before, after in zip(asset.plants, ran.parts, ahead.parts, strict=True):
         assert before.temperature_c is not None and after.temperature_c is not None
         u = np.r_[before.u[:step], after.u]
-        whole.append(Schedule(u, float(plant.bill(u)), np.r_[before.temperature_c[:step], after.temperature_c]))
+        whole.append(plant.schedule(u, np.r_[before.temperature_c[:step], after.temperature_c]))
     return asset.pooled(whole)
-
-
-def members_of(schedule: Schedule) -> Sequence[Schedule]:
-    """One for each of its asset's buildings."""
-    return schedule.members or (schedule,)

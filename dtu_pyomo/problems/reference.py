@@ -3,8 +3,10 @@
 from pyomo.core import Objective
 
 from dtu_pyomo.plant.plant import Plant
-from dtu_pyomo.solvers.components import PyomoBlock, PyomoModel
+from dtu_pyomo.solvers.components import PyomoBlock, PyomoModel, as_array
 
 
 def declare(problem: PyomoBlock, m: PyomoModel, plant: Plant) -> None:
-    problem.objective = Objective(expr=plant.objective(m.u, plant.config.regularisation.reference))
+    problem.objective = Objective(
+        expr=plant.objective(as_array(m.u), plant.config.regularisation.reference, m.net_cost)
+    )

@@ -5,48 +5,42 @@ from bisect import bisect_left
 from collections.abc import Sequence
 
 import numpy as np
-from pyomo.core import Constraint, ConstraintList, NonNegativeReals, Objective, Var
+from pyomo.core import Constraint, Objective
 
 from dtu_pyomo.core.arrays import Array
-from dtu_pyomo.core.calls import Call, asked_kw
+from dtu_pyomo.core.calls import Call
 from dtu_pyomo.core.errors import DtuError, InfeasibleError
+from dtu_pyomo.plant.delivery import Delivery
 from dtu_pyomo.plant.terms import POWER_TOLERANCE
-from dtu_pyomo.problems.asset import Asset, BuildingAsset, LoadedModel
+from dtu_pyomo.problems.asset import Asset, BuildingAsset
 from dtu_pyomo.problems.diagnosis import why_limits_fail
-from dtu_pyomo.solvers.components import PyomoBlock, PyomoExpression, PyomoModel
+from dtu_pyomo.problems.loaded import LoadedModel
+from dtu_pyomo.solvers.components import BlockBuilder, PyomoBlock, PyomoExpression, PyomoModel, as_array
 
 
 def least_short(
     asset: Asset, loaded: LoadedModel, cost: PyomoExpression, origin: Array, calls: Sequence[Call]
 ) -> float:
     """Minimise the energy short on the calls' own times, then the cost. Returns the worst shortfall in power."""
-    terms, grid = asset.terms, asset.terms.grid
-    pieces = [(call, k) for call in calls for k in grid.steps_in(call.start_min, call.end_min)]
+    delivery, grid = Delivery.of(asset.terms, origin, calls), asset.terms.grid
+    hours = [each for call in calls for each in grid.hours_in(*call[:2])[grid.touched(*call[:2])]]
 
     def declare(problem: PyomoBlock, m: PyomoModel) -> None:
-        problem.short = short = Var(range(len(pieces)), domain=NonNegativeReals, initialize=0.5)
-        problem.instructed = ConstraintList()
-        energy_short = 0
-        for i, (call, k) in enumerate(pieces):
-            moved = terms.sign * (m.u[k] - float(origin[k]))
-            problem.instructed.add(moved + short[i] >= call.power_kw / terms.max_power_kw)
-            share = min(call.end_min / grid.step_min, k + 1) - max(call.start_min / grid.step_min, k)
-            energy_short += share * short[i]
-        problem.objective = Objective(expr=energy_short)
+        short = delivery.soft(BlockBuilder(problem), as_array(m.u))
+        problem.objective = Objective(expr=(short * hours).sum() / grid.step_h)
 
     problem = loaded.pose("best_effort", declare)
     least = loaded.solve()
     if least is None:
         diagnosis = why_limits_fail(asset) if isinstance(asset, BuildingAsset) else None
         raise diagnosis or asset.no_schedule("delivery")
-    if pieces:
+    if hours:
         problem.no_shorter = Constraint(expr=problem.objective.expr <= least.objective + POWER_TOLERANCE / 4)
     problem.objective.deactivate()
     problem.cost = Objective(expr=cost)
     if not loaded.solve():
         raise asset.no_schedule("delivery")
-    moved = terms.sign * (loaded.u - origin)
-    return max((call.power_kw / terms.max_power_kw - moved[k] for call, k in pieces), default=0)
+    return float(delivery.short(loaded.u).max(initial=0))
 
 
 def why_not_met(asset: Asset, loaded: LoadedModel, origin: Array, calls: Sequence[Call]) -> DtuError:
@@ -80,16 +74,14 @@ def why_not_met(asset: Asset, loaded: LoadedModel, origin: Array, calls: Sequenc
 
 
 def _most(asset: Asset, loaded: LoadedModel, origin: Array, earlier: Sequence[Call], call: Call) -> float:
+    """The most normalised power for one call's times: the room to spare, if it asked for none."""
     terms = asset.terms
-    asked = asked_kw(earlier, terms.grid) / terms.max_power_kw - POWER_TOLERANCE / 2
-    steps = terms.grid.steps_in(call.start_min, call.end_min)
+    met, wanted = Delivery.of(terms, origin, earlier), Delivery.of(terms, origin, [call._replace(power_kw=0)])
 
     def declare(problem: PyomoBlock, m: PyomoModel) -> None:
-        moved = [terms.sign * (m.u[k] - level) for k, level in enumerate(origin.tolist())]
-        problem.power = Var(initialize=0)
-        problem.earlier = Constraint(np.flatnonzero(asked > 0).tolist(), rule=lambda _, k: moved[k] >= float(asked[k]))
-        problem.held = Constraint(steps, rule=lambda p, k: moved[k] >= p.power)
-        problem.objective = Objective(expr=-problem.power)
+        builder, u = BlockBuilder(problem), as_array(m.u)
+        builder.rows("earlier", met.short(u), upper=POWER_TOLERANCE / 2)
+        problem.objective = Objective(expr=wanted.soft(builder, u, worst=True, spare=np.inf).sum())
 
     loaded.pose("most", declare)
     outcome = loaded.solve()

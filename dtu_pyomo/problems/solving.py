@@ -8,18 +8,20 @@ import numpy as np
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import Call, asked_kw
 from dtu_pyomo.core.errors import InfeasibleError, SolverError
+from dtu_pyomo.plant.schedule import Schedule
 from dtu_pyomo.plant.terms import POWER_TOLERANCE
 from dtu_pyomo.problems import delivery, reference
-from dtu_pyomo.problems.asset import Asset, BuildingAsset, LoadedModel, Schedule
+from dtu_pyomo.problems.asset import Asset, BuildingAsset
 from dtu_pyomo.problems.diagnosis import why_limits_fail
+from dtu_pyomo.problems.loaded import LoadedModel
 from dtu_pyomo.problems.shortfall import least_short, why_not_met
 
 _NEARLY_MET = 0.05
-"""A call that is short by less than this share of full power may only have met another mesh's rounding."""
+"""A shortfall under this share of full power may be only the difference between two meshes."""
 
 
 def solve_reference(asset: BuildingAsset) -> Schedule:
-    """Margins never make a horizon infeasible: if need be, the asset gives up its inset."""
+    """Margins never make a horizon infeasible: if need be, the asset gives up its comfort margin."""
     if asset.plant.comfort_margin_k:
         with suppress(InfeasibleError, SolverError):
             return _cheapest(asset)
@@ -43,44 +45,44 @@ def _cheapest(asset: BuildingAsset) -> Schedule:
 
 
 def solve_delivery(
-    asset: Asset, origin: Array, calls: Sequence[Call], *, best_effort: bool = False, bill_only: bool = False
+    asset: Asset, origin: Array, calls: Sequence[Call], *, best_effort: bool = False, cost_only: bool = False
 ) -> Schedule:
     """Calls are measured from `origin`.
 
-    `bill_only` leaves out the regulariser and a user's additions, which makes it a linear programme.
+    `cost_only` leaves out the regulariser and a user's additions, which makes it a linear programme.
     """
     try:
-        schedule, short = _nearest_delivery(asset, origin, calls, bill_only)
+        schedule, short = _nearest_delivery(asset, origin, calls, cost_only)
     except (InfeasibleError, SolverError):
         if relaxed := asset.without_comfort_margin():
-            return solve_delivery(relaxed, origin, calls, best_effort=best_effort, bill_only=bill_only)
+            return solve_delivery(relaxed, origin, calls, best_effort=best_effort, cost_only=cost_only)
         if not asset.terms.grid.skipped_min:
             raise
         # A plan that meets a limit only just in time leaves the rest of it no room for another mesh's rounding.
         asset = asset.loosened()
-        schedule, short = _nearest_delivery(asset, origin, calls, bill_only)
+        schedule, short = _nearest_delivery(asset, origin, calls, cost_only)
     if short > POWER_TOLERANCE and (relaxed := asset.without_comfort_margin()):
-        return solve_delivery(relaxed, origin, calls, best_effort=best_effort, bill_only=bill_only)
+        return solve_delivery(relaxed, origin, calls, best_effort=best_effort, cost_only=cost_only)
     if POWER_TOLERANCE < short < _NEARLY_MET:
         # A bid that takes the building right to a limit on one mesh may just fail to fit on another.
-        retried, still_short = _nearest_delivery(asset.loosened(), origin, calls, bill_only)
+        retried, still_short = _nearest_delivery(asset.loosened(), origin, calls, cost_only)
         if still_short <= POWER_TOLERANCE:
             return retried
     if short > POWER_TOLERANCE and not best_effort:
-        raise why_not_met(asset, asset.load(_problem_name(bill_only), linear=bill_only), origin, calls)
+        raise why_not_met(asset, asset.load(_problem_name(cost_only), linear=cost_only), origin, calls)
     return schedule
 
 
-def _nearest_delivery(asset: Asset, origin: Array, calls: Sequence[Call], bill_only: bool) -> tuple[Schedule, float]:
+def _nearest_delivery(asset: Asset, origin: Array, calls: Sequence[Call], cost_only: bool) -> tuple[Schedule, float]:
     """The schedule that comes nearest to the calls, and its worst shortfall in normalised power."""
-    terms, problem = asset.terms, _problem_name(bill_only)
+    terms, problem = asset.terms, _problem_name(cost_only)
     asked, room = asked_kw(calls, terms.grid) / terms.max_power_kw, terms.room(origin)
     # Rounding in the reference must not make a call for all the spare power infeasible.
     asked = np.where(asked - room < POWER_TOLERANCE, np.minimum(asked, room), asked)
     schedule = None
     while schedule is None:
-        loaded = asset.load(problem, linear=bill_only)
-        cost = loaded.model.bill if bill_only else asset.cost(loaded.model)
+        loaded = asset.load(problem, linear=cost_only)
+        cost = loaded.model.net_cost if cost_only else asset.cost(loaded.model)
         loaded.pose("delivery", delivery.declare, cost, terms.sign, origin, asked)
         short = 0.0 if _solves(loaded) else least_short(asset, loaded, cost, origin, calls)
         schedule = asset.checked(problem, loaded, loaded.u)
@@ -93,5 +95,5 @@ def _solves(loaded: LoadedModel) -> bool:
     return False
 
 
-def _problem_name(bill_only: bool) -> str:
-    return "called block" if bill_only else "delivery"
+def _problem_name(cost_only: bool) -> str:
+    return "called block" if cost_only else "delivery"

@@ -27,7 +27,15 @@ from pyomo.dae import ContinuousSet, DerivativeVar
 from pyomo.dae.plugins import colloc  # noqa: F401 - registers dae.collocation without all of pyomo.environ
 
 from dtu_pyomo.plant.plant import Plant
-from dtu_pyomo.solvers.components import PyomoExpression, PyomoModel, PyomoParameter, PyomoSet, PyomoVariable
+from dtu_pyomo.solvers.components import (
+    BlockBuilder,
+    PyomoExpression,
+    PyomoModel,
+    PyomoParameter,
+    PyomoSet,
+    PyomoVariable,
+    as_array,
+)
 from dtu_pyomo.solvers.matrices import Interior
 
 _SCHEMES = {"radau": "LAGRANGE-RADAU", "legendre": "LAGRANGE-LEGENDRE"}
@@ -70,10 +78,9 @@ def transcribe(plant: Plant, shape: Shape) -> PyomoModel:
     m.tau = ContinuousSet(initialize=shape.mesh)
     m.given = given = Block()  # the building's numbers
     given.max_power_kw = _parameter()
-    given.full_power_cost = _parameter(m.steps)
     m.u = Var(m.steps)
     m.power_kw = Expression(m.steps, rule=lambda m, k: given.max_power_kw * m.u[k])
-    m.bill = Expression(expr=sum(given.full_power_cost[k] * m.u[k] for k in m.steps))
+    m.bill, m.net_cost, given.epigraph = Expression(), Expression(), Block()
     m.end_c = Var(m.steps, m.nodes)
     m.state_c = Var(m.steps, m.nodes, m.tau)
     m.change_k = DerivativeVar(m.state_c, wrt=m.tau)
@@ -162,7 +169,9 @@ def fill(m: PyomoModel, plant: Plant) -> None:
     """Give a model a building's numbers, and put it in the state in which every solve starts."""
     m.name, given = plant.config.name, m.given
     _store(given.max_power_kw, plant.terms.max_power_kw)
-    _store(given.full_power_cost, plant.full_power_cost)
+    given.epigraph.clear()
+    m.bill.set_value(plant.bill.stated(BlockBuilder(given.epigraph), "bill", as_array(m.u)))
+    m.net_cost.set_value(m.bill + plant.later_cost.stated(BlockBuilder(given.epigraph), "later", as_array(m.u)))
     _store(given.start_c, list(plant.start_c.values()))
     for name in ("min_c", "max_c", "end_min_c", "end_max_c", "final_min_c", "final_max_c"):
         _store(given.component(name), getattr(plant.band, name))

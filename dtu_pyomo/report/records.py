@@ -9,8 +9,8 @@ from typing_extensions import TypedDict  # pydantic checks these on loading, and
 from dtu_pyomo.config.schema import Direction, Horizon
 from dtu_pyomo.core.grid import Grid
 
-FORMAT: Final = 2
-"""Of a saved plan. A key that is `NotRequired` is absent from a plan of format 1."""
+FORMAT: Final = 3
+"""Of a saved plan. A key that is `NotRequired` is absent from a plan of an earlier format."""
 
 
 class ReferenceRecord(TypedDict):
@@ -132,7 +132,7 @@ class HorizonRecord(TypedDict):
 
 
 class Summary(TypedDict):
-    format: Literal[1, 2]
+    format: Literal[1, 2, 3]
     name: str
     currency: str
     price_unit: str
@@ -151,6 +151,8 @@ class Summary(TypedDict):
     bid: BidRecord | None
     margins: NotRequired[MarginsRecord | None]
     fleet: FleetRecord | None
+    customised: NotRequired[list[str]]
+    """The problems that a user's own constraints were added to. The constraints are code, and are never saved."""
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

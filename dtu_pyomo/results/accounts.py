@@ -11,8 +11,8 @@ from dtu_pyomo.core.calls import Call, as_stairs
 from dtu_pyomo.core.grid import TINY_MIN, Grid
 from dtu_pyomo.core.stairs import Stairs
 from dtu_pyomo.core.units import price_unit
+from dtu_pyomo.plant.schedule import Schedule
 from dtu_pyomo.plant.terms import POWER_TOLERANCE, TradingTerms
-from dtu_pyomo.problems.asset import Schedule
 from dtu_pyomo.report import text
 from dtu_pyomo.report.records import (
     AccuracyRecord,
@@ -31,12 +31,8 @@ _LEAST_OBJECTIVE = 1e-3
 _JUMP_SHARE, _CHATTER_MIN, _CHATTER_REVERSALS = 0.2, 15, 3
 
 
-def power_kw(terms: TradingTerms, u: Array) -> Array:
-    return np.round(u * terms.max_power_kw, 12)
-
-
 def usage_record(terms: TradingTerms, schedule: Schedule, objective: float) -> ReferenceRecord:
-    energy_kwh = float(power_kw(terms, schedule.u).sum()) * terms.grid.step_h
+    energy_kwh = float(terms.metered_kw(schedule.u).sum()) * terms.grid.step_h
     return {"objective": float(objective), "energy_kwh": energy_kwh, "cost": schedule.bill}
 
 
@@ -114,7 +110,7 @@ def delivery_record(
     changes = np.concatenate([timed.edges_min, *accepted])
     edges = np.unique(np.concatenate([grid.edges_min, periods, changes.clip(0, grid.duration_min)]))
     middles, hours = (edges[:-1] + edges[1:]) / 2, np.diff(edges) / 60
-    moved_kw = Stairs(grid.edges_min, terms.sign * power_kw(terms, delivery.u - terms.origin(reference.u))).at(middles)
+    moved_kw = Stairs(grid.edges_min, terms.moved_kw(delivery.u, terms.origin(reference.u))).at(middles)
     asked = timed.at(middles)
     short_kw = np.where(asked > 0, np.maximum(asked - moved_kw, 0), 0)  # moving the wrong way adds to it
     short_kw[short_kw < 2 * POWER_TOLERANCE * terms.max_power_kw] = 0
@@ -134,7 +130,7 @@ def delivery_record(
     return {
         **usage_record(terms, delivery, objective),
         "payment": payment,
-        "profit": payment - (delivery.bill - reference.bill),
+        "profit": payment - (delivery.net_cost - reference.net_cost),
         "instructed_kwh": float(asked @ hours),
         "moved_kwh": moved_kwh(terms, reference, delivery, calls),
         "called_min": float(grid.edges_min[terms.called_step(calls, called_min)]),

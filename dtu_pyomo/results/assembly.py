@@ -15,8 +15,9 @@ from dtu_pyomo.config.varying import per_step
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import Call, asked_kw
 from dtu_pyomo.core.units import price_unit
+from dtu_pyomo.plant.schedule import Schedule
 from dtu_pyomo.plant.terms import TradingTerms
-from dtu_pyomo.problems.asset import Asset, BuildingAsset, Schedule
+from dtu_pyomo.problems.asset import Asset, BuildingAsset
 from dtu_pyomo.report.records import FORMAT, CapacityRecord, MeasurementRecord, ReferenceRecord, Summary
 from dtu_pyomo.report.tables import with_starts
 from dtu_pyomo.results import accounts, bids
@@ -53,7 +54,7 @@ def building_plan(scenario: Scenario, asset: BuildingAsset, reference: Schedule,
         gap_money=None if lower_bound is None else (objective - lower_bound) * plant.money_per_unit,
     )
     summary = summary_of(scenario, terms, asset.ipopt.description, usage, record)
-    summary["initial_c"] = next(iter(plant.start_c.values()))
+    summary["initial_c"], summary["customised"] = next(iter(plant.start_c.values())), sorted(asset.customise)
     if plant.band.warning:
         summary["warnings"].append(plant.band.warning)
     if capacity and capacity.warning:
@@ -70,9 +71,9 @@ def schedule_table(
     table = {
         "start_min": grid.edges_min[:-1],
         "end_min": grid.edges_min[1:],
-        "reference_kw": accounts.power_kw(terms, reference),
-        "alternative_kw": accounts.power_kw(terms, alternative),
-        "capacity_kw": accounts.power_kw(terms, terms.sign * (alternative - reference)) + 0.0,
+        "reference_kw": terms.metered_kw(reference),
+        "alternative_kw": terms.metered_kw(alternative),
+        "capacity_kw": terms.moved_kw(alternative, reference),
         "instructed_kw": 0.0,
         "delivery_kw": np.nan,
         **({} if config.members else dict.fromkeys(("reference_c", "alternative_c", "delivery_c"), np.nan)),
@@ -116,6 +117,7 @@ def summary_of(
         "bid": None,
         "margins": None,
         "fleet": None,
+        "customised": [],
     }
 
 
@@ -125,7 +127,7 @@ def with_bid(plan: Plan, bid: Bid) -> Plan:
     summary["bid"] = record
     summary["warnings"] = summary["warnings"] + bids.bid_warnings(config, bid)
     schedule = plan.schedule.assign(
-        bid_kw=bids.offered_kw(grid, record), full_bid_kw=accounts.power_kw(bid.terms, bid.schedule.u)
+        bid_kw=bids.offered_kw(grid, record), full_bid_kw=bid.terms.metered_kw(bid.schedule.u)
     )
     if not summary["fleet"]:
         schedule["full_bid_c"] = bid.schedule.temperature_c
@@ -168,9 +170,7 @@ def with_delivery(
     summary["warnings"] = [warning for warning in summary["warnings"] if warning not in outdated] + record["warnings"]
     summary["warnings"] += [line for line in fallback_warnings(config.solver.ipopt) if line not in summary["warnings"]]
     summary["delivery"] = record
-    schedule = plan.schedule.assign(
-        instructed_kw=asked_kw(calls, terms.grid), delivery_kw=accounts.power_kw(terms, delivery.u)
-    )
+    schedule = plan.schedule.assign(instructed_kw=asked_kw(calls, terms.grid), delivery_kw=terms.metered_kw(delivery.u))
     if delivery.temperature_c is not None:
         schedule["delivery_c"] = schedule["setpoint_c"] = delivery.temperature_c
     return replace(plan, summary=summary, schedule=schedule)
@@ -183,6 +183,7 @@ def _in_newest_format(summary: Summary) -> Summary:
     newest.setdefault("market", {"notice_min": None, "call_probability": 1.0, "has_baseline": False})
     newest.setdefault("accuracy", None)
     newest.setdefault("margins", None)
+    newest.setdefault("customised", [])
     newest["capacity"].setdefault("gap_money", None)
     if bid := newest["bid"]:
         bid.setdefault("expected_profit", bid["profit"])

@@ -2,19 +2,16 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import Call
-from dtu_pyomo.core.grid import Grid
+from dtu_pyomo.plant.schedule import Schedule
 from dtu_pyomo.plant.terms import TradingTerms
-from dtu_pyomo.problems.asset import Schedule
 
 
 def moved_kwh(terms: TradingTerms, reference: Schedule, called: Schedule, calls: Sequence[Call]) -> float:
     """From the reference, in the market's direction, while the calls last."""
-    moved_kw = terms.sign * (called.u - reference.u) * terms.max_power_kw
-    return float(sum(moved_kw @ _hours_in(terms.grid, call) for call in calls))
+    moved_kw = terms.moved_kw(called.u, reference.u)
+    return float(sum(moved_kw @ terms.grid.hours_in(call.start_min, call.end_min) for call in calls))
 
 
 def baseline_warnings(
@@ -23,10 +20,10 @@ def baseline_warnings(
     """A warning if the plant would earn most of the pay by running its reference."""
     if terms.baseline_kw is None:
         return []
-    error_kw = terms.sign * (reference.u * terms.max_power_kw - terms.baseline_kw)
+    error_kw = terms.sign * (terms.metered_kw(reference.u) - terms.baseline_kw)
     pay = for_error = 0.0
     for call in calls:
-        per_kw = price * _hours_in(terms.grid, call)
+        per_kw = price * terms.grid.hours_in(call.start_min, call.end_min)
         pay += call.power_kw * per_kw.sum()
         for_error += error_kw.clip(0, call.power_kw) @ per_kw
     if not 0 < pay < 2 * for_error:
@@ -35,8 +32,3 @@ def baseline_warnings(
         f"{for_error / pay:.0%} of the {name}'s pay is for the baseline's error alone: the reference is already "
         f"{'above' if terms.sign > 0 else 'below'} market.baseline_kw then. Check that the baseline is right."
     ]
-
-
-def _hours_in(grid: Grid, call: Call) -> Array:
-    """How long a call lasts in each step."""
-    return np.diff(grid.edges_min.clip(call.start_min, call.end_min)) / 60

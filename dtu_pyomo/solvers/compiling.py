@@ -12,8 +12,9 @@ from scipy import sparse
 
 from dtu_pyomo.core.arrays import Array, SparseMatrix
 from dtu_pyomo.core.errors import InputError
+from dtu_pyomo.solvers.builder import Rows
 from dtu_pyomo.solvers.components import PyomoExpression, PyomoVariable
-from dtu_pyomo.solvers.matrices import Rows, Structure, as_rows
+from dtu_pyomo.solvers.matrices import Structure, as_rows
 
 CasadiSolver: TypeAlias = Any
 Symbol: TypeAlias = Any

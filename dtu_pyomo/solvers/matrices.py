@@ -18,31 +18,11 @@ from pyomo.core import Constraint, Objective, Var, is_constant, value
 from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
-from dtu_pyomo.core.arrays import Array, SparseMatrix
+from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import InputError
+from dtu_pyomo.solvers.builder import Rows
 from dtu_pyomo.solvers.components import PyomoConstraint, PyomoExpression, PyomoModel, PyomoVariable
 from dtu_pyomo.solvers.condensing import eliminate
-
-
-class Rows(NamedTuple):
-    """Linear constraints, `lower <= matrix @ x <= upper`."""
-
-    matrix: SparseMatrix
-    lower: Array
-    upper: Array
-
-    @classmethod
-    def stacked(cls, parts: Sequence["Rows"], width: int) -> "Rows":
-        """One above another. Columns that a part lacks are zero."""
-        empty = cls(sparse.csr_matrix((0, width)), np.empty(0), np.empty(0))
-        narrow, lowers, uppers = zip(empty, *parts, strict=True)
-        matrices = [sparse.csr_matrix(matrix, copy=True) for matrix in narrow]
-        for matrix in matrices:
-            matrix.resize(matrix.shape[0], width)
-        return cls(sparse.vstack(matrices, format="csr"), np.concatenate(lowers), np.concatenate(uppers))
-
-    def only(self, chosen: Array) -> "Rows":
-        return Rows(self.matrix[chosen], self.lower[chosen], self.upper[chosen])
 
 
 class Interior(NamedTuple):

@@ -2,7 +2,7 @@
 
 import threading
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import highspy
 import numpy as np
@@ -10,7 +10,7 @@ from pyomo.common.tee import capture_output
 
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import SolverError
-from dtu_pyomo.solvers.matrices import Rows
+from dtu_pyomo.solvers.builder import Programme, Rows
 
 RELATIVE_GAP = 1e-4
 
@@ -27,17 +27,6 @@ _PATIENCE_S = 0.5
 
 class TimeLimitError(SolverError):
     """The time or the nodes ran out before any solution was found."""
-
-
-class Programme(NamedTuple):
-    """Minimise `cost @ x + offset`, with x between `lower` and `upper`, and whole where `integer` is true."""
-
-    cost: Array
-    lower: Array
-    upper: Array
-    rows: Rows
-    integer: Array | None = None
-    offset: float = 0
 
 
 @dataclass(frozen=True)
@@ -63,22 +52,18 @@ class LoadedProgramme:
     def __init__(self, programme: Programme, *, central: bool = False, **options: Any) -> None:
         self._integer = programme.integer is not None and bool(programme.integer.any())
         self._central = central and not self._integer
-        self.pivots = 0
-        """Simplex iterations in all its solves: a measure of work that is the same on any machine."""
+        self.solves = self.pivots = 0
+        """How often it was solved, and the simplex iterations in all: work that is the same on any machine."""
         self._highs = highspy.Highs()
         self._set({"output_flag": False, "mip_rel_gap": RELATIVE_GAP})
         self._method = (_INTERIOR_POINT if self._central else _SIMPLEX) | options
         self._highs.passModel(_as_highs_model(programme, self._integer))
 
     def set_bounds(self, columns: Array, lower: Array, upper: Array) -> None:
-        self._highs.changeColsBounds(len(columns), np.asarray(columns, dtype=np.int32), lower, upper)
-
-    def set_row_bounds(self, rows: Array, lower: Array, upper: Array) -> None:
-        for row, low, high in zip(np.asarray(rows).tolist(), lower, upper, strict=True):
-            self._highs.changeRowBounds(row, low, high)
+        self._highs.changeColsBounds(columns.size, columns.astype(np.int32).ravel(), lower.ravel(), upper.ravel())
 
     def set_cost(self, columns: Array, cost: Array) -> None:
-        self._highs.changeColsCost(len(columns), np.asarray(columns, dtype=np.int32), cost)
+        self._highs.changeColsCost(columns.size, columns.astype(np.int32).ravel(), cost.ravel())
 
     def set_basis(self, columns: Array, rows: Array) -> None:
         """Start the simplex method with those that are true in its basis, and the rest at their lower bounds."""
@@ -87,10 +72,12 @@ class LoadedProgramme:
         basis.row_status = [statuses[basic] for basic in rows.tolist()]
         self._highs.setBasis(basis)
 
-    def add_rows(self, rows: Rows) -> None:
+    def add_rows(self, rows: Rows, columns: Array | None = None) -> None:
+        """`columns` says which column each of the matrix's own stands for, if they differ."""
         matrix = rows.matrix.tocsr()
+        indices = matrix.indices if columns is None else columns[matrix.indices]
         self._highs.addRows(
-            matrix.shape[0], rows.lower, rows.upper, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
+            len(rows.lower), rows.lower, rows.upper, matrix.nnz, matrix.indptr[:-1], indices, matrix.data
         )
 
     def solve(
@@ -99,8 +86,10 @@ class LoadedProgramme:
         """None means infeasible. Unlike the time, `node_limit` cuts a search short at the same point on any machine."""
         highs = self._highs
         nodes = highspy.kHighsIInf if node_limit is None else node_limit
-        # HiGHS's clock runs on from one solve to the next.
-        self._set({"time_limit": highs.getRunTime() + max(time_limit_s, 0.0), "mip_max_nodes": nodes, **self._method})
+        # HiGHS's clock starts again for an integer programme, but runs on from one linear solve to the next.
+        spent_s = 0 if self._integer else highs.getRunTime()
+        self._set({"time_limit": spent_s + max(time_limit_s, 0.0), "mip_max_nodes": nodes, **self._method})
+        self.solves += 1
         if start is not None:
             solution = highspy.HighsSolution()
             solution.col_value = start

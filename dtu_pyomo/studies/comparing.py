@@ -17,7 +17,7 @@ from dtu_pyomo.core.calls import asked_kw
 from dtu_pyomo.core.errors import InputError
 from dtu_pyomo.fitting.history import started
 from dtu_pyomo.plant.plant import Plant
-from dtu_pyomo.problems.asset import Schedule, asset_for
+from dtu_pyomo.problems.asset import asset_for
 from dtu_pyomo.problems.solving import solve_delivery, solve_reference
 from dtu_pyomo.report.charts import BLUE, ORANGE, VERMILION, Axis, Chart, Style, Trace, limit_traces
 from dtu_pyomo.results import accounts
@@ -112,12 +112,12 @@ def _timed(problem: str, method: str, run: Callable[[], Array]) -> _Run:
 def _score(plant: Plant, reference: Array, run: _Run) -> dict[str, Any]:
     config, u = plant.config, run.u
     alpha = getattr(config.regularisation, run.problem)
-    objective, profit, short = plant.objective(u, alpha), plant.bill(reference) - plant.bill(u), 0.0
+    objective, profit, short = plant.objective(u, alpha), plant.net_cost(reference) - plant.net_cost(u), 0.0
     if run.problem == "capacity":
         capacity = CapacityProblem(plant, reference, alpha)
         objective, profit = capacity.value(u), capacity.profit(u) * plant.money_per_unit
     if run.problem == "delivery":
-        before, after = (Schedule(power, plant.bill(power)) for power in (reference, u))
+        before, after = (plant.schedule(power, None) for power in (reference, u))
         record = accounts.delivery_record(config, plant.terms, before, after, objective, calls_in(config), None)
         profit, short = record["profit"], record["shortfall_kwh"]
     scores = {
@@ -164,7 +164,7 @@ def _draw(plant: Plant, runs: list[_Run]) -> "Picture":
     columns = [
         [
             Chart("Temperature", "°C", traces(problem, temperature_c) + limits, heading=problem.capitalize()),
-            Chart("Power", "kW", traces(problem, partial(accounts.power_kw, plant.terms))),
+            Chart("Power", "kW", traces(problem, plant.terms.metered_kw)),
         ]
         for problem in problems
     ]

@@ -47,7 +47,7 @@ class AppendixA:
         self.plant, self.settings, self.step_min = plant, settings, plant.grid.step_min
         step = plant.rates.after(self.step_min)
         self._decay, self._push, self._drift = step.state[0, 0, 0], step.power[:, 0], step.constant[:, 0]
-        self._price = plant.full_power_cost / plant.money_per_unit
+        self._price = plant.net_cost.per_power / plant.money_per_unit
         self._pay = payment_weights(plant)
         # The trapezoid rule on the step ends; the start is inside the limits and adds nothing.
         self._weights_min = np.append(np.full(plant.grid.steps - 1, self.step_min), self.step_min / 2)

@@ -13,7 +13,8 @@ from dtu_pyomo.core.errors import DtuError, InfeasibleError, InputError
 from dtu_pyomo.core.workers import TASKS_WORTH_A_PROCESS, Workers
 from dtu_pyomo.driver import plan_on
 from dtu_pyomo.fitting.history import started
-from dtu_pyomo.problems.asset import BuildingAsset, Schedule, asset_for
+from dtu_pyomo.plant.schedule import Schedule
+from dtu_pyomo.problems.asset import BuildingAsset, asset_for
 from dtu_pyomo.problems.solving import solve_reference
 from dtu_pyomo.scenario.saved import fingerprint
 from dtu_pyomo.scenario.scenario import Scenario, inputs_of

@@ -3,12 +3,14 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
+from typing import Any
 
 import numpy as np
 from scipy.linalg import expm
 
 from dtu_pyomo.core.arrays import Array
-from dtu_pyomo.thermal.buildings import NetworkModel, OneNodeModel, by_name
+from dtu_pyomo.thermal.buildings import NetworkModel, OneNodeModel, by_name, by_step
 from dtu_pyomo.thermal.model import ThermalModel
 
 
@@ -20,18 +22,22 @@ class Affine:
 
     @cached_property
     def state(self) -> Array:
-        return self.matrix[:, :, :-2]
+        return self.matrix[..., :-2]
 
     @cached_property
     def power(self) -> Array:
-        return self.matrix[:, :, -2]
+        return self.matrix[..., -2]
 
     @cached_property
     def constant(self) -> Array:
-        return self.matrix[:, :, -1]
+        return self.matrix[..., -1]
 
     def apply(self, k: int, x: Array, u: float) -> Array:
         return self.state[k] @ x + self.power[k] * u + self.constant[k]
+
+    def of(self, x: Any, u: Any) -> Any:
+        """In every step at once, from a row of states and a power for each. They may be a programme's columns."""
+        return (self.state * x[..., None, :]).sum(axis=-1) + self.power * u[..., None] + self.constant
 
 
 class Rates(Affine):
@@ -42,32 +48,38 @@ class Rates(Affine):
         """The shortest time constant."""
         return 1 / max(float(np.abs(np.linalg.eigvals(np.unique(self.state, axis=0))).max()), 1e-12)
 
-    def after(self, minutes: float) -> Affine:
-        """The map to the state some minutes later: the paper's equation 12, for any number of nodes."""
-        distinct, index = np.unique(self.matrix, axis=0, return_inverse=True)
-        square = np.pad(distinct, ((0, 0), (0, 2), (0, 0)))  # u and 1 are states that do not change
-        return Affine(expm(square * minutes)[index.ravel(), :-2])
+    def after(self, minutes: Array | float) -> Affine:
+        """The map to the state some minutes later: the paper's equation 12, for any number of nodes.
+
+        The time may differ from step to step. Steps that are alike share one matrix exponential.
+        """
+        (steps, nodes, _), minutes = self.matrix.shape, np.round(minutes, 9)
+        exponents = np.column_stack([self.state.reshape(steps, -1), np.broadcast_to(minutes, steps)])
+        changes = np.r_[True, (exponents[1:] != exponents[:-1]).any(axis=1)]
+        distinct, which = np.unique(exponents[changes], axis=0, return_inverse=True)
+        square = np.zeros((len(distinct), 2 * nodes, 2 * nodes))  # the inputs are states that do not change
+        square[:, :nodes, :nodes], square[:, :nodes, nodes:] = distinct[:, :-1].reshape(-1, nodes, nodes), np.eye(nodes)
+        later = expm(square * distinct[:, -1:, None])[which.ravel()[np.cumsum(changes) - 1], :nodes]
+        return Affine(np.concatenate([later[..., :nodes], later[..., nodes:] @ self.matrix[..., -2:]], axis=2))
 
 
 def rates_of(
-    model: ThermalModel, conditions: Sequence[Mapping[str, float]], about_c: Mapping[str, float] | None = None
+    model: ThermalModel,
+    conditions: Sequence[Mapping[str, float]] | Mapping[str, Array],
+    about_c: Mapping[str, float] | None = None,
 ) -> Rates:
-    """Exact for a linear model. For any other, a linearisation `about_c`."""
-    names = list(model.initial_c)
+    """Exact for a linear model, and for any other a linearisation `about_c`. Conditions are by step or by name."""
+    names, series = list(model.initial_c), dict(conditions) if isinstance(conditions, Mapping) else by_name(conditions)
     origin = dict(about_c) if about_c else dict.fromkeys(names, 0.0)
-    probes = [(origin | {name: origin[name] + 1}, 0.0) for name in names] + [
-        (origin, model.max_power_kw),
-        (origin, 0.0),
-    ]
-    if isinstance(model, OneNodeModel | NetworkModel) and len(conditions) > 1:  # their equations take whole arrays
-        matrix, series = np.empty((len(conditions), len(names), len(probes))), by_name(conditions)
-        for column, (state, power_kw) in enumerate(probes):
-            rates = model.derivative(state, power_kw, series)  # type: ignore[arg-type]
-            for row, name in enumerate(names):
-                matrix[:, row, column] = rates[name]
-    else:
-        answers = [[model.derivative(state, power_kw, step) for state, power_kw in probes] for step in conditions]
-        matrix = np.array([[[rate[name] for rate in step] for name in names] for step in answers], dtype=float)
+    probes = [(origin | {name: origin[name] + 1}, 0.0) for name in names]
+    probes += [(origin, model.max_power_kw), (origin, 0.0)]
+    matrix = np.empty((len(next(iter(series.values()))), len(names), len(probes)))
+    takes_arrays = isinstance(model, OneNodeModel | NetworkModel) and len(matrix) > 1
+    parts: Any = [(np.s_[:], series)] if takes_arrays else enumerate(by_step(series))
+    for (steps, given), (column, (state, power_kw)) in product(parts, enumerate(probes)):
+        rates = model.derivative(state, power_kw, given)
+        for row, name in enumerate(names):
+            matrix[steps, row, column] = rates[name]
     matrix[:, :, :-1] -= matrix[:, :, -1:]
     matrix[:, :, -1] -= matrix[:, :, :-2] @ list(origin.values())
     return Rates(matrix)

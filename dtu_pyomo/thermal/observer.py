@@ -8,12 +8,10 @@ that power and the metered one.
 from collections.abc import Mapping
 
 import numpy as np
-from scipy.linalg import expm
 
 from dtu_pyomo.config.buildings import Building, OneNode, RcNetwork
 from dtu_pyomo.config.site import LogReading
 from dtu_pyomo.core.arrays import Array
-from dtu_pyomo.thermal.buildings import NetworkModel, OneNodeModel, by_step
 from dtu_pyomo.thermal.linear import Affine, rates_of
 from dtu_pyomo.thermal.model import ThermalModel
 from dtu_pyomo.thermal.tracking import Tracked, track
@@ -32,20 +30,7 @@ def observe(step: Affine, start_c: Array, measured_c: Array) -> Tracked:
 
 def steps_over(model: ThermalModel, series: Mapping[str, Array], lengths_min: Array) -> Affine:
     """The exact step over each interval of a log, which need not be alike."""
-    if not isinstance(model, OneNodeModel | NetworkModel):
-        square = np.pad(rates_of(model, by_step(dict(series))).matrix, ((0, 0), (0, 2), (0, 0)))
-        return Affine(expm(square * lengths_min[:, None, None])[:, :-2])
-    # The built-in buildings' equations take whole arrays, and their state matrix never changes.
-    names, nodes = list(model.initial_c), len(model.initial_c)
-    state = rates_of(model, [{name: values[0] for name, values in series.items()}]).state[0]
-    idle, full = (
-        np.column_stack([np.broadcast_to(rates[name], lengths_min.shape) for name in names])
-        for rates in (model.derivative(dict.fromkeys(names, 0.0), kw, series) for kw in (0, model.max_power_kw))  # type: ignore[arg-type]
-    )
-    distinct_min, which = np.unique(np.round(lengths_min, 9), return_inverse=True)
-    with_inputs = np.block([[state, np.eye(nodes)], [np.zeros((nodes, 2 * nodes))]])
-    decay, gain = np.split(expm(with_inputs * distinct_min[:, None, None])[which, :nodes], 2, axis=2)
-    return Affine(np.concatenate([decay, gain @ np.stack([full - idle, idle], axis=2)], axis=2))
+    return rates_of(model, series).after(lengths_min)
 
 
 def settled_c(step: Affine, time_min: Array, indoor_c: Array) -> Array:

@@ -22,7 +22,7 @@ from dtu_pyomo.bidding.times.hull import BidHull
 from dtu_pyomo.bidding.times.local import improve
 from dtu_pyomo.bidding.times.pricing import Pricer
 from dtu_pyomo.bidding.times.proof import proven_most
-from dtu_pyomo.bidding.times.subproblem import PlantRows
+from dtu_pyomo.bidding.times.subproblem import CaseProgramme
 from dtu_pyomo.driver import plan_to_run
 from dtu_pyomo.problems.asset import asset_for
 from dtu_pyomo.problems.solving import solve_reference
@@ -119,16 +119,16 @@ def test_no_ceiling_is_below_what_any_times_earn(seed):
     asset = asset_for(inputs_of(dtu.Scenario(**config)).config)
     reference = solve_reference(asset)
     choices = Choices(asset.terms, reference.u, asset.plant.config.bid)
-    rows = [PlantRows(world, 1) for world in cases_of(asset, reference)]
+    rows = [CaseProgramme(world, 1) for world in cases_of(asset, reference)]
     pricer = Pricer(choices, rows[0], FeasibilityCuts(choices, rows[0], rows[-1]))
     improve(pricer, lambda: False)
     worlds = worlds_by_hand(config, reference.u * asset.terms.max_power_kw, asset.plant.inset_k)
     listing = Listing(config["market"], config["bid"], *(World([own], [kw]) for own, kw in worlds))
     profits = {times: listing.expected_profit(times) for times in all_times(STEPS, 1, 2)}
     rounding = 2e-4 * max(profits.values())
-    assert all(pricer.ceilings.under_each(times).min() >= profit - rounding for times, profit in profits.items())
+    assert all(pricer.optimality_cuts.under_each(times).min() >= profit - rounding for times, profit in profits.items())
     assert relaxed_most(asset, reference, pricer) >= max(profits.values()) - rounding
-    assert BidHull(asset, reference, choices, pricer.limits.found).most >= max(profits.values()) - rounding
+    assert BidHull(asset, reference, choices, pricer.feasibility_cuts.found).most >= max(profits.values()) - rounding
     for work in (0, 500, np.inf):  # a proof that is cut short
         until = pricer.work + work
         assert proven_most(pricer, lambda until=until: pricer.work > until) >= max(profits.values()) - rounding

@@ -48,17 +48,14 @@ def test_the_hull_is_a_bound_and_in_whole_steps_is_the_optimum(seed):
         assert problem.value(found.u) == approx(best, abs=0.01)
 
 
-@pytest.mark.parametrize("seed", SEEDS)
-def test_the_recursion_is_a_bound_at_any_prices_and_closes_on_one_node(seed):
+@pytest.mark.parametrize("seed", range(0, 24, 3))
+def test_the_recursion_is_a_bound_and_closes_on_one_node(seed):
     problem, asset, best = case(seed)
-    hull = CapacityHull(problem, detail=2)
-    hull.solve(problem.undecided)
-    for prices in (hull.prices, np.random.default_rng(seed).normal(0, 5, hull.prices.shape)):
-        for detail in (1, 8):
-            assert -np.inf < BellmanRecursion(problem, prices, detail).bound <= best + SLSQP_ERROR
-    if len(asset.plant.start_c) == 1:
-        assert BellmanRecursion(problem, hull.prices, 128).bound == approx(best, abs=0.01)
-        assert ChordRelaxation(asset.load("capacity"), problem).solve(problem.undecided).value <= best + SLSQP_ERROR
+    for detail in (1, 8):
+        assert -np.inf < BellmanRecursion(problem, detail).bound <= best + SLSQP_ERROR
+    fine = BellmanRecursion(problem, 128)
+    assert (fine.bound, problem.value(fine.schedule())) == approx((best, best), abs=0.01)
+    assert ChordRelaxation(asset.load("capacity"), problem).solve(problem.undecided).value <= best + SLSQP_ERROR
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -176,7 +176,7 @@ def test_a_failed_solve_gives_a_safe_order(tonight, monkeypatch):
     def fail(*_):
         raise dtu.SolverError("HiGHS stopped.")
 
-    monkeypatch.setattr(control_step, "look_ahead", fail)
+    monkeypatch.setattr(control_step, "solve_mpc", fail)
     order = in_the_call(tonight, [22, 22])
     assert (order.min_kw, order.max_kw) == (0, tonight[0].max_kw)
     assert "(HiGHS stopped), so this is a safe set-point" in order.warnings[-1]

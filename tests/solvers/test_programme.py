@@ -11,8 +11,8 @@ import pytest
 from pytest import approx
 from scipy import sparse
 
-from dtu_pyomo.solvers.matrices import Rows
-from dtu_pyomo.solvers.programme import LoadedProgramme, Programme
+from dtu_pyomo.solvers.builder import Programme, Rows
+from dtu_pyomo.solvers.programme import LoadedProgramme
 
 
 def market_split(rows, columns, seed=0):
@@ -32,6 +32,15 @@ def test_a_search_cut_short_brackets_the_listing(seed):
     assert LoadedProgramme(programme).solve().objective == approx(best)
     short = LoadedProgramme(programme).solve(node_limit=1)
     assert short.bound - 1e-6 <= best <= short.objective + 1e-6
+
+
+def test_each_integer_solve_has_only_its_own_time(monkeypatch):
+    loaded, limits_s = LoadedProgramme(market_split(3, 12)[1]), []
+    monkeypatch.setattr(highspy.Highs, "getRunTime", lambda _: 100.0)
+    for _ in range(2):
+        loaded.solve(time_limit_s=7)
+        limits_s.append(loaded._highs.getOptionValue("time_limit")[1])
+    assert limits_s == [7, 7]
 
 
 def test_ctrl_c_stops_a_long_search(monkeypatch):

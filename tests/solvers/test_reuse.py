@@ -1,6 +1,5 @@
 """A model that has served one building must give the next exactly what a new model would."""
 
-import gc
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -12,14 +11,15 @@ from pytest import approx
 
 import dtu_pyomo as dtu
 from dtu_pyomo.problems import asset
+from dtu_pyomo.problems.loaded import LoadedModel, ModelCache
+from dtu_pyomo.problems.solving import solve_reference
 from dtu_pyomo.scenario.scenario import inputs_of
 from dtu_pyomo.solvers import compiling
-from dtu_pyomo.solvers.shelf import Shelf
 
 
 @pytest.fixture
 def built(monkeypatch):
-    """The shapes that have been transcribed, since the shelf was emptied."""
+    """The shapes that have been transcribed, since the cache was emptied."""
     shapes, transcribe = [], asset.transcribe
     monkeypatch.setattr(asset, "transcribe", lambda data, shape: shapes.append(shape) or transcribe(data, shape))
     forget(monkeypatch)
@@ -27,7 +27,7 @@ def built(monkeypatch):
 
 
 def forget(monkeypatch):
-    monkeypatch.setattr(asset, "_SHELF", Shelf(12, 30_000))
+    monkeypatch.setattr(asset.BuildingAsset, "models", ModelCache(12, 30_000))
     compiling._kept_quadratic_solver.cache_clear()
 
 
@@ -69,25 +69,26 @@ def test_nothing_is_left_by_a_users_code_a_failure_or_a_problem(built):
     assert answer(config, customise={"reference": meddle}) != first
     with pytest.raises(dtu.InfeasibleError):
         answer(config | {"limits": config["limits"] | {"power_kw": 0}})
-    gc.collect()
     loaded = asset.asset_for(inputs_of(dtu.Scenario(**config)).config).load("reference")
     loaded.model.u[1].fix(1)
     loaded.model.end_c[2, "room"].setub(0)
     loaded.model.path_limits[7, 1].deactivate()
     loaded.model.idle = pyo.Constraint(expr=loaded.model.u[3] == 1)
-    del loaded
     built.clear()
     assert answer(config) == first
     assert not built
 
 
-def test_a_model_in_use_is_never_lent(built):
-    config = inputs_of(dtu.Scenario(**random_config(0))).config
-    first, second = (asset.asset_for(config).load("reference") for _ in range(2))
-    assert first.model is not second.model
-    model = first.model
-    del first
-    assert asset.asset_for(config).load("reference").model is model
+def test_a_building_whose_model_was_taken_over_gets_its_own_numbers_back(built):
+    configs = [random_config(seed, step_min=10, awkward=True) for seed in range(2)]
+    assets = [asset.asset_for(inputs_of(dtu.Scenario(**config)).config) for config in configs]
+    stale = assets[0].load("reference")
+    for each, config in [*zip(assets, configs, strict=True)][::-1] * 2:
+        oracle = Oracle(config, samples=1)
+        assert each.plant.objective(solve_reference(each).u, 0.01) == approx(oracle.optimum(oracle.price), abs=1e-3)
+    assert len(built) == 1
+    with pytest.raises(AssertionError, match="another building"):
+        stale.solve()
 
 
 def test_threads_get_the_same_results(built):
@@ -97,16 +98,13 @@ def test_threads_get_the_same_results(built):
         assert list(threads.map(answer, configs * 2)) == in_turn * 2
 
 
-def test_the_shelf_keeps_the_latest_within_both_limits():
-    class User:
-        pass
-
-    random, shelf, sizes = np.random.default_rng(0), Shelf(most_models=3, most_size=100), {}
+def test_the_cache_keeps_the_latest_within_both_limits():
+    random, cache, sizes = np.random.default_rng(0), ModelCache(most_models=3, most_points=100), {}
     for shape in range(40):
         sizes[shape] = int(random.integers(1, 120))
-        shelf.put_back_after(User(), shape, pyo.ConcreteModel(), sizes[shape])
+        cache.keep(shape, LoadedModel(pyo.ConcreteModel(), None), sizes[shape])
         if shape % 8 == 7:
-            kept = [each for each in sizes if shelf.take(each) is not None]
+            kept = [each for each in sizes if cache.take(each) is not None]
             assert len(kept) <= 3
             assert sum(sizes[each] for each in kept) <= 100
             assert kept[-1] == max(each for each in sizes if sizes[each] <= 100)

@@ -12,8 +12,8 @@ from scipy.optimize import approx_fprime
 import dtu_pyomo as dtu
 from dtu_pyomo.plant.plant import Plant
 from dtu_pyomo.problems import asset
+from dtu_pyomo.problems.loaded import ModelCache
 from dtu_pyomo.scenario.scenario import inputs_of
-from dtu_pyomo.solvers.shelf import Shelf
 from dtu_pyomo.studies import sweeping
 from dtu_pyomo.studies.slsqp import AppendixA, Settings
 
@@ -54,7 +54,7 @@ def test_compare_says_what_appendix_a_does_not_cover():
 
 
 def test_a_payment_sweep_builds_once_and_solves_the_reference_once(paper, monkeypatch):
-    monkeypatch.setattr(asset, "_SHELF", Shelf(most_models=1, most_size=0))  # so that no earlier test's model is used
+    monkeypatch.setattr(asset.BuildingAsset, "models", ModelCache(1, 0))  # so that no earlier test's model is used
     calls = []
     for module, name in ((asset, "transcribe"), (sweeping, "solve_reference")):
         calls.append(Mock(wraps=getattr(module, name)))

@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import sparse
 
 from dtu_pyomo.bidding.rules import least_kw, legal_kw, pay_per_kw, room_kw, smallest_kw, whole_periods
 from dtu_pyomo.config.schema import BidRules
@@ -36,13 +35,9 @@ class Choices:
 
         room = room_kw(terms, reference_u) / terms.max_power_kw
         self.origin = terms.cap - room
-        """The move from which an offer is measured, in each step."""
-        covered = np.zeros((terms.grid.steps, self.count))
-        for p, period in enumerate(periods):
-            covered[period.steps, p] = 1
-        self.covered = sparse.csr_matrix(covered)
-        """1 where a step is in a period."""
-        self._inside = self.covered.T.tocsr()
+        """The level from which an offer is measured, in each step."""
+        self.steps = np.array([period.steps for period in periods], dtype=int)
+        """A row for each period."""
 
         self.most = np.zeros((self.count, self.count + 1))
         rooms = [room[period.steps].min() for period in periods]
@@ -52,13 +47,13 @@ class Choices:
         self._lower_to(self.most)
 
     def limit_by(self, per_power: Array, per_period: Array, allowed: Array) -> None:
-        """Take in that a block's `per_power * power + per_period`, summed, is at most what its start is `allowed`."""
+        """Lower `most` by a cut: over a block, `per_power * power + per_period` adds up to at most `allowed[start]`."""
         weight, used = (sums - sums[:-1, None] for sums in (running(per_power), running(per_period)))
         felt = weight > POWER_TOLERANCE
         self._lower_to(np.where(felt, (allowed[:, None] - used) / np.where(felt, weight, 1), np.inf))
 
     def worth_listing(self) -> Array:
-        """Which blocks a complete search needs. Where splitting one costs nothing, those too short to split."""
+        """The blocks that a complete search needs. If blocks are not counted, two short ones stand for a long one."""
         if self.terms.notice_min is not None or self.most_blocks < self.count // self.shortest:
             return self.most > 0
         return np.tril(self.most > 0, 2 * self.shortest - 1)
@@ -69,7 +64,7 @@ class Choices:
         return np.floor((powers + min(POWER_TOLERANCE / 2, self.unit / 10)) / self.unit) * self.unit
 
     def by_period(self, per_step: Array) -> Array:
-        return self._inside @ per_step
+        return per_step[self.steps].sum(axis=1)
 
     def calls(self, times: Times, powers: Array) -> list[Call]:
         terms, periods = self.terms, self.periods

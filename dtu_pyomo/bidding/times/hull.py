@@ -2,7 +2,7 @@
 
 The plain relaxation lets a light block be paid for a move that the rest of the plant undoes at the same time. Here
 the share of a building that is in a block has its own temperatures, which keep the limits and are carried through
-the block, and so has the rest. That is the convex hull of "on" and "off" in each period.
+the block, and so has the rest. That is the convex hull of "on" and "off" in each period (Balas, 1985).
 """
 
 import math
@@ -10,7 +10,6 @@ from collections.abc import Iterator, Sequence
 from itertools import combinations, pairwise
 
 import numpy as np
-from scipy import sparse
 
 from dtu_pyomo.bidding.times.choices import Choices, Times
 from dtu_pyomo.bidding.times.feasibility_cuts import FeasibilityCut
@@ -18,9 +17,13 @@ from dtu_pyomo.bidding.times.subproblem import work_of
 from dtu_pyomo.capacity.ranges import ranges_of
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.plant.plant import Plant
-from dtu_pyomo.problems.asset import Asset, Schedule
-from dtu_pyomo.solvers.builder import ProgrammeBuilder, Sum
+from dtu_pyomo.plant.programme import add_plant
+from dtu_pyomo.plant.schedule import Schedule
+from dtu_pyomo.problems.asset import Asset
+from dtu_pyomo.solvers.builder import ProgrammeBuilder
+from dtu_pyomo.solvers.linear import Linear
 from dtu_pyomo.solvers.programme import LoadedProgramme, Solution
+from dtu_pyomo.thermal.linear import Affine
 
 _ROUNDING = 1e-3
 """Of a weight."""
@@ -35,31 +38,31 @@ def is_small(asset: Asset, choices: Choices) -> bool:
 
 
 class BidHull:
-    """Notice and margins count in it only as far as `choices` and `limits` know of them."""
+    """Notice and margins count in it only as far as `choices` and the cuts know of them."""
 
     def __init__(
         self, asset: Asset, reference: Schedule, choices: Choices, feasibility_cuts: Sequence[FeasibilityCut]
     ) -> None:
-        terms, sheet = asset.terms, ProgrammeBuilder()
+        terms, builder = asset.terms, ProgrammeBuilder()
         self._blocks = np.argwhere(choices.worth_listing())
-        self._weights = sheet.columns((2, len(self._blocks)), 0, 1)
+        self._weights = builder.columns("block weights", (2, len(self._blocks)), 0, 1)
         """Of each block at its least power, and at its most."""
-        power, on, self._starts = offer = self._by_period(sheet, choices)
+        offer = self._by_period(builder, choices)
+        power, on, self._starts = offer[0], offer[1], offer[2]
         for cut in feasibility_cuts:
-            sheet.total(np.ravel(offer), cut.weights.ravel(), cut.most)
-        steps = np.array([period.steps for period in choices.periods])
-        moved: Sum = []
-        for plant, copies in zip(asset.plants, asset.copies, strict=True):
-            on_u = _building(sheet, plant, terms.call_probability * copies, steps, on, self._starts)
-            moved.append((on_u, terms.sign * copies * plant.terms.max_power_kw / terms.max_power_kw))
-        origin = choices.origin if terms.sign > 0 else choices.origin - terms.cap
-        sheet.rows([*moved, (on[:, None], -origin[steps]), (power[:, None], -1)], lower=0)
-        programme = sheet.programme()
-        self._loaded, self._solves, self._rows = LoadedProgramme(programme), 1, len(programme.rows.lower)
+            builder.rows("feasibility cuts", (cut.weights * offer).sum(), upper=cut.most)
+        # The share that is on is at the origin, plus the offer, in the market's direction.
+        origin_u = terms.level(choices.origin)[choices.steps]
+        called = builder.rows("called", -terms.sign * origin_u * on[:, None] - power[:, None], lower=0)
+        for plant, copies, share in zip(asset.plants, asset.copies, asset.shares, strict=True):
+            on_u = _add_split_plant(builder, plant, terms.call_probability * copies, choices.steps, on, self._starts)
+            builder.add_to(called, terms.sign * share * on_u)
+        programme = builder.programme()
+        self._loaded, self._rows = LoadedProgramme(programme), len(programme.rows.lower)
         solution = self._loaded.solve()
-        self.most = terms.call_probability * reference.bill - solution.objective if solution else math.inf
+        self.most = terms.call_probability * reference.net_cost - solution.objective if solution else math.inf
         """What no bid's expected profit can pass."""
-        self._first_weights = solution.values[self._weights].sum(axis=0) if solution else np.zeros(len(self._blocks))
+        self._first_weights = self._weights.at(solution.values).sum(axis=0) if solution else np.zeros(len(self._blocks))
 
     def selections(self, most_blocks: int) -> Iterator[Times]:
         """Good times for a bid of few blocks: every choice among the heaviest that keeps them apart."""
@@ -75,7 +78,7 @@ class BidHull:
         taken, free = np.zeros(len(firsts), dtype=bool), np.ones(len(firsts), dtype=bool)
         solution = self._solve(taken, free)
         while solution and self._work < until:
-            weights = solution.values[self._weights].sum(axis=0) * free
+            weights = self._weights.at(solution.values).sum(axis=0) * free
             if weights.max() < _ROUNDING:
                 break
             chosen = weights > 1 - _ROUNDING
@@ -93,65 +96,58 @@ class BidHull:
 
     @property
     def _work(self) -> float:
-        return work_of(self._loaded, self._solves, self._rows)
+        return work_of(self._loaded, self._rows)
 
     def _solve(self, taken: Array, free: Array) -> Solution | None:
-        must_start = np.isin(np.arange(len(self._starts)), self._blocks[taken, 0])
-        self._loaded.set_bounds(self._starts, 1.0 * must_start, np.ones(len(must_start)))
-        self._loaded.set_bounds(self._weights.ravel(), np.zeros(self._weights.size), np.tile(1.0 * (taken | free), 2))
-        self._solves += 1
+        must_start = np.isin(np.arange(self._starts.shape[0]), self._blocks[taken, 0])
+        self._loaded.set_bounds(self._starts.numbers, 1.0 * must_start, np.ones(len(must_start)))
+        self._loaded.set_bounds(self._weights.numbers, np.zeros(self._weights.shape), np.tile(1.0 * (taken | free), 2))
         return self._loaded.solve()
 
-    def _by_period(self, sheet: ProgrammeBuilder, choices: Choices) -> tuple[Array, Array, Array]:
-        """The weighted power in each period, the weight that is on, and the weight that starts."""
-        (firsts, ends), weights, count = np.tile(self._blocks.T, 2), self._weights.ravel(), choices.count
-        powers = np.r_[np.full(len(self._blocks), choices.least), choices.most[tuple(self._blocks.T)]]
-        power, (on, starts) = sheet.columns(count, 0, cost=-choices.pay), sheet.columns((2, count), 0, 1)
-        beginning, ending = (sparse.identity(count + 1, format="csc")[:count, edges] for edges in (firsts, ends))
-        changes = sparse.identity(count) - sparse.eye(count, k=-1)
-        sheet.equate(changes, power, (beginning - ending) @ sparse.diags(powers), weights)
-        sheet.equate(changes, on, beginning - ending, weights)
-        sheet.equate(sparse.identity(count), starts, beginning, weights)
-        sheet.total(starts, np.ones(count), choices.most_blocks)
-        return power, on, starts
+    def _by_period(self, builder: ProgrammeBuilder, choices: Choices) -> Linear:
+        """Three rows: the weighted power in each period, the weight that is on, and the weight that starts."""
+        (firsts, ends), weights = self._blocks.T, self._weights
+        powers = np.array([np.full(len(firsts), choices.least), choices.most[firsts, ends]])
+        offer = builder.columns("offer", (3, choices.count), 0, np.array([[np.inf], [1], [1]]))
+        for by_period, by_block in ((offer[0], powers * weights), (offer[1], weights)):
+            # From one period to the next, it changes by the blocks that start less those that end.
+            changes = builder.rows("changes", by_period, 0, 0)
+            builder.add_to(changes[1:], -1 * by_period[:-1])
+            builder.add_to(changes[firsts], -1 * by_block)
+            builder.add_to(changes[ends[ends < choices.count]], by_block[:, ends < choices.count])
+        builder.add_to(builder.rows("starts", offer[2], 0, 0)[firsts], -1 * weights)
+        builder.rows("max_blocks", offer[2].sum(), upper=choices.most_blocks)
+        builder.minimise(-choices.pay * offer[0])
+        return offer
 
 
-def _building(
-    sheet: ProgrammeBuilder, plant: Plant, bill_weight: float, steps: Array, on: Array, starts: Array
-) -> Array:
-    """Returns the power of the share that is on, by period and step."""
-    (low_c, high_c), cap, nodes = ranges_of(plant), plant.terms.cap, len(plant.start_c)
-    edges = np.c_[steps, steps[:, -1] + 1]
-    u, state_c = (
-        sheet.columns(len(cap), 0, cap, bill_weight * plant.full_power_cost),
-        sheet.columns(low_c.shape, low_c, high_c),
-    )
-    on_u, on_c = sheet.columns(steps.shape, 0, cap[steps]), sheet.columns((*edges.shape, nodes))
-    step, share = plant.exact_step, on[:, None, None]
+def _add_split_plant(
+    builder: ProgrammeBuilder, plant: Plant, cost_weight: float, steps: Array, on: Linear, starts: Linear
+) -> Linear:
+    """A plant, and the share of it that is in a block. Returns that share's power, by period and step."""
+    (low_c, high_c), cap, edges = ranges_of(plant), plant.terms.cap, np.c_[steps, steps[:, -1] + 1]
+    u = builder.columns("u", cap.shape, 0, cap)
+    states_c, net_cost = add_plant(builder, plant, u, (low_c[1:, 0], high_c[1:, 0]))
+    builder.minimise(cost_weight * net_cost)
+    on_u, on_c = builder.columns("on_u", steps.shape, 0), builder.columns("on_c", (*edges.shape, len(plant.start_c)))
+    step, share = Affine(plant.exact_step.matrix[steps]), on[:, None, None]
+    builder.rows("exact steps", step.of(on_c[:, :-1], on_u) + step.constant * (share - 1) - on_c[:, 1:], 0, 0)
 
-    def stepped(before_c: Array, power: Array, after_c: Array, k: Array) -> Sum:
-        held = [(before_c[..., [node]], step.state[k][..., node]) for node in range(nodes)]
-        return [*held, (power[..., None], step.power[k]), (after_c, -1)]
+    def within(value: Linear, weight: Linear, low: Array | float, high: Array) -> None:
+        builder.rows("a share's limits", value - weight * low, lower=0)
+        builder.rows("a share's limits", value - weight * high, upper=0)
 
-    sheet.rows(stepped(state_c[:-1], u, state_c[1:], np.arange(len(cap))), -step.constant, -step.constant)
-    sheet.rows([*stepped(on_c[:, :-1], on_u, on_c[:, 1:], steps), (share, step.constant[steps])], 0, 0)
-
-    def within(value: Sum, weight: Sum, low: Array | float, high: Array, whole: float = 0) -> None:
-        """A share's value is between these, scaled by its weight, which is `whole` plus a sum."""
-        sheet.rows([*value, *((column, -factor * low) for column, factor in weight)], lower=whole * low)
-        sheet.rows([*value, *((column, -factor * high) for column, factor in weight)], upper=whole * high)
-
-    sheet.rows([(on_u, 1), (on[:, None], -cap[steps])], upper=0)
-    within([(u[steps], 1), (on_u, -1)], [(on[:, None], -1)], 0, cap[steps], whole=1)
+    builder.rows("a share's limits", on_u - on[:, None] * cap[steps], upper=0)
+    within(u[steps] - on_u, 1 - on[:, None], 0, cap[steps])
     room, ends = np.s_[:, 1:, :1], np.s_[:, [0, -1]]
-    within([(on_c[room], 1)], [(share, 1)], low_c[edges][room], high_c[edges][room])
+    within(on_c[room], share, low_c[edges][room], high_c[edges][room])
     for part in (np.s_[:, 1:-1, :1], ends):
-        within([(state_c[edges][part], 1), (on_c[part], -1)], [(share, -1)], low_c[edges][part], high_c[edges][part], 1)
+        within(states_c[edges][part] - on_c[part], 1 - share, low_c[edges][part], high_c[edges][part])
 
     # At a period's start, the share that is on has either just started, or carries on. The rest of the last one ends.
-    carried_c, on, starts = sheet.columns((len(on), nodes)), on[:, None], starts[:, None]
+    carried_c, carries_on = builder.columns("carried_c", on_c[:, 0].shape), (on - starts)[:, None]
     low, high = low_c[steps[:, 0]], high_c[steps[:, 0]]
-    within([(carried_c, 1)], [(on, 1), (starts, -1)], low, high)
-    within([(on_c[:, 0], 1), (carried_c, -1)], [(starts, 1)], low, high)
-    within([(on_c[:-1, -1], 1), (carried_c[1:], -1)], [(on[:-1], 1), (on[1:], -1), (starts[1:], 1)], low[1:], high[1:])
+    within(carried_c, carries_on, low, high)
+    within(on_c[:, 0] - carried_c, starts[:, None], low, high)
+    within(on_c[:-1, -1] - carried_c[1:], on[:-1, None] - carries_on[1:], low[1:], high[1:])
     return on_u

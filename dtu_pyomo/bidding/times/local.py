@@ -13,7 +13,7 @@ Spent = Callable[[], bool]
 """Whether the search must stop."""
 
 _LATEST = 200
-"""Neighbours are first ranked by only this many of the latest ceilings."""
+"""Neighbours are first ranked by only this many of the latest optimality cuts."""
 _WORK_A_BLOCK = 2
 """In listing a neighbour."""
 _GROWTH = 3
@@ -21,7 +21,7 @@ _GROWTH = 3
 
 
 def learn_limits(pricer: Pricer, spent: Spent) -> None:
-    """Find the most that some blocks can offer, at all times and of a few lengths. It makes ceilings much lower."""
+    """Find the most that some blocks can offer, at all times and of a few lengths. It tightens the optimality cuts."""
     choices, length = pricer.choices, pricer.choices.shortest
     while length <= choices.count:
         for start in range(0, choices.count - length + 1, max(length // _GROWTH, choices.shortest)):
@@ -54,7 +54,7 @@ def start_afresh(pricer: Pricer, options: Iterable[Times], spent: Spent) -> None
 
 
 def try_all(pricer: Pricer, options: Iterable[Times], spent: Spent) -> None:
-    """Price those with the highest ceilings first. Each lowers the others', so that few need pricing."""
+    """Price those with the highest bounds first. Each lowers the others', so that few need pricing."""
     untried = [times for times in dict.fromkeys(options) if times not in pricer.tried]
     if not untried:
         return

@@ -1,4 +1,7 @@
-"""Upper bounds on any bid's expected profit, each a sum over its blocks. Most times are dismissed by these alone."""
+"""Benders optimality cuts: upper bounds on any bid's expected profit, each a sum over its blocks.
+
+Most times are dismissed by these alone, with no solve.
+"""
 
 import numpy as np
 
@@ -6,12 +9,12 @@ from dtu_pyomo.bidding.times.choices import Choices, Times, running
 from dtu_pyomo.core.arrays import Array
 
 _ENTRIES_A_UNIT, _WORK_TO_START = 300, 50
-"""Work on arrays, in the unit of `LoadedPlant.work`: one for this many entries, and this much for starting."""
+"""Work on arrays, in the unit of `Subproblem.work`: one for this many entries, and this much for starting."""
 _PASSES = 4
 
 
 class OptimalityCuts:
-    """A column for each. Under one, a bid earns at most `if_first` of its first period, plus `of_blocks`."""
+    """A column for each cut. Under one, a bid earns at most `if_first` of its first period, plus `of_blocks`."""
 
     def __init__(self, choices: Choices) -> None:
         self._choices = choices
@@ -26,7 +29,7 @@ class OptimalityCuts:
         self.count += 1
 
     def of_blocks(self, starts: Array, ends: Array, since: int = 0) -> Array:
-        """What each block adds at most, under each ceiling from `since` on. One that is not legal is minus infinity."""
+        """What each block adds at most, under each cut from `since` on. One that is not legal is minus infinity."""
         power, period, start, _ = self._terms[:, :, since : self.count]
         most, gain = self._choices.most[starts, ends], power[ends] - power[starts]
         added = gain * np.where(gain > 0, most[:, None], self._choices.least)

@@ -1,32 +1,31 @@
-"""The best powers for given times. It is a linear programme, whose duals also bound what any other times can earn.
+"""The best powers for given times: the master problem of a Benders decomposition.
 
-The programme holds only the expected world, with the whole bid called. Every other way to be called comes back
-from `Limits` as a row, if it fails. This is Benders' decomposition.
+It is a linear programme for the nominal case, with the whole bid called. Every other way to be called is tried apart,
+and comes back as a feasibility cut if it fails. Its own duals give an optimality cut on what other times can earn.
 """
 
 import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from dtu_pyomo.bidding.times.choices import Choices, Times
 from dtu_pyomo.bidding.times.feasibility_cuts import SHORT, FeasibilityCut, FeasibilityCuts
 from dtu_pyomo.bidding.times.optimality_cuts import OptimalityCuts
-from dtu_pyomo.bidding.times.subproblem import LoadedPlant, PlantRows
-from dtu_pyomo.core.arrays import Array, SparseMatrix
+from dtu_pyomo.bidding.times.subproblem import CaseProgramme, Subproblem
+from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.plant.terms import POWER_TOLERANCE
-from dtu_pyomo.solvers.matrices import Rows
-from dtu_pyomo.solvers.programme import RELATIVE_GAP, Programme, Solution
+from dtu_pyomo.solvers.builder import ProgrammeBuilder
+from dtu_pyomo.solvers.programme import RELATIVE_GAP, Solution
 
 _KINDS = _POWER, _ON, _STARTS, _CHANGE = range(4)
-"""The programme has a variable of each kind for each period, and then one for the most that any step falls short."""
+"""The programme has a variable of each kind for each period."""
 _SHORT_PRICE = 100
 """Of falling short by full power, as a multiple of all the money in play."""
 _MOST_BRANCHES = 40
 """In making one bid's powers whole multiples of `step_kw`."""
 _MOST_ROUNDS = 200
-"""Of new limits for one bid's powers."""
+"""Of new cuts for one bid's powers."""
 
 
 class Priced(NamedTuple):
@@ -41,20 +40,29 @@ NO_BID = Priced(0.0, (), np.empty(0))
 class Pricer:
     """Tries times. It keeps the best bid that it has seen, and all that it has learned of the rest."""
 
-    def __init__(self, choices: Choices, nominal: PlantRows, feasibility_cuts: FeasibilityCuts) -> None:
+    def __init__(self, choices: Choices, nominal: CaseProgramme, feasibility_cuts: FeasibilityCuts) -> None:
         self.choices, self.feasibility_cuts, self.optimality_cuts = choices, feasibility_cuts, OptimalityCuts(choices)
         self.best = NO_BID
         self.tried: set[Times] = {()}
         self.unsettled = 0.0
         """The most that could be earned at times whose pricing was cut short."""
         probability = choices.terms.call_probability
-        in_play = float(np.abs(choices.pay).sum() + probability * np.abs(nominal.costs).sum())
+        in_play = float(np.abs(choices.pay).sum() + probability * np.ptp(nominal.asset.cost_bounds))
         self._money = in_play / max(choices.count, 1) or 1.0
         """The programme's unit."""
-        self._uncalled_cost = probability * float((nominal.costs * nominal.uncalled_u).sum())
-        self._plant = LoadedPlant(nominal, self._own_part(), self._floors(), probability / self._money)
+        self._uncalled_cost = probability * nominal.uncalled.net_cost
+        builder = ProgrammeBuilder()
+        self._offer = offer = builder.columns("offer", (len(_KINDS), choices.count), 0, 0)
+        builder.rows("changes", offer[_POWER, 1:] - offer[_POWER, :-1] - offer[_CHANGE, 1:], 0, 0)
+        builder.minimise(-choices.pay / self._money * offer[_POWER])
+        period, is_offered = np.zeros((2, choices.terms.grid.steps), dtype=int)
+        period[choices.steps], is_offered[choices.steps] = np.arange(choices.count)[:, None], 1
+        floors = is_offered * (offer[_POWER, period] + choices.origin * offer[_ON, period])
+        self._plant = Subproblem(
+            builder, nominal, floors, cost_weight=probability / self._money, short_price=_SHORT_PRICE * choices.count
+        )
         self._any_change = 1 + choices.most.max(initial=0)
-        self._limit_rows: dict[int, FeasibilityCut] = {}
+        self._cut_rows: dict[int, FeasibilityCut] = {}
 
     @property
     def work(self) -> float:
@@ -99,16 +107,16 @@ class Pricer:
                 return None
             solution = self._solve(times, least, np.maximum(least, most))
             profit = self._uncalled_cost - solution.objective * self._money
-            if profit <= self.to_beat or solution.values[len(_KINDS) * self.choices.count] > SHORT:
+            if profit <= self.to_beat or self._plant.short.at(solution.values) > SHORT:
                 return None
             if self._plant.tightened(solution):
                 continue
-            broken = self.feasibility_cuts.broken_by(times, solution.values[starts])
+            powers = solution.values[self._offer.numbers[_POWER, starts]]
+            broken = self.feasibility_cuts.broken_by(times, powers)
             if not broken:
-                return Priced(profit, times, solution.values[starts])
+                return Priced(profit, times, powers)
             for cut in broken:
-                weights = np.concatenate([cut.weights, np.zeros(self.choices.count), -1], axis=None)
-                self._limit_rows[self._plant.add_limit(weights, cut.most)] = cut
+                self._cut_rows[self._plant.add_cut((cut.weights * self._offer[:_CHANGE]).sum(), cut.most)] = cut
         self.unsettled = max(self.unsettled, profit)
         return None
 
@@ -120,16 +128,16 @@ class Pricer:
             lower[_ON, start:end] = upper[_ON, start:end] = lower[_STARTS, start] = upper[_STARTS, start] = 1
             lower[_CHANGE, start + 1 : end] = upper[_CHANGE, start + 1 : end] = 0
         called_step = self.choices.notice_steps[times[0][0]]
-        solution = self._plant.solve(np.append(lower, 0), np.append(upper, np.inf), called_step)
-        self._add_ceiling(solution)
+        solution = self._plant.solve(self._offer, lower, upper, called_step)
+        self._add_optimality_cut(solution)
         return solution
 
-    def _add_ceiling(self, solution: Solution) -> None:
-        """The pay, less the plant's tangent, plus each limit's slack at its price."""
+    def _add_optimality_cut(self, solution: Solution) -> None:
+        """The pay, less the plant's tangent, plus each feasibility cut's slack at its price."""
         choices, money = self.choices, self._money
         base, slope = self._plant.tangent(solution)
         weights, allowed = np.zeros((_CHANGE, choices.count)), 0.0
-        for row, cut in self._limit_rows.items():
+        for row, cut in self._cut_rows.items():
             if (price := -solution.row_duals[row]) > 0:
                 weights, allowed = weights + price * cut.weights, allowed + price * cut.most
         self.optimality_cuts.add(
@@ -138,17 +146,3 @@ class Pricer:
             per_start=-money * weights[_STARTS],
             if_first=self._uncalled_cost - money * (base[choices.notice_steps] - allowed),
         )
-
-    def _own_part(self) -> Programme:
-        """Its rows say that `_CHANGE` is each period's power less the last one's."""
-        count = self.choices.count
-        zeros, same = np.zeros(len(_KINDS) * count + 1), sparse.identity(count)
-        cost = np.r_[-self.choices.pay / self._money, zeros[count:-1], _SHORT_PRICE * count]
-        unused = sparse.csr_matrix((count, count))
-        changes = sparse.hstack([same - sparse.eye(count, k=-1), unused, unused, -same, unused[:, :1]])
-        return Programme(cost, zeros, zeros, Rows(changes, zeros[:count], zeros[:count]))
-
-    def _floors(self) -> SparseMatrix:
-        covered, origin = self.choices.covered, self.choices.origin
-        unused = sparse.csr_matrix(covered.shape)
-        return sparse.hstack([covered, sparse.diags(origin) @ covered, unused, unused, -np.ones((len(origin), 1))])

@@ -1,4 +1,4 @@
-"""Branch and bound over all times, a block at a time from the earliest, with ceilings as the bounds."""
+"""Branch and bound over all times, a block at a time from the earliest, with optimality cuts as the bounds."""
 
 import heapq
 import math
@@ -39,7 +39,7 @@ def proven_most(pricer: Pricer, spent: Spent) -> float:
 
 
 class _Tree:
-    """For each ceiling, what each block adds, and by a recursion the most that further blocks can add."""
+    """For each cut, what each block adds, and by a recursion the most that further blocks can add."""
 
     def __init__(self, pricer: Pricer) -> None:
         self._choices = choices = pricer.choices

@@ -3,12 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
 
 from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.fleet.aggregate import Aggregate
 from dtu_pyomo.fleet.split.pricing import PriceTakers
-from dtu_pyomo.solvers.highs import MatrixExtension
-from dtu_pyomo.solvers.matrices import Rows
+from dtu_pyomo.solvers.builder import ProgrammeBuilder
 
 MOST_GROUPS = 128
 """More groups need fewer rounds of prices, but make the programme that mixes them larger."""
@@ -47,22 +46,23 @@ class Mixtures:
             option = self._options.setdefault((group, hash(new.powers.round(9).tobytes())), new)
             option.idle_rounds, option.replayed = 0, option.replayed or replayed
 
-    def doubt(self, members: Array) -> None:
+    def forget(self, members: Array) -> None:
         """Forget these members' schedules, unless they have been replayed."""
         groups = {group for group, own in enumerate(self._groups) if np.isin(own, members).any()}
         self._options = {key: each for key, each in self._options.items() if each.replayed or each.group not in groups}
 
-    def extension(self) -> MatrixExtension:
+    def aggregate(self) -> Aggregate:
         """A weight for each schedule. A group's weights add up to 1."""
-        options, ones = self._options.values(), np.ones(len(self._groups))
-        count = len(options)
-        in_group = sparse.csr_matrix((np.ones(count), ([option.group for option in options], np.arange(count))))
-        ties = sparse.csr_matrix(np.column_stack([option.totals for option in options]))
-        return MatrixExtension(Rows(in_group, ones, ones), np.zeros(count), np.full(count, np.inf), [], ties)
+        builder, options = ProgrammeBuilder(), self._options.values()
+        weights, totals = builder.columns("weights", (len(options),), 0), np.array([each.totals for each in options])
+        whole = builder.rows("whole groups", np.zeros(len(self._groups)), 1, 1)
+        builder.add_to(whole[[option.group for option in options]], weights)
+        builder.minimise(totals[:, -1] * weights)
+        return Aggregate(builder.programme(), totals[:, :-1] * weights[:, None])
 
     def mixed(self, weights: Array) -> Array:
-        """The members' powers for the extension's weights. Schedules long without weight are then dropped."""
-        powers = np.zeros(self._members.costs.shape)
+        """The members' powers for the aggregate's weights. Schedules long without weight are then dropped."""
+        powers = np.zeros(self._members.shape)
         for option, weight in zip(self._options.values(), weights.tolist(), strict=True):
             option.idle_rounds = 0 if weight > 0 else option.idle_rounds + 1
             if weight > 0:

@@ -1,4 +1,4 @@
-"""A linear programme on a large pool, split by member (Dantzig-Wolfe decomposition).
+"""A linear programme on a large pool, split by member (Dantzig and Wolfe, 1960).
 
 In each round the members answer a few prices, on the workers. The best mixture of their answers so far is a
 schedule that they can keep, and its duals suggest the next prices. Every price also proves a bound, and the rounds
@@ -10,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.fleet.aggregate import Aggregate
+from dtu_pyomo.fleet.split.master import Answer, MasterProblem
 from dtu_pyomo.fleet.split.mixtures import Mixtures
-from dtu_pyomo.fleet.split.posed import Answer, Posed
 from dtu_pyomo.fleet.split.pricing import PriceTakers, StrandedError
 from dtu_pyomo.solvers.components import PyomoModel
-from dtu_pyomo.solvers.highs import Highs, MatrixExtension
+from dtu_pyomo.solvers.highs import Highs
 from dtu_pyomo.solvers.matrices import Structure
 from dtu_pyomo.solvers.outcome import Outcome
 from dtu_pyomo.solvers.programme import Solution
@@ -42,7 +43,7 @@ class SplitSolver:
     Their duals are the first guess at a price.
     """
 
-    def __init__(self, model: PyomoModel, members: PriceTakers, order: Array, sample: MatrixExtension) -> None:
+    def __init__(self, model: PyomoModel, members: PriceTakers, order: Array, sample: Aggregate) -> None:
         self._model, self._translator = model, Highs(model)
         self.members, self._sample = members, sample
         self.mixtures = Mixtures(members, order)
@@ -51,58 +52,56 @@ class SplitSolver:
         self._answers: list[Answer] = []
 
     def solve(self, gap: float = RELATIVE_GAP) -> Outcome | None:
-        posed, structure = self._posed()
-        found = self._optimum(posed, gap=gap)
-        if found is None and self._reaches(posed.elastic(), _NEGLIGIBLE):
-            found = self._optimum(posed, gap=gap)
+        master, structure = self._master()
+        found = self._optimum(master, gap=gap)
+        if found is None and self._reaches(master.elastic(), _NEGLIGIBLE):
+            found = self._optimum(master, gap=gap)
         if found is None:
             return None
         solution, bound = found
         values = solution.values.copy()
-        values[posed.columns] = self.members.parts(self.powers).sum(axis=0)
+        values[master.columns] = self.members.parts(self.powers).sum(axis=0)
         structure.load(values)
         return Outcome(solution.objective, bound)
 
     def reaches(self, level: float, rounds: int) -> bool:
         """Whether a few rounds bring the objective down to this. They end as soon as it is known."""
-        return self._reaches(self._posed()[0], level, rounds)
+        return self._reaches(self._master()[0], level, rounds)
 
     def bound(self) -> float:
         """A bound on an integer programme, from all prices so far and the one that a sample gives its relaxation."""
-        posed, _ = self._posed()
-        if guess := posed.relaxed().solved_with(self._sample):
+        master, _ = self._master()
+        if guess := master.relaxed().solved_with(self._sample):
             self._asked(_about(guess[1]))
-        return posed.bound_within(self._answers)
+        return master.bound_within(self._answers)
 
-    def _posed(self) -> tuple[Posed, Structure]:
+    def _master(self) -> tuple[MasterProblem, Structure]:
         programme, structure = self._translator.programme()
-        columns = np.array(structure.columns([*self._model.u.values(), self._model.bill]))
-        costs = self.members.costs
-        steps = costs.shape[1]
-        least, most = np.r_[np.zeros(steps), costs[costs < 0].sum()], np.r_[np.ones(steps), costs[costs > 0].sum()]
-        return Posed(programme, columns, least, most), structure
+        steps, (cheapest, dearest) = self.members.shape[1], self.members.cost_bounds
+        least, most = np.r_[np.zeros(steps), cheapest], np.r_[np.ones(steps), dearest]
+        return MasterProblem(programme, totals_of(self._model, structure), least, most), structure
 
-    def _reaches(self, posed: Posed, level: float, rounds: int = MOST_ROUNDS) -> bool:
-        found = self._optimum(posed, level, rounds)
+    def _reaches(self, master: MasterProblem, level: float, rounds: int = MOST_ROUNDS) -> bool:
+        found = self._optimum(master, level, rounds)
         return found is not None and found[0].objective <= level
 
     def _optimum(
-        self, posed: Posed, level: float | None = None, rounds: int = MOST_ROUNDS, gap: float = RELATIVE_GAP
+        self, master: MasterProblem, level: float | None = None, rounds: int = MOST_ROUNDS, gap: float = RELATIVE_GAP
     ) -> tuple[Solution, float] | None:
         """The best mixture and the bound; None if no mixture is feasible yet.
 
         With a `level`, it stops as soon as it is known on which side of that the optimum lies.
         """
-        proof = self._best_proof(posed)
+        proof = self._best_proof(master)
         for done in range(rounds + 1):
-            found = posed.solved_with(self.mixtures.extension()) if self.mixtures else None
+            found = master.solved_with(self.mixtures.aggregate()) if self.mixtures else None
             if found:
                 solution, duals = found
-                self.powers = self.mixtures.mixed(solution.values[len(posed.programme.cost) :])
+                self.powers = self.mixtures.mixed(solution.values[len(master.programme.cost) :])
                 answered = level is not None and not proof.bound <= level < solution.objective
-                if answered or solution.objective - proof.bound <= self._tolerance(posed, solution, gap):
+                if answered or solution.objective - proof.bound <= self._tolerance(master, solution, gap):
                     break
-            if done == 0 and (guess := posed.solved_with(self._sample)):
+            if done == 0 and (guess := master.solved_with(self._sample)):
                 prices = _about(guess[1])
             elif not found:
                 return None
@@ -110,19 +109,19 @@ class SplitSolver:
                 prices = proof.price + np.outer(_TOWARDS_DUALS, duals - proof.price)
             if done < rounds:
                 try:
-                    proof = self._tried(posed, prices, proof)
+                    proof = self._tried(master, prices, proof)
                 except StrandedError:
                     return None
         return solution, proof.bound
 
-    def _tolerance(self, posed: Posed, solution: Solution, gap: float) -> float:
+    def _tolerance(self, master: MasterProblem, solution: Solution, gap: float) -> float:
         cheapest = min((totals[-1] for _, totals in self._answers), default=0)
-        at_stake = abs(solution.objective - posed.programme.offset - posed.bill_weight * cheapest)
-        rounding = _NEGLIGIBLE * (1 + abs(posed.bill_weight) * (posed.most[-1] - posed.least[-1]))
+        at_stake = abs(solution.objective - master.programme.offset - master.cost_weight * cheapest)
+        rounding = _NEGLIGIBLE * (1 + abs(master.cost_weight) * (master.most[-1] - master.least[-1]))
         return max(gap * at_stake, rounding)
 
-    def _tried(self, posed: Posed, prices: Array, proof: _Proof) -> _Proof:
-        proofs = [_Proof(posed.bound(answer), answer.price) for answer in self._asked(prices)]
+    def _tried(self, master: MasterProblem, prices: Array, proof: _Proof) -> _Proof:
+        proofs = [_Proof(master.bound(answer), answer.price) for answer in self._asked(prices)]
         return max([proof, *proofs], key=lambda each: each.bound)
 
     def _asked(self, prices: Array) -> list[Answer]:
@@ -134,14 +133,19 @@ class SplitSolver:
         self._answers += answers
         return answers
 
-    def _best_proof(self, posed: Posed) -> _Proof:
+    def _best_proof(self, master: MasterProblem) -> _Proof:
         """From the prices of earlier problems. Any multiple of a price has the same answer."""
-        nothing = np.zeros(len(posed.columns))
-        proofs = [_Proof(posed.bound(Answer(nothing, nothing)), nothing)]
+        nothing = np.zeros(len(master.columns))
+        proofs = [_Proof(master.bound(Answer(nothing, nothing)), nothing)]
         for price, totals in self._answers:
-            scaled = price * posed.bill_weight / price[-1] if price[-1] * posed.bill_weight > 0 else price
-            proofs.append(_Proof(posed.bound(Answer(scaled, totals)), scaled))
+            scaled = price * master.cost_weight / price[-1] if price[-1] * master.cost_weight > 0 else price
+            proofs.append(_Proof(master.bound(Answer(scaled, totals)), scaled))
         return max(proofs, key=lambda proof: proof.bound)
+
+
+def totals_of(model: PyomoModel, structure: Structure) -> Array:
+    """The columns of a pool's power in each step, and of its net cost."""
+    return np.array(structure.columns([*model.u.values(), model.net_cost]))
 
 
 def _about(price: Array) -> Array:

@@ -4,18 +4,20 @@ from collections.abc import Sequence
 from functools import cache, cached_property
 
 import numpy as np
-from pyomo.core import Constraint, NonNegativeReals, Objective, Var
+from pyomo.core import Objective
 
 from dtu_pyomo.bidding.cases import Case, cases_of
 from dtu_pyomo.bidding.trials import Deliveries
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import Call, asked_kw
 from dtu_pyomo.fleet.split.solver import SplitSolver
+from dtu_pyomo.plant.delivery import Delivery
+from dtu_pyomo.plant.schedule import Schedule
 from dtu_pyomo.plant.terms import POWER_TOLERANCE
 from dtu_pyomo.problems import delivery
-from dtu_pyomo.problems.asset import Asset, Schedule
-from dtu_pyomo.problems.notice import members_of, rest_of
-from dtu_pyomo.solvers.components import PyomoBlock, PyomoModel
+from dtu_pyomo.problems.asset import Asset
+from dtu_pyomo.problems.notice import rest_of
+from dtu_pyomo.solvers.components import BlockBuilder, PyomoBlock, PyomoModel, as_array
 
 _COST_GAP = 0.01
 """The most by which one block's cost, and so its break-even price, is overstated."""
@@ -29,18 +31,20 @@ class SplitTrials:
         self._origin = pool.terms.origin(reference.u)
         self._holds = cache(self._tried)
 
-    def least_bill(self, blocks: Sequence[Call]) -> float:
+    def least_cost(self, blocks: Sequence[Call]) -> float:
         pool, step = self._pool, self._pool.terms.called_step(blocks)
-        loaded = rest_of(pool, self._reference, step).load("called block")
+        rest = rest_of(pool, self._reference, step)
+        loaded = rest.load("called block")
         asked = self._asked(blocks)[step:]
-        loaded.pose("delivery", delivery.declare, loaded.model.bill, pool.terms.sign, self._origin[step:], asked)
+        loaded.pose("delivery", delivery.declare, loaded.model.net_cost, pool.terms.sign, self._origin[step:], asked)
         assert isinstance(loaded.solver, SplitSolver)
         outcome = loaded.solver.solve(_COST_GAP)
         if outcome is None:  # it is too near the limits to tell without the allowances that a delivery makes
-            return Deliveries(pool, self._reference).least_bill(blocks)
-        members = zip(pool.copies, pool.plants, members_of(self._reference), strict=True)
-        so_far = sum(copies * plant.full_power_cost[:step] @ own.u[:step] for copies, plant, own in members)
-        return float(so_far + outcome.objective)
+            return Deliveries(pool, self._reference).least_cost(blocks)
+        uncalled = rest.copies @ [
+            plant.net_cost(own.u[step:]) for plant, own in zip(rest.plants, self._reference.parts, strict=True)
+        ]
+        return float(self._reference.net_cost + outcome.objective - uncalled)
 
     def holds(self, blocks: Sequence[Call], step: int) -> bool:
         """Most bids can be called either no later than promised or at the last moment, so those are tried first."""
@@ -50,18 +54,16 @@ class SplitTrials:
 
     def _tried(self, blocks: Sequence[Call], step: int) -> bool:
         """Where the rounds end before it is clear that they hold, they are taken not to."""
-        sign, origin, asked = self._pool.terms.sign, self._origin[step:], self._asked(blocks)[step:]
-        called = np.flatnonzero(asked).tolist()
+        rest, asked = rest_of(*self._adverse, step), self._asked(blocks)[step:]
+        call = Delivery.within(rest.terms, np.where(asked > 0, self._origin[step:] + rest.terms.sign * asked, np.nan))
 
         def declare(problem: PyomoBlock, m: PyomoModel) -> None:
             # The worst shortfall gives prices even with room to spare, and their sum gives one to every short step.
-            short = {k: float(asked[k]) - sign * (m.u[k] - float(origin[k])) for k in called}
-            problem.worst, problem.each = Var(bounds=(-1, None)), Var(called, domain=NonNegativeReals)
-            problem.worst_covers = Constraint(called, rule=lambda p, k: p.worst >= short[k])
-            problem.each_covers = Constraint(called, rule=lambda p, k: p.each[k] >= short[k])
-            problem.objective = Objective(expr=problem.worst + sum(problem.each.values()) / len(called))
+            builder, u = BlockBuilder(problem), as_array(m.u)
+            worst, each = call.soft(builder, u, worst=True, spare=1), call.soft(builder, u)
+            problem.objective = Objective(expr=worst.sum() + each.sum() / len(each))
 
-        loaded = rest_of(*self._adverse, step).load("called block")
+        loaded = rest.load("called block")
         loaded.pose("shortfall", declare)
         assert isinstance(loaded.solver, SplitSolver)
         return loaded.solver.reaches(POWER_TOLERANCE, _MOST_ROUNDS)

@@ -1,4 +1,4 @@
-"""A linear programme on a pool's totals, apart from any model of what its members can do."""
+"""Dantzig-Wolfe's master problem: a linear programme on a pool's totals, with no model of its members."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -6,12 +6,12 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from dtu_pyomo.core.arrays import Array
-from dtu_pyomo.solvers.highs import MatrixExtension, extended
-from dtu_pyomo.solvers.matrices import Rows
-from dtu_pyomo.solvers.programme import LoadedProgramme, Programme, Solution, TimeLimitError
+from dtu_pyomo.fleet.aggregate import Aggregate
+from dtu_pyomo.solvers.builder import Programme, ProgrammeBuilder, rows_of
+from dtu_pyomo.solvers.linear import Linear
+from dtu_pyomo.solvers.programme import LoadedProgramme, Solution, TimeLimitError
 
 _MOST_NODES = 50
 _PRICING_TOLERANCE = 1e-7
@@ -25,7 +25,7 @@ class Answer(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Posed:
+class MasterProblem:
     programme: Programme
     columns: Array
     """Where it has the pool's totals."""
@@ -34,18 +34,17 @@ class Posed:
     """The totals' own ranges."""
 
     @property
-    def bill_weight(self) -> float:
+    def cost_weight(self) -> float:
         return float(self.programme.cost[self.columns[-1]])
 
-    def solved_with(self, members: MatrixExtension) -> tuple[Solution, Array] | None:
+    def solved_with(self, members: Aggregate) -> tuple[Solution, Array] | None:
         """The optimum for one model of the members, and the price at which they would choose their part in it."""
-        felt = self._felt
-        tied = replace(members, tied=[None] * len(felt), ties=members.ties[felt])
-        solution = LoadedProgramme(extended(self.programme, tied, self.columns[felt].tolist())).solve()
+        programme, ties = members.tied_to(self.programme, self.columns, self._used_steps)
+        solution = LoadedProgramme(programme).solve()
         if solution is None:
             return None
         price = np.zeros(len(self.columns))
-        price[felt] = -solution.row_duals[len(self.programme.rows.lower) :][: len(felt)]
+        price[[*self._used_steps, -1]] = -solution.row_duals[ties]
         return solution, price
 
     def bound(self, answer: Answer) -> float:
@@ -60,41 +59,32 @@ class Posed:
         if known := [answer for answer in answers if answer.price.any()]:
             prices = np.array([answer.price / np.abs(answer.price).max() for answer in known])
             least = (prices * [answer.totals for answer in known]).sum(axis=1) - _PRICING_TOLERANCE
-            picked = sparse.identity(len(self.programme.cost), format="csr")[self.columns]
-            loaded.add_rows(Rows(sparse.csr_matrix(prices) @ picked, least, np.full(len(least), np.inf)))
+            loaded.add_rows(rows_of((prices * Linear.of(self.columns)).sum(axis=1), least, np.inf))
         try:
             solution = loaded.solve(node_limit=_MOST_NODES)
         except TimeLimitError:
             return -np.inf
         return solution.bound if solution else -np.inf
 
-    def relaxed(self) -> "Posed":
+    def relaxed(self) -> "MasterProblem":
         return replace(self, programme=self.programme._replace(integer=None))
 
-    def elastic(self) -> "Posed":
-        """The programme for how near the totals can come to meeting the constraints, in shares of their ranges."""
-        old, felt = self.programme, self._felt
-        count, totals = len(old.cost), len(self.columns)
-        picked, free = (
-            sparse.identity(size, format="csr")[rows] for size, rows in ((count, self.columns[felt]), (totals, felt))
-        )
-        ranges = sparse.diags((self.most - self.least)[felt])
-        matrix = sparse.bmat([[old.rows.matrix, None, None, None], [picked, -free, ranges, -ranges]])
-        zeros, slacks = np.zeros(len(felt)), np.ones(2 * len(felt))
-        programme = Programme(
-            np.r_[np.zeros(count + totals), slacks],
-            np.r_[old.lower, self.least, 0 * slacks],
-            np.r_[old.upper, self.most, np.inf * slacks],
-            Rows(matrix, np.r_[old.rows.lower, zeros], np.r_[old.rows.upper, zeros]),
-        )
-        return replace(self, programme=programme, columns=count + np.arange(totals))
+    def elastic(self) -> "MasterProblem":
+        """Phase one: minimise how far the pool's power is from any that meets the constraints."""
+        builder, steps = ProgrammeBuilder(), self._used_steps
+        wanted = builder.include("problem", self.programme, weight=0)[self.columns[steps]]
+        totals = builder.columns("totals", self.columns.shape, self.least, self.most)
+        distance = builder.columns("distance", (2, len(steps)), 0)
+        builder.rows("near", wanted - totals[steps] + distance[0] - distance[1], 0, 0)
+        builder.minimise(distance)
+        return replace(self, programme=builder.programme(), columns=totals.numbers)
 
     @cached_property
-    def _felt(self) -> Array:
-        """The totals that it depends on. The others have no price, and leaving them out saves most of the time."""
-        programme, columns = self.programme, self.columns
+    def _used_steps(self) -> Array:
+        """The steps whose power it depends on. The others have no price, and leaving them out saves time."""
+        programme, columns = self.programme, self.columns[:-1]
         in_a_row = programme.rows.matrix.getnnz(axis=0)[columns] > 0
-        bounded = (programme.lower[columns] > self.least) | (programme.upper[columns] < self.most)
+        bounded = (programme.lower[columns] > 0) | (programme.upper[columns] < 1)
         return np.flatnonzero(in_a_row | bounded | (programme.cost[columns] != 0))
 
     @cached_property

@@ -1,0 +1,23 @@
+"""A way to run a plant, or a pool of them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from dtu_pyomo.core.arrays import Array
+
+
+@dataclass(frozen=True)
+class Schedule:
+    u: Array
+    """Normalised power in each step."""
+    bill: float
+    net_cost: float
+    """What the optimisers minimise, and what profit is measured on."""
+    temperature_c: Array | None = None
+    """At each step's end, from the replay. A pool has none."""
+    members: tuple["Schedule", ...] = ()
+
+    @property
+    def parts(self) -> Sequence["Schedule"]:
+        """One for each plant: a pool's members, or a building's own."""
+        return self.members or (self,)
