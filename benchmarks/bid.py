@@ -2,10 +2,9 @@
 
 import time
 
-import numpy as np
 from measure import heading, pin_solver, row, timed
 from rival_listing import best_profit
-from synthetic import MODELS
+from synthetic import MODELS, half_hourly, random_day
 
 import dtu_pyomo as dtu
 from dtu_pyomo.bidding.search import best_offer
@@ -14,41 +13,6 @@ from dtu_pyomo.problems.solving import solve_reference
 from dtu_pyomo.scenario.scenario import inputs_of
 
 DAYS = 20
-
-
-def random_day(seed):
-    """A synthetic two-node building over 24 hours, heated or cooled, in either direction, with one to three blocks."""
-    random, hours = np.random.default_rng(seed), np.arange(48) / 2
-    draw, side = random.uniform, -1 if seed % 2 else 1
-    daily = [np.sin((hours + draw(0, 24)) * np.pi / 12) for _ in range(2)]
-    nodes = {"air": draw(1, 8), "mass": draw(15, 100)}
-    return dtu.Scenario(
-        horizon={"duration_min": 1440, "step_min": 15},
-        building={
-            "model": "rc_network",
-            "mode": "heating" if seed % 2 else "cooling",
-            "max_power_kw": draw(10, 16),
-            "cop": 3,
-            "controlled": "air",
-            "nodes": {name: {"capacity_kwh_per_k": size, "initial_temperature_c": 21} for name, size in nodes.items()},
-            "links": [
-                {"between": ["air", "outdoor"], "conductance_kw_per_k": 1},
-                {"between": ["air", "mass"], "conductance_kw_per_k": draw(1, 8)},
-            ],
-        },
-        weather={"outdoor_c": half_hourly(21 + side * draw(9, 16) + 3 * daily[0])},
-        limits={"min_c": 19, "max_c": 23, "final_c": 21},
-        market={
-            "direction": "turn_down" if seed % 4 >= 2 else "turn_up",
-            "electricity_price": half_hourly(15 + 8 * daily[1] + random.normal(0, 2, 48)),
-            "utilisation_payment": draw(5, 40),
-        },
-        bid={"min_kw": 1, "min_block_min": 60, "max_blocks": 1 + seed % 3},
-    )
-
-
-def half_hourly(values):
-    return {"values": np.round(values, 2).tolist(), "every_min": 30}
 
 
 def cpu_timed(scenario):

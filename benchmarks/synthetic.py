@@ -1,4 +1,4 @@
-"""Seeded synthetic fleets and logs."""
+"""Seeded synthetic buildings, days, fleets and logs."""
 
 import json
 import shutil
@@ -11,6 +11,78 @@ from scipy.signal import cont2discrete, dlsim
 import dtu_pyomo as dtu
 
 MODELS = Path(__file__).parents[1] / "models"
+
+
+def network(seed):
+    """A synthetic building with light air and one or two masses, over 8 to 48 steps of varying prices."""
+    random = np.random.default_rng(seed)
+
+    def spread(low, high):
+        return float(np.exp(random.uniform(np.log(low), np.log(high))))
+
+    steps, step_min = int(random.choice([8, 16, 24, 32, 48])), int(random.choice([10, 15, 30]))
+    mode, side = ("heating", -1) if random.random() < 0.5 else ("cooling", 1)
+    loss_kw_per_k, half_band_k, away_k = spread(0.15, 20), random.uniform(1, 3), random.uniform(8, 18)
+    hours = {"air": spread(0.5, 8)} | {name: spread(15, 100) for name in ("mass", "slab")[: 1 + seed % 2]}
+    links = {"outdoor": 1} | {name: spread(1, 8) for name in list(hours)[1:]}
+    phase = 2 * np.pi * (np.arange(steps) * step_min / 1440 + random.random())
+    prices = 15 + 8 * np.sin(phase) + random.normal(0, 2, steps)
+    return dtu.Scenario(
+        horizon={"duration_min": steps * step_min, "step_min": step_min},
+        building={
+            "model": "rc_network",
+            "mode": mode,
+            "max_power_kw": loss_kw_per_k * away_k / 3 * spread(1.5, 3.5),
+            "cop": 3,
+            "controlled": "air",
+            "nodes": {
+                name: {"capacity_kwh_per_k": loss_kw_per_k * h, "initial_temperature_c": 21}
+                for name, h in hours.items()
+            },
+            "links": [
+                {"between": ["air", name], "conductance_kw_per_k": loss_kw_per_k * times}
+                for name, times in links.items()
+            ],
+        },
+        weather={"outdoor_c": 21 + side * away_k},
+        limits={"min_c": 21 - half_band_k, "max_c": 21 + half_band_k, "final_c": 21},
+        market={
+            "direction": "turn_up" if random.random() < 0.5 else "turn_down",
+            "electricity_price": {"values": prices.round(2).tolist(), "every_min": step_min},
+            "utilisation_payment": spread(4, 60),
+        },
+    )
+
+
+def random_day(seed):
+    """A synthetic two-node building over 24 hours, heated or cooled, in either direction, with one to three blocks."""
+    random, hours = np.random.default_rng(seed), np.arange(48) / 2
+    draw, side = random.uniform, -1 if seed % 2 else 1
+    daily = [np.sin((hours + draw(0, 24)) * np.pi / 12) for _ in range(2)]
+    nodes = {"air": draw(1, 8), "mass": draw(15, 100)}
+    return dtu.Scenario(
+        horizon={"duration_min": 1440, "step_min": 15},
+        building={
+            "model": "rc_network",
+            "mode": "heating" if seed % 2 else "cooling",
+            "max_power_kw": draw(10, 16),
+            "cop": 3,
+            "controlled": "air",
+            "nodes": {name: {"capacity_kwh_per_k": size, "initial_temperature_c": 21} for name, size in nodes.items()},
+            "links": [
+                {"between": ["air", "outdoor"], "conductance_kw_per_k": 1},
+                {"between": ["air", "mass"], "conductance_kw_per_k": draw(1, 8)},
+            ],
+        },
+        weather={"outdoor_c": half_hourly(21 + side * draw(9, 16) + 3 * daily[0])},
+        limits={"min_c": 19, "max_c": 23, "final_c": 21},
+        market={
+            "direction": "turn_down" if seed % 4 >= 2 else "turn_up",
+            "electricity_price": half_hourly(15 + 8 * daily[1] + random.normal(0, 2, 48)),
+            "utilisation_payment": draw(5, 40),
+        },
+        bid={"min_kw": 1, "min_block_min": 60, "max_blocks": 1 + seed % 3},
+    )
 
 
 def fleet(folder, count, seed=0, step_min=5):
@@ -50,9 +122,9 @@ def homes(folder, count, seed=0, step_min=30):
     return dtu.Scenario(
         members=_table(Path(folder) / f"homes-{count}-{seed}-{step_min}", buildings),
         horizon={"duration_min": 480, "step_min": step_min},
-        weather={"outdoor_c": _half_hourly(4 + 3 * np.sin(hours * np.pi / 12))},
+        weather={"outdoor_c": half_hourly(4 + 3 * np.sin(hours * np.pi / 12))},
         limits={"min_c": 19, "max_c": 22, "final_c": 20},
-        market={"direction": "turn_down", "utilisation_payment": 30, "electricity_price": _half_hourly(prices)},
+        market={"direction": "turn_down", "utilisation_payment": 30, "electricity_price": half_hourly(prices)},
         bid={"min_kw": 0.1 * count, "min_block_min": 60, "max_blocks": 2},
     )
 
@@ -68,7 +140,7 @@ def random_pool(folder, seed, count=None):
     total_kw = sum(building["max_power_kw"] for building in buildings)
     market = {
         "direction": "turn_down" if seed % 4 >= 2 else "turn_up",
-        "electricity_price": _half_hourly(10 + random.choice([0, 3]) * random.normal(size=periods)),
+        "electricity_price": half_hourly(10 + random.choice([0, 3]) * random.normal(size=periods)),
         "utilisation_payment": draw(4, 25),
         "notice_min": [None, None, None, 60][random.integers(4)],
         "call_probability": [1, 1, 1, 0.4][random.integers(4)],
@@ -132,7 +204,7 @@ def _table(folder, buildings):
     return folder / "members.csv"
 
 
-def _half_hourly(values):
+def half_hourly(values):
     return {"values": np.round(values, 2).tolist(), "every_min": 30}
 
 
