@@ -104,8 +104,8 @@ def test_a_save_that_is_killed_half_way_leaves_the_earlier_plan(saved, plan, ful
 @pytest.mark.parametrize(
     ("name", "old", "new", "expected"),
     [
-        ("summary.json", '"format": 2', '"format": 3', "upgrade dtu-pyomo"),
-        ("inputs.json", '"format": 2', '"format": 7', "format 7"),
+        ("summary.json", '"format": 3', '"format": 4', "upgrade dtu-pyomo"),
+        ("inputs.json", '"format": 3', '"format": 7', "format 7"),
         ("summary.json", '"currency"', '"money"', "currency: missing"),
         ("schedule.csv", "\n0.0,5.0,3", "\n0.0,5.0,4", "does not add up"),
         ("schedule.csv", "reference_kw", "kw", "missing"),
