@@ -1,7 +1,19 @@
 """What `control` tells a plant."""
 
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import dataclass
+from typing import TypedDict, cast
+
+
+class OrderSummary(TypedDict):
+    """An order as `control` prints it. `Order` describes each key."""
+
+    setpoint_c: float
+    min_kw: float
+    max_kw: float
+    until_min: float
+    until: str | None
+    shortfall_kwh: float
+    warnings: list[str]
 
 
 @dataclass(frozen=True, repr=False)
@@ -22,8 +34,8 @@ class Order:
     """Why this is only a safe set-point, if it is. The last warning says the same."""
 
     @property
-    def summary(self) -> dict[str, Any]:
-        return {name: value for name, value in asdict(self).items() if name != "fallback"}
+    def summary(self) -> OrderSummary:
+        return cast(OrderSummary, {name: getattr(self, name) for name in OrderSummary.__annotations__})
 
     def __repr__(self) -> str:
         until = self.until or f"minute {self.until_min:g}"

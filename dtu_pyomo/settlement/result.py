@@ -2,7 +2,7 @@
 
 import os
 from dataclasses import dataclass
-from typing import Any
+from typing import NotRequired, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -19,11 +19,27 @@ from dtu_pyomo.settlement.rules import RULES
 File = str | os.PathLike[str]
 
 
+class SettlementSummary(TypedDict):
+    """settlement.json. Money is in the currency's major unit."""
+
+    payment: float
+    instructed_kwh: float
+    delivered_kwh: float
+    moved_kwh: NotRequired[float]
+    """From the plant's own reference, where the baseline is another."""
+    availability_payment: float
+    currency: str
+    rule: str
+    baseline: str
+    notes: list[str]
+    warnings: list[str]
+
+
 @dataclass(frozen=True, eq=False)
 class Settlement:
     """What a called plan is paid by the meter: the totals, and the working for each period."""
 
-    summary: dict[str, Any]
+    summary: SettlementSummary
     table: pd.DataFrame
     """A row for each period with a call."""
     members: pd.DataFrame | None = None
@@ -64,11 +80,10 @@ def settlement_of(
     _note_prices(contract, plan.scenario.market.price_unit, notes)
     if "moved_kwh" in table:
         _warn_of_unearned_pay(table, currency, notes)
-    summary = {
+    summary: SettlementSummary = {
         "payment": float(table.payment.sum()) + availability,
         "instructed_kwh": float(table.instructed_kwh.sum()),
         "delivered_kwh": float(table.delivered_kwh.sum()),
-        **({"moved_kwh": float(table.moved_kwh.sum())} if "moved_kwh" in table else {}),
         "availability_payment": availability,
         "currency": currency,
         "rule": rule,
@@ -76,6 +91,8 @@ def settlement_of(
         "notes": notes.files,
         "warnings": notes.warnings,
     }
+    if "moved_kwh" in table:
+        summary["moved_kwh"] = float(table.moved_kwh.sum())
     return Settlement(summary, with_starts(table, contract.grid))
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypedDict, cast
 
 import numpy as np
 import pandas as pd
@@ -12,7 +12,7 @@ from dtu_pyomo.core.units import price_unit
 from dtu_pyomo.daily.round import Trade, outside_k
 from dtu_pyomo.plant.terms import money_per_kwh
 from dtu_pyomo.report import text
-from dtu_pyomo.studies.backtesting.daily import Setting
+from dtu_pyomo.studies.backtesting.daily import BacktestOptions
 from dtu_pyomo.studies.backtesting.season import Season
 from dtu_pyomo.studies.backtesting.site import Site
 
@@ -23,6 +23,48 @@ _HALF_A_PENNY = 0.005
 
 PREFIXES = {"thermostat": "thermostat_", "reference": "reference_", "called": ""}
 """Of each run's columns and keys."""
+
+
+class BacktestSummary(TypedDict):
+    """backtest.json. Keys with no prefix are the called run's, and money is in the currency's major unit."""
+
+    name: str
+    days: int
+    thermostat_cost: float
+    cost: float
+    payment: float
+    saving: float
+    called_kwh: float
+    delivered_kwh: float
+    kelvin_hours: float
+    failed_days: int
+    reference_cost: float
+    thermostat_kelvin_hours: float
+    reference_kelvin_hours: float
+    bid_kwh: float
+    moved_kwh: float
+    thermostat_energy_kwh: float
+    thermostat_mean_c: float
+    thermostat_coldest_c: float
+    thermostat_warmest_c: float
+    reference_energy_kwh: float
+    reference_mean_c: float
+    reference_coldest_c: float
+    reference_warmest_c: float
+    energy_kwh: float
+    mean_c: float
+    coldest_c: float
+    warmest_c: float
+    shifting_saving: float
+    bid_days: int
+    called_days: int
+    start: str | None
+    currency: str
+    rule: str
+    seed: int
+    notes: list[str]
+    files_read: list[str]
+    warnings: list[str]
 
 
 class Runs(NamedTuple):
@@ -61,7 +103,7 @@ def table_of(season: Season, runs: Runs, trades: Sequence[Trade]) -> pd.DataFram
     return table.round(9).assign(reason=traded.reason)
 
 
-def summary_of(season: Season, setting: Setting, table: pd.DataFrame) -> dict[str, Any]:
+def summary_of(season: Season, options: BacktestOptions, table: pd.DataFrame) -> BacktestSummary:
     config = season.config
     headline = ("thermostat_cost", "cost", "payment", "saving", "called_kwh", "delivered_kwh", "kelvin_hours")
     others = ("reference_cost", "thermostat_kelvin_hours", "reference_kelvin_hours", "bid_kwh", "moved_kwh")
@@ -80,10 +122,10 @@ def summary_of(season: Season, setting: Setting, table: pd.DataFrame) -> dict[st
         "called_days": int((table.called_kwh > 0).sum()),
         "start": table.start[0] if "start" in table else None,
         "currency": price_unit(config.market.price_unit).currency,
-        "rule": setting.rule,
-        "seed": setting.seed,
+        "rule": options.rule,
+        "seed": options.seed,
     }
-    summary["notes"] = [*_comfort_notes(summary, config.building.mode), *_setting_notes(season, setting)]
+    summary["notes"] = [*_comfort_notes(summary, config.building.mode), *_assumption_notes(season, options)]
     summary["files_read"] = list(dict.fromkeys(season.notes.files))
     summary["warnings"] = list(dict.fromkeys(season.notes.warnings))
     if summary["delivered_kwh"] > 2 * max(summary["moved_kwh"], 0):
@@ -96,7 +138,7 @@ def summary_of(season: Season, setting: Setting, table: pd.DataFrame) -> dict[st
             f"{failed} of {len(table)} days could not be planned, and ran on the thermostat; backtest.csv has each "
             f"reason. The first: {table.reason.dropna().iloc[0]}"
         )
-    return summary
+    return cast(BacktestSummary, summary)
 
 
 def _comfort_notes(summary: dict[str, Any], mode: str) -> list[str]:
@@ -120,18 +162,18 @@ def _comfort_notes(summary: dict[str, Any], mode: str) -> list[str]:
     return notes
 
 
-def _setting_notes(season: Season, setting: Setting) -> list[str]:
-    if setting.exact:
+def _assumption_notes(season: Season, options: BacktestOptions) -> list[str]:
+    if options.exact:
         truth = "The model is taken as the truth and forecasts as perfect, which flatters the result; see --actual."
-    elif not setting.forecast_errors:
+    elif not options.forecast_errors:
         truth = "The actual building ran under `control`. Forecasts are perfect, which flatters the result."
-    elif not setting.actual:
+    elif not options.actual:
         truth = "Forecasts had errors. The model is taken as the truth, which flatters the result."
     else:
         truth = "The actual building ran under `control`, and forecasts had errors."
     if season.config.bid is None:
         return [truth, "The config has no `bid`, so there are no calls."]
-    if setting.calls_file:
-        return [truth, f"Calls are those of {setting.calls_file}, cut to each day's bid."]
+    if options.calls_file:
+        return [truth, f"Calls are those of {options.calls_file}, cut to each day's bid."]
     chance = season.config.market.call_probability
-    return [truth, f"Each day's whole bid is called with a chance of {100 * chance:g}% (seed {setting.seed})."]
+    return [truth, f"Each day's whole bid is called with a chance of {100 * chance:g}% (seed {options.seed})."]

@@ -24,7 +24,7 @@ from dtu_pyomo.settlement.rules import RULES
 from dtu_pyomo.solvers.ipopt import fallback_warnings, find_ipopt
 from dtu_pyomo.studies.backtesting.accounts import Runs, summary_of, table_of
 from dtu_pyomo.studies.backtesting.calls import DrawnCalls, RecordedCalls
-from dtu_pyomo.studies.backtesting.daily import Operator, Setting
+from dtu_pyomo.studies.backtesting.daily import BacktestOptions, Operator
 from dtu_pyomo.studies.backtesting.forecast import RollingBl01, deviations_of, misforecast
 from dtu_pyomo.studies.backtesting.result import Backtest
 from dtu_pyomo.studies.backtesting.season import Season
@@ -80,19 +80,19 @@ def backtest(
     errors = for_errors.standard_normal((days, 3)) * deviations_of(config)
     hints = Hints.for_own_records(season.grid, timezone, date_order, where=where)
     called = DrawnCalls.of(season, for_calls) if calls is None else RecordedCalls.of(season, calls, unit_id, hints)
-    setting = Setting(actual is not None, bool(errors.any()), Path(calls).name if calls else None, seed, rule)
+    options = BacktestOptions(actual is not None, bool(errors.any()), Path(calls).name if calls else None, seed, rule)
 
     scenario = started(scenario)
     building = inputs_of(scenario).config.building if actual is None else truth.config.building
     runs = Runs(*(Site(truth, equations_of(building).initial_c) for _ in Runs._fields))
     bl01 = RollingBl01(season, season.bl01) if season.bl01 and config.bid else None
-    bidder = Operator(scenario, runs.called, setting, called.on, bl01) if config.bid else None
+    bidder = Operator(scenario, runs.called, options, called.on, bl01) if config.bid else None
     if bidder is None:
         runs = runs._replace(called=runs.reference)
-    shifter = Operator(scenario, runs.reference, setting)
+    shifter = Operator(scenario, runs.reference, options)
     trades = _run(season, truth, errors, runs.thermostat, shifter, bidder, progress)
     table = table_of(season, runs, trades)
-    return Backtest(summary_of(season, setting, table), table)
+    return Backtest(summary_of(season, options, table), table)
 
 
 def _run(
@@ -115,7 +115,7 @@ def _run(
             continue
         plan = bidder.plan(day, forecast)
         # From the same state the two have the same reference.
-        alike = not bidder.setting.actual and bidder.site.apart_k(shifter.site) < _SAME_STATE_K
+        alike = not bidder.options.actual and bidder.site.apart_k(shifter.site) < _SAME_STATE_K
         shifted = shifter.run(day, today, plan if alike and isinstance(plan, Plan) else shifter.plan(day, forecast))
         trade = bidder.run(day, today, plan)
         if shifted.reason and not trade.reason:

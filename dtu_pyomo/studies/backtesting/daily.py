@@ -24,7 +24,7 @@ from dtu_pyomo.thermal.buildings import equations_of
 
 
 @dataclass(frozen=True)
-class Setting:
+class BacktestOptions:
     """How a backtest was asked for."""
 
     actual: bool
@@ -46,7 +46,7 @@ class Operator:
     scenario: Scenario
     """The first day's, with its history taken in."""
     site: Site
-    setting: Setting
+    options: BacktestOptions
     calls_on: Callable[[Day, list[BlockRecord]], list[Called]] | None = None
     """None for a site that does not bid."""
     bl01: RollingBl01 | None = None
@@ -76,7 +76,7 @@ class Operator:
         if faults := resolve({"horizon": forecast.horizon, "bid": rules}).faults:
             raise source_of(self.scenario).error(faults)
         log = None
-        if not self.setting.actual:  # the model is the truth, so its state is known
+        if not self.options.actual:  # the model is the truth, so its state is known
             building = with_start(building, self.site.state_c)
         elif day.number and self.site.grid.start_s is not None:
             log = self.site.log(max(day.steps.start - round(HISTORY_MIN / self.site.grid.step_min), 0))
@@ -89,7 +89,7 @@ class Operator:
     def _trade(self, day: Day, today: TrueDay, plan: Plan) -> Trade:
         bid = plan.summary["bid"]
         calls = self.calls_on(day, bid["blocks"]) if bid and self.calls_on else []
-        trade = Trade.agreed(plan, calls, self.setting.rule) if self.calls_on else Trade()
+        trade = Trade.agreed(plan, calls, self.options.rule) if self.calls_on else Trade()
         try:
             if calls:
                 plan = self._await_call(day, today, plan, calls)
@@ -100,7 +100,7 @@ class Operator:
 
     def _settled(self, day: Day, plan: Plan, trade: Trade) -> Trade:
         metered_kw = self.site.power_kw[day.horizon.start : day.horizon.stop]
-        return trade.settled(settle_power(plan, metered_kw, self.setting.rule))
+        return trade.settled(settle_power(plan, metered_kw, self.options.rule))
 
     def _await_call(self, day: Day, today: TrueDay, plan: Plan, calls: list[Called]) -> Plan:
         """Run the uncalled plan until the notice comes, and return the called one."""
@@ -109,14 +109,14 @@ class Operator:
         terms = TradingTerms.of(inputs_of(plan.scenario).config, self.site.max_power_kw, today.cap)
         step = terms.notice_step(calls[0]["start_min"])
         self._follow(day, today, plan, day.horizon.start + step)
-        return take_calls(plan, calls, step, None if self.setting.exact else float(self.site.indoor_c[self.site.now]))
+        return take_calls(plan, calls, step, None if self.options.exact else float(self.site.indoor_c[self.site.now]))
 
     def _follow(self, day: Day, today: TrueDay, plan: Plan, until: int) -> None:
         site, first = self.site, day.horizon.start
         steps, is_called = slice(site.now - first, until - first), plan.summary["delivery"] is not None
-        if is_called and self.setting.exact:
+        if is_called and self.options.exact:
             site.run_schedule(today, plan.schedule.delivery_kw.to_numpy()[steps])
-        elif not (is_called or self.setting.actual):
+        elif not (is_called or self.options.actual):
             site.run(today, uncalled_setpoints_c(plan)[steps])
         while site.now < until:
             order = control(plan, site.log(first))

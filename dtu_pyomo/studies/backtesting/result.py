@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
@@ -14,7 +15,7 @@ from dtu_pyomo.core.storage import Bundle
 from dtu_pyomo.report import text
 from dtu_pyomo.report.charts import BLUE, GREEN, GREY, PURPLE, VERMILION, Axis, Chart, Shade, Trace
 from dtu_pyomo.report.tables import as_csv
-from dtu_pyomo.studies.backtesting.accounts import PREFIXES
+from dtu_pyomo.studies.backtesting.accounts import PREFIXES, BacktestSummary
 
 if TYPE_CHECKING:
     from dtu_pyomo.report.plots import Picture
@@ -33,7 +34,7 @@ class Backtest:
         table: A row a day.
     """
 
-    summary: dict[str, Any]
+    summary: BacktestSummary
     table: pd.DataFrame
 
     def plot(self) -> "Picture":
@@ -104,7 +105,7 @@ class Backtest:
 
     def _runs(self) -> dict[str, dict[str, str]]:
         """The three side by side, as they are read."""
-        summary = self.summary
+        summary: Mapping[str, Any] = self.summary
         return {
             _RUNS[run][0]: {
                 "Bill": self._money(summary[f"{prefix}cost"]),
