@@ -10,7 +10,7 @@ import numpy as np
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.dates import LONDON, moment
 from dtu_pyomo.core.grid import DAY_MIN, PERIOD_MIN, Grid
-from dtu_pyomo.core.stairs import Stairs
+from dtu_pyomo.core.step_function import StepFunction
 
 HISTORY_DAYS = 60
 HISTORY_MIN = (HISTORY_DAYS + 3) * DAY_MIN
@@ -27,16 +27,16 @@ _PERIODS = {48: np.arange(48), 46: np.r_[0:2, 4:48], 50: np.r_[0:2, 0:2, 2:48]}
 class Bl01:
     """One meter's baseline. Its days and periods follow British clock time, whatever zone the plan is in."""
 
-    def __init__(self, meter_kw: Stairs, grid: Grid, event_days: Collection[date]) -> None:
+    def __init__(self, meter_kw: StepFunction, grid: Grid, event_days: Collection[date]) -> None:
         self._meter_kw, self._grid, self._event_days = meter_kw, grid, event_days
         self.days_used: dict[date, list[date]] = {}
         """For each day asked for, the days that were averaged: none if there were too few."""
 
-    def baseline_kw(self, start_min: float, end_min: float) -> Stairs:
+    def baseline_kw(self, start_min: float, end_min: float) -> StepFunction:
         """The baseline of every day between two minutes. It is unknown on a day with too little history."""
         days = settlement_days(self._grid, start_min, end_min)
         edges_min = np.unique(np.concatenate([self._edges_min(day) for day in days]))
-        return Stairs(edges_min, np.concatenate([self._day_kw(day) for day in days]))
+        return StepFunction(edges_min, np.concatenate([self._day_kw(day) for day in days]))
 
     def in_day_adjustment_kw(self, first_period_min: float) -> float | None:
         """Meter less baseline, over the 3 hours that end an hour before. None if any of it is missing."""

@@ -21,20 +21,20 @@ from dtu_pyomo.core.dates import parse_date
 from dtu_pyomo.core.errors import InputError
 from dtu_pyomo.core.grid import PERIOD_MIN, Grid, divides
 from dtu_pyomo.core.notes import Notes
-from dtu_pyomo.core.stairs import Stairs
+from dtu_pyomo.core.step_function import StepFunction
 from dtu_pyomo.readers.columns import hints_of
 from dtu_pyomo.readers.exports import read_net_meter
 from dtu_pyomo.readers.meter import read_days
 
 
-def meter_history(given: Bl01Meter, grid: Grid, plant_kw: float, notes: Notes) -> tuple[Stairs, set[date]]:
+def meter_history(given: Bl01Meter, grid: Grid, plant_kw: float, notes: Notes) -> tuple[StepFunction, set[date]]:
     """The meter's power before the horizon, and the event days."""
     if grid.start_s is None:
         raise InputError("BL01 is the mean of earlier days, so it needs a dated horizon; set horizon.start.")
     hints = hints_of(given, grid, own_records=True)
     meter = read_net_meter(Path(given.bl01), hints, notes, given.column, given.unit, plant_kw=plant_kw)
     days = read_days(Path(given.event_days), hints) if isinstance(given.event_days, str) else dates_in(given.event_days)
-    return meter.stairs(-HISTORY_MIN, 0), days
+    return meter.step_function(-HISTORY_MIN, 0), days
 
 
 def dates_in(texts: Iterable[str]) -> set[date]:

@@ -48,7 +48,7 @@ def at_any_time(value: object, grid: Grid, edges_min: Array) -> Array:
     if isinstance(value, Weekly):
         assert grid.start_s is not None
         span = Grid(edges_min[-1] - edges_min[0], 1, grid.zone, grid.start_s + 60 * edges_min[0])
-        return value.stairs(span).on_steps(edges_min - edges_min[0])
+        return value.step_function(span).on_steps(edges_min - edges_min[0])
     if isinstance(value, Values):
         middles_min = (edges_min[:-1] + edges_min[1:]) / 2 % DAY_MIN
         return np.take(value.values, (middles_min // value.every_min).astype(int), mode="clip")

@@ -12,7 +12,7 @@ from dtu_pyomo.config.section import Keyword, NonNegative, Number, Positive, Sec
 from dtu_pyomo.config.weekly import Weekly
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.grid import TINY_MIN, Grid
-from dtu_pyomo.core.stairs import Stairs
+from dtu_pyomo.core.step_function import StepFunction
 from dtu_pyomo.core.units import Quantity
 
 
@@ -139,7 +139,7 @@ PRICE = Role("price")
 def per_step(value: object, grid: Grid, tightest: np.ufunc | None = None) -> Array:
     """A number, a list of values or a weekly pattern, as one value a step."""
     if isinstance(value, Weekly):
-        return value.stairs(grid).on_steps(grid.edges_min, tightest)
+        return value.step_function(grid).on_steps(grid.edges_min, tightest)
     if not isinstance(value, Values):
         return np.full(grid.steps, value, dtype=float)
     covered_min = len(value.values) * value.every_min
@@ -148,5 +148,5 @@ def per_step(value: object, grid: Grid, tightest: np.ufunc | None = None) -> Arr
             f"{len(value.values)} values of {value.every_min:g} minutes end at {grid.label(covered_min)}, before "
             f"the horizon's {grid.duration_min:g} minutes; add values"
         )
-    stairs = Stairs(np.arange(len(value.values) + 1) * value.every_min, np.array(value.values))
-    return stairs.on_steps(grid.edges_min, tightest)
+    function = StepFunction(np.arange(len(value.values) + 1) * value.every_min, np.array(value.values))
+    return function.on_steps(grid.edges_min, tightest)

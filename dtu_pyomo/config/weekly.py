@@ -12,7 +12,7 @@ from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.dates import moment, parse_zone, split_stamp
 from dtu_pyomo.core.errors import closest, listed, quoted
 from dtu_pyomo.core.grid import DAY_MIN, Grid
-from dtu_pyomo.core.stairs import Stairs
+from dtu_pyomo.core.step_function import StepFunction
 
 DAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
 
@@ -54,7 +54,7 @@ class Weekly(Section):
                 entries[clock] = value
         return cls(weekly=days)
 
-    def stairs(self, grid: Grid) -> Stairs:
+    def step_function(self, grid: Grid) -> StepFunction:
         """Over the whole days that a dated horizon touches."""
         if grid.start_s is None:
             raise ValueError("`weekly` needs a dated horizon; set horizon.start")
@@ -70,7 +70,9 @@ class Weekly(Section):
         edges_s = np.minimum.accumulate(np.array(starts_s)[::-1])[::-1]
         lasting = np.diff(edges_s) > 0
         edges_s = np.append(edges_s[:-1][lasting], edges_s[-1])
-        return Stairs((edges_s - grid.start_s) / 60, np.array(values[:-1])[lasting])
+        return StepFunction((edges_s - grid.start_s) / 60, np.array(values[:-1])[lasting])
+
+    stairs = step_function
 
     def mean(self) -> float:
         days: list[Array] = [np.array(self._day(day)) for day in DAYS]

@@ -1,1 +1,1 @@
-"""What every room speaks: the time grid, stairs, calls, units, errors and storage."""
+"""What every room speaks: the time grid, step functions, calls, units, errors and storage."""

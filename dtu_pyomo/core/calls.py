@@ -7,7 +7,7 @@ import numpy as np
 
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.grid import TINY_MIN, Grid
-from dtu_pyomo.core.stairs import Stairs
+from dtu_pyomo.core.step_function import StepFunction
 
 _FAR_MIN = 1e6
 """Beyond either end of any horizon."""
@@ -32,10 +32,13 @@ def asked_kw(calls: Sequence[Call], grid: Grid) -> Array:
     return asked
 
 
-def as_stairs(calls: Sequence[Call]) -> Stairs:
+def as_step_function(calls: Sequence[Call]) -> StepFunction:
     """The power asked for, on the calls' own times, and 0 before, between and after them."""
     edges = [-_FAR_MIN, *(minute for call in calls for minute in call[:2]), _FAR_MIN]
-    return Stairs(np.array(edges), np.array([0, *(power for call in calls for power in (call.power_kw, 0))]))
+    return StepFunction(np.array(edges), np.array([0, *(power for call in calls for power in (call.power_kw, 0))]))
+
+
+as_stairs = as_step_function
 
 
 def call_faults(calls: Sequence[Call], names: Sequence[str], grid: Grid | None) -> Iterator[tuple[int, str]]:

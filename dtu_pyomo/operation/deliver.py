@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from dtu_pyomo.config.schema import calls_in
-from dtu_pyomo.core.calls import Call, as_blocks, as_stairs
+from dtu_pyomo.core.calls import Call, as_blocks, as_step_function
 from dtu_pyomo.core.errors import InfeasibleError, InputError
 from dtu_pyomo.core.grid import TINY_MIN, Grid
 from dtu_pyomo.core.notes import Notes
@@ -161,7 +161,7 @@ def _with_those_over(
     calls: list[Call], earlier: list[Call], now_min: float, grid: Grid
 ) -> tuple[list[Call], list[str]]:
     """What has been delivered of earlier calls is still to be settled, so it stays. The rest of them goes."""
-    new, old = as_stairs(calls), as_stairs(earlier)
+    new, old = as_step_function(calls), as_step_function(earlier)
     edges = np.unique(np.r_[new.edges_min, old.edges_min, now_min]).tolist()
     left_out = as_blocks(
         Call(start, end, float(old.at(start)) * (new.at(start) == 0)) for start, end in pairwise(edges)

@@ -96,13 +96,13 @@ def _less(imports: Intervals, exports: Intervals) -> Intervals:
         order = np.argsort(imports.start_min)[: np.count_nonzero(~np.isnan(imports.start_min))]
         first_min, last_min = imports.start_min[order[0]], np.nanmax(imports.end_min)
         edges_min = np.union1d(
-            imports.stairs(first_min, last_min).edges_min, exports.stairs(first_min, last_min).edges_min
+            imports.step_function(first_min, last_min).edges_min, exports.step_function(first_min, last_min).edges_min
         )
         at = order[np.searchsorted(imports.start_min[order], edges_min[:-1], "right") - 1]
         cells = {name: getattr(imports, name)[at] for name in ("values", "rows", "columns")}
         imports = replace(imports, start_min=edges_min[:-1], end_min=edges_min[1:], **cells)
     lengths_min = imports.end_min - imports.start_min
-    export_kw = exports.stairs(np.nanmin(imports.start_min), np.nanmax(imports.end_min))
+    export_kw = exports.step_function(np.nanmin(imports.start_min), np.nanmax(imports.end_min))
     export_kw = replace(export_kw, values=np.abs(np.nan_to_num(export_kw.values)))
     mean_kw = export_kw.integral(imports.start_min, imports.end_min) / np.where(lengths_min > 0, lengths_min, np.nan)
     return replace(imports, values=np.round(imports.values - np.nan_to_num(mean_kw), 9))

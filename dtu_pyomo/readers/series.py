@@ -15,7 +15,7 @@ from dtu_pyomo.core.dates import DAY_S
 from dtu_pyomo.core.errors import InputError, quoted
 from dtu_pyomo.core.grid import DAY_MIN, Grid, divides
 from dtu_pyomo.core.notes import Notes
-from dtu_pyomo.core.stairs import Stairs
+from dtu_pyomo.core.step_function import StepFunction
 from dtu_pyomo.core.units import parse_unit
 from dtu_pyomo.readers.columns import hints_of, read_column, table_with
 from dtu_pyomo.readers.day_rows import find_slots
@@ -53,18 +53,20 @@ def read_series(
         notes.files[-1] += f"; its first value, for {grid.label(first_min)}, holds back to the horizon's start"
     fill = None
     if given.fill is not None:
-        fill = Stairs(grid.edges_min[[0, -1]], np.array([given.fill]))
+        fill = StepFunction(grid.edges_min[[0, -1]], np.array([given.fill]))
     elif needed_min:
-        fill = Stairs(np.r_[-np.inf, np.ravel(needed_min), np.inf], np.r_[np.tile([0, np.nan], len(needed_min)), 0])
-    stairs = values.complete(0, grid.duration_min, fill)
-    own = values.stairs(0, grid.duration_min)
+        fill = StepFunction(
+            np.r_[-np.inf, np.ravel(needed_min), np.inf], np.r_[np.tile([0, np.nan], len(needed_min)), 0]
+        )
+    filled = values.complete(0, grid.duration_min, fill)
+    own = values.step_function(0, grid.duration_min)
     if np.isnan(own.values).all():
         notes.warn(
             values.table.path, f"it has no value in the horizon, so {notes.subject} is all filled in; check its dates."
         )
-    steps = (stairs.on_steps(grid.edges_min, role.tightest) + per_step(given.add, grid, role.tightest)) * given.scale
+    steps = (filled.on_steps(grid.edges_min, role.tightest) + per_step(given.add, grid, role.tightest)) * given.scale
     if given.fill is None and needed_min:  # no fee is due on a payment that does not exist
-        has_any = Stairs(own.edges_min, ~np.isnan(own.values)).on_steps(grid.edges_min, np.maximum)
+        has_any = StepFunction(own.edges_min, ~np.isnan(own.values)).on_steps(grid.edges_min, np.maximum)
         steps = np.where(has_any, steps, 0)
     return np.round(steps, 10) + 0.0
 
@@ -75,8 +77,8 @@ def read_week(given: SeriesFile, role: Role, grid: Grid, reply: list[Table] | No
         return None
     week = Grid(grid.step_min, round(7 * DAY_MIN / grid.step_min), grid.zone, grid.start_s - DAYS_BEFORE * DAY_S)
     with suppress(InputError):  # what is ambiguous over a week may be clear on the horizon
-        stairs = _read(given, role, hints_of(given, week), None, Notes(), reply).stairs(0, week.duration_min)
-        steps = stairs.at(week.edges_min[:-1] + week.step_min / 2)
+        function = _read(given, role, hints_of(given, week), None, Notes(), reply).step_function(0, week.duration_min)
+        steps = function.at(week.edges_min[:-1] + week.step_min / 2)
         days = pd.DataFrame(steps.reshape(7, -1))
         days = days.ffill().bfill() if given.fill is None else days.fillna(given.fill)
         if days.notna().all(axis=None):

@@ -10,7 +10,7 @@ from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import Call
 from dtu_pyomo.core.grid import DAY_MIN, PERIOD_MIN
 from dtu_pyomo.core.notes import Notes
-from dtu_pyomo.core.stairs import Stairs
+from dtu_pyomo.core.step_function import StepFunction
 from dtu_pyomo.report import text
 from dtu_pyomo.tables.intervals import Intervals
 
@@ -23,7 +23,7 @@ MOST_TIMES_FULL_POWER = 10
 _METERING_ERROR = 1.01
 
 
-def planned(power_kw: Stairs) -> Energy:
+def planned(power_kw: StepFunction) -> Energy:
     """A meter's interval may reach past the horizon, where the nearest step is the only forecast."""
 
     def energy(start_min: Array, end_min: Array) -> Array:
@@ -34,7 +34,9 @@ def planned(power_kw: Stairs) -> Energy:
     return energy
 
 
-def forecast(forecast_kw: Stairs, meter: Intervals, other: Intervals | None, most_kw: float, notes: Notes) -> Energy:
+def forecast(
+    forecast_kw: StepFunction, meter: Intervals, other: Intervals | None, most_kw: float, notes: Notes
+) -> Energy:
     def energy(start_min: Array, end_min: Array) -> Array:
         besides = other.known_integral(start_min, end_min) if other else 0
         plant_kw = (meter.known_integral(start_min, end_min) - besides) / (end_min - start_min)
@@ -56,7 +58,7 @@ def forecast(forecast_kw: Stairs, meter: Intervals, other: Intervals | None, mos
 def bl01(meter: Intervals, calls: Sequence[Call], event_days: set[date], in_day: bool, notes: Notes) -> Energy:
     grid, path = meter.grid, meter.table.path
     own_days = {day for call in calls for day in settlement_days(grid, call.start_min, call.end_min)}
-    method = Bl01(meter.stairs(-HISTORY_MIN, grid.duration_min + DAY_MIN), grid, event_days | own_days)
+    method = Bl01(meter.step_function(-HISTORY_MIN, grid.duration_min + DAY_MIN), grid, event_days | own_days)
 
     def energy(start_min: Array, end_min: Array) -> Array:
         expected = method.baseline_kw(start_min.min(), end_min.max()).integral(start_min, end_min)

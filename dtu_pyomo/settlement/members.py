@@ -10,7 +10,7 @@ import pandas as pd
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import InputError, listed
 from dtu_pyomo.core.notes import Notes
-from dtu_pyomo.core.stairs import Stairs
+from dtu_pyomo.core.step_function import StepFunction
 from dtu_pyomo.readers.columns import table_with
 from dtu_pyomo.readers.member_rows import MemberTables, by_member
 from dtu_pyomo.results.plan import Plan
@@ -109,7 +109,9 @@ def _plants(plan: Plan, contract: Contract) -> dict[str, MeteredPlant]:
     excess_kw = contract.forecast_kw.values - contract.reference_kw.values
     forecast_kw = reference_kw + np.outer(sizes_kw / sizes_kw.sum(), excess_kw)
     return {
-        name: MeteredPlant(sizes_kw[i], Stairs(edges_min, forecast_kw[i]), Stairs(edges_min, delivery_kw[i]))
+        name: MeteredPlant(
+            sizes_kw[i], StepFunction(edges_min, forecast_kw[i]), StepFunction(edges_min, delivery_kw[i])
+        )
         for i, name in enumerate(plan.members.name)
     }
 
@@ -142,7 +144,7 @@ def _energy(meter: Meter | None, plant: MeteredPlant, start_min: Array, end_min:
     """What was metered in each interval, and its baseline."""
     metered, baseline = np.full(len(start_min), np.nan), planned(plant.forecast_kw)(start_min, end_min)
     if meter is not None:
-        metered = meter.readings.stairs(start_min[0], end_min[-1]).integral(start_min, end_min)
+        metered = meter.readings.step_function(start_min[0], end_min[-1]).integral(start_min, end_min)
     if meter is not None and (read := ~np.isnan(metered)).any():
         expected = meter.baseline(start_min[read], end_min[read])
         baseline[read] = np.where(np.isnan(expected), metered[read], expected)

@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from dtu_pyomo.core.arrays import Array
-from dtu_pyomo.core.calls import as_stairs
+from dtu_pyomo.core.calls import as_step_function
 from dtu_pyomo.core.errors import InputError
 from dtu_pyomo.core.grid import PERIOD_MIN
 from dtu_pyomo.core.notes import Notes
-from dtu_pyomo.core.stairs import Stairs
+from dtu_pyomo.core.step_function import StepFunction
 from dtu_pyomo.readers.exports import read_net_meter
 from dtu_pyomo.settlement import measures
 from dtu_pyomo.settlement.periods import Contract
@@ -31,9 +31,9 @@ class MeteredPlant:
     """What the plan says of the plant, or the pool, behind a meter."""
 
     max_power_kw: float
-    forecast_kw: Stairs
+    forecast_kw: StepFunction
     """The market's baseline, or else the reference."""
-    delivery_kw: Stairs
+    delivery_kw: StepFunction
 
 
 @dataclass(frozen=True)
@@ -89,11 +89,11 @@ def _edges_min(meter: Intervals, contract: Contract, notes: Notes) -> Array:
     first_min, last_min = contract.grid.period_edges_min(PERIOD_MIN)[[0, -1]]
     if meter.by_change:  # its power is known at every moment
         return np.arange(first_min, last_min + 0.5)
-    called = as_stairs(contract.calls).integral(meter.start_min, meter.end_min) > 0
+    called = as_step_function(contract.calls).integral(meter.start_min, meter.end_min) > 0
     if (longest_min := (meter.end_min - meter.start_min)[called].max(initial=0)) > PERIOD_MIN + 1:
         notes.warn(
             meter.table.path,
             f"a reading of {longest_min:g} minutes is taken as steady power, which can hide a delivery; use "
             "half-hourly readings or finer.",
         )
-    return meter.stairs(first_min, last_min).edges_min
+    return meter.step_function(first_min, last_min).edges_min

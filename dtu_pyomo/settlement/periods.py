@@ -10,9 +10,9 @@ import pandas as pd
 from dtu_pyomo.config.schema import calls_in
 from dtu_pyomo.config.varying import per_step
 from dtu_pyomo.core.arrays import Array
-from dtu_pyomo.core.calls import Call, as_stairs
+from dtu_pyomo.core.calls import Call, as_step_function
 from dtu_pyomo.core.grid import PERIOD_MIN, TINY_MIN, Grid
-from dtu_pyomo.core.stairs import Stairs
+from dtu_pyomo.core.step_function import StepFunction
 from dtu_pyomo.core.units import price_unit
 from dtu_pyomo.results.plan import Plan
 from dtu_pyomo.scenario.scenario import inputs_of
@@ -29,9 +29,9 @@ class Contract:
     calls: Sequence[Call]
     accepted: Sequence[float | None]
     """Each call's own price, if it has one. Prices are in the major unit a kWh."""
-    payment: Stairs
-    reference_kw: Stairs
-    baseline_kw: Stairs | None
+    payment: StepFunction
+    reference_kw: StepFunction
+    baseline_kw: StepFunction | None
     """The market's, where it is not the reference."""
 
     @classmethod
@@ -44,20 +44,20 @@ class Contract:
             market.sign,
             calls_in(config),
             [None if price is None else price * scale for price in prices],
-            Stairs(grid.edges_min, per_step(market.utilisation_payment, grid) * scale),
-            Stairs(grid.edges_min, plan.schedule.reference_kw.to_numpy()),
-            None if market.baseline_kw is None else Stairs(grid.edges_min, per_step(market.baseline_kw, grid)),
+            StepFunction(grid.edges_min, per_step(market.utilisation_payment, grid) * scale),
+            StepFunction(grid.edges_min, plan.schedule.reference_kw.to_numpy()),
+            None if market.baseline_kw is None else StepFunction(grid.edges_min, per_step(market.baseline_kw, grid)),
         )
 
     @property
-    def asked_kw(self) -> Stairs:
-        return as_stairs(self.calls)
+    def asked_kw(self) -> StepFunction:
+        return as_step_function(self.calls)
 
     @property
-    def forecast_kw(self) -> Stairs:
+    def forecast_kw(self) -> StepFunction:
         return self.baseline_kw or self.reference_kw
 
-    def worth(self) -> Stairs:
+    def worth(self) -> StepFunction:
         """Money an hour, if all that is asked is delivered."""
         edges = np.union1d(self.asked_kw.edges_min, self.grid.edges_min)
         middles = (edges[:-1] + edges[1:]) / 2
@@ -65,7 +65,7 @@ class Contract:
         for call, price in zip(self.calls, self.accepted, strict=True):
             if price is not None:
                 prices[slice(*np.searchsorted(middles, call[:2]))] = price
-        return Stairs(edges, self.asked_kw.at(middles) * prices)
+        return StepFunction(edges, self.asked_kw.at(middles) * prices)
 
 
 def called_intervals(contract: Contract, rule: Rule, meter_edges_min: Array) -> tuple[Array, Array]:

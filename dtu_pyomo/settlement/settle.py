@@ -16,7 +16,7 @@ from dtu_pyomo.config.baseline import Bl01Values
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import InputError, listed, quoted
 from dtu_pyomo.core.notes import Notes
-from dtu_pyomo.core.stairs import Stairs
+from dtu_pyomo.core.step_function import StepFunction
 from dtu_pyomo.readers.meter import read_days
 from dtu_pyomo.report import text
 from dtu_pyomo.results.earlier import earlier_plans
@@ -99,7 +99,7 @@ def settle_power(plan: Plan, plant_kw: Array, rule: str = "dtu") -> Settlement:
     if faults := list(_choice_faults(plan, rule, "forecast")):
         raise InputError("\n".join(faults))
     edges_min = contract.grid.edges_min
-    metered, expected = map(measures.planned, (Stairs(edges_min, plant_kw), contract.forecast_kw))
+    metered, expected = map(measures.planned, (StepFunction(edges_min, plant_kw), contract.forecast_kw))
     table = settle_periods(contract, RULES[rule], edges_min, metered, expected, with_moved=True)
     return settlement_of(plan, contract, table, rule, "forecast", Notes())
 
@@ -147,7 +147,7 @@ def _metered(
     in_periods = partial(settle_periods, contract, rule, with_moved=with_moved)
     if fleet := fleet_meters(plan, metering, rule, path, other_load, notes):
         return _Metered(in_periods(fleet.edges_min, fleet.pool_metered, fleet.pool_baseline), fleet.first, fleet)
-    delivery_kw = Stairs(contract.grid.edges_min, plan.schedule.delivery_kw.to_numpy())
+    delivery_kw = StepFunction(contract.grid.edges_min, plan.schedule.delivery_kw.to_numpy())
     plant = MeteredPlant(plan.summary["max_power_kw"], contract.forecast_kw, delivery_kw)
     other = metering.other_load(other_load, plant.max_power_kw, notes) if other_load else None
     meter = metering.meter(path, plant, other, notes)
@@ -161,7 +161,9 @@ def _metered(
 def _warn_of_a_part(plan: Plan, meter: Intervals, notes: Notes) -> None:
     """On the meter of a part of the pool, the other members would count as switched off."""
     schedule, grid = plan.schedule, meter.grid
-    metered_kw = meter.stairs(0, grid.duration_min).integral(grid.edges_min[:-1], grid.edges_min[1:]) / grid.step_min
+    metered_kw = (
+        meter.step_function(0, grid.duration_min).integral(grid.edges_min[:-1], grid.edges_min[1:]) / grid.step_min
+    )
     outside = (schedule.instructed_kw == 0).to_numpy() & ~np.isnan(metered_kw)
     least_kw = np.minimum(schedule.reference_kw, schedule.delivery_kw).to_numpy()
     if metered_kw[outside].sum() < _WHOLE_POOL_SHARE * least_kw[outside].sum():

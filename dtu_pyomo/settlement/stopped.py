@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dtu_pyomo.core.arrays import Array
-from dtu_pyomo.core.calls import Call, as_stairs
+from dtu_pyomo.core.calls import Call, as_step_function
 from dtu_pyomo.core.grid import DAY_MIN
 from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.core.plausibility import Standstill, is_lively, stuck
-from dtu_pyomo.core.stairs import Stairs
+from dtu_pyomo.core.step_function import StepFunction
 from dtu_pyomo.report import text
 from dtu_pyomo.tables.intervals import Intervals
 
@@ -25,7 +25,7 @@ _OVER_PLANT, _OVER_USUAL = 1.05, 1.5
 class Expectation:
     """What a meter should show, roughly, if its plant runs the called plan."""
 
-    planned_kw: Stairs
+    planned_kw: StepFunction
     plant_kw: float
     calls: Sequence[Call]
     sign: int
@@ -33,7 +33,7 @@ class Expectation:
 
 def without_stoppages(meter: Intervals, expected: Expectation, notes: Notes) -> tuple[Intervals, float]:
     """The meter with any late reading spread back; and the minute from which it is dead, or infinity."""
-    read = meter.stairs(-2 * DAY_MIN, meter.grid.duration_min + 2 * DAY_MIN)
+    read = meter.step_function(-2 * DAY_MIN, meter.grid.duration_min + 2 * DAY_MIN)
     edges_min, read_kw = read.edges_min, read.values
     called_min = np.nan_to_num(_in_calls(expected.calls).integral(edges_min[:-1], edges_min[1:]))
     known, dead_min = np.flatnonzero(~np.isnan(read_kw)), np.inf
@@ -67,8 +67,8 @@ def without_stoppages(meter: Intervals, expected: Expectation, notes: Notes) -> 
     return meter, dead_min
 
 
-def _in_calls(calls: Sequence[Call]) -> Stairs:
-    return as_stairs([call._replace(power_kw=1) for call in calls])
+def _in_calls(calls: Sequence[Call]) -> StepFunction:
+    return as_step_function([call._replace(power_kw=1) for call in calls])
 
 
 def _catches_up(read_kw: Array, run: Standstill, plant_kw: float) -> bool:
@@ -79,7 +79,7 @@ def _catches_up(read_kw: Array, run: Standstill, plant_kw: float) -> bool:
     return bool(read_kw[run.last + 1] > max(_OVER_PLANT * plant_kw, _OVER_USUAL * highest_kw))
 
 
-def _at_odds_min(read: Stairs, run: Standstill, called_min: Array, expected: Expectation) -> float:
+def _at_odds_min(read: StepFunction, run: Standstill, called_min: Array, expected: Expectation) -> float:
     """For how long, outside the calls, a standstill is far from the plan; or beyond its horizon, the day before."""
     edges_min, plan = read.edges_min[run.first : run.last + 2], expected.planned_kw
     middles_min = (edges_min[:-1] + edges_min[1:]) / 2

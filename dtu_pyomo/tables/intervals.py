@@ -7,7 +7,7 @@ import numpy as np
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import InputError, listed, quoted
 from dtu_pyomo.core.grid import DAY_MIN, TINY_MIN, Grid
-from dtu_pyomo.core.stairs import Stairs
+from dtu_pyomo.core.step_function import StepFunction
 from dtu_pyomo.tables.hints import Hints
 from dtu_pyomo.tables.selection import label_columns, ways_to_choose
 from dtu_pyomo.tables.table import Table
@@ -111,10 +111,10 @@ class Intervals:
         assert self.hints.grid is not None
         return self.hints.grid
 
-    def stairs(self, start_min: float, end_min: float) -> Stairs:
+    def step_function(self, start_min: float, end_min: float) -> StepFunction:
         """The values between two minutes, unknown where rows are missing, blank or in conflict."""
         edges, low, high = self._range(self.values, start_min, end_min)
-        return Stairs(edges, np.where(low == high, low, np.nan))
+        return StepFunction(edges, np.where(low == high, low, np.nan))
 
     def _range(self, values: Array, start_min: float, end_min: float) -> tuple[Array, Array, Array]:
         """Edges, and between each two the least and the greatest value of any row."""
@@ -131,21 +131,23 @@ class Intervals:
             np.fmax(high[i:j], value, out=high[i:j])
         return edges, low, high
 
-    def complete(self, start_min: float, end_min: float, fill: Stairs | None = None, remedy: str = "") -> Stairs:
+    def complete(
+        self, start_min: float, end_min: float, fill: StepFunction | None = None, remedy: str = ""
+    ) -> StepFunction:
         """The same, or an error that names the first time without a value.
 
         Where `fill` is known it stands in for blanks and gaps, but never for a conflict or an unreadable row.
         `remedy` is another way to mend a gap, for the message.
         """
-        stairs = self.stairs(start_min, end_min)
-        if fill is not None and np.isnan(stairs.values).any():
-            stairs = self._filled(stairs, fill)
-        unknown = np.isnan(stairs.values) & (np.diff(stairs.edges_min) > _SLIVER_MIN)
+        function = self.step_function(start_min, end_min)
+        if fill is not None and np.isnan(function.values).any():
+            function = self._filled(function, fill)
+        unknown = np.isnan(function.values) & (np.diff(function.edges_min) > _SLIVER_MIN)
         if unknown.any():
-            raise self._no_value(float(stairs.edges_min[unknown.argmax()]), f", or {remedy}" if remedy else "")
-        return Stairs(stairs.edges_min, np.nan_to_num(stairs.values))
+            raise self._no_value(float(function.edges_min[unknown.argmax()]), f", or {remedy}" if remedy else "")
+        return StepFunction(function.edges_min, np.nan_to_num(function.values))
 
-    def _filled(self, stairs: Stairs, fill: Stairs) -> Stairs:
+    def _filled(self, function: StepFunction, fill: StepFunction) -> StepFunction:
         written = ~np.isnan(self.values)
         for i in np.flatnonzero(~written).tolist():
             written[i] = not self.table.is_blank(self.columns[i], self.rows[i])
@@ -153,15 +155,17 @@ class Intervals:
             problem = self.timeline.problems.get(int(self.rows[i]), "its end is not a time after its start; correct it")
             if "clocks" not in problem:
                 raise self.table.error(int(self.rows[i]), problem)
-        start_min, end_min = stairs.edges_min[[0, -1]]
+        start_min, end_min = function.edges_min[[0, -1]]
         edges, _, anything = self._range(written.astype(float), start_min, end_min)
         split = np.union1d(edges, np.clip(fill.edges_min, start_min, end_min))
         middles = (split[:-1] + split[1:]) / 2
-        return Stairs(split, np.where(Stairs(edges, anything).at(middles) == 1, stairs.at(middles), fill.at(middles)))
+        return StepFunction(
+            split, np.where(StepFunction(edges, anything).at(middles) == 1, function.at(middles), fill.at(middles))
+        )
 
     def known_integral(self, start_min: Array, end_min: Array) -> Array:
         """Value times minutes over each interval, or that error."""
-        totals = self.stairs(start_min.min(), end_min.max()).integral(start_min, end_min)
+        totals = self.step_function(start_min.min(), end_min.max()).integral(start_min, end_min)
         for i in np.flatnonzero(np.isnan(totals)):
             totals[i] = self.complete(start_min[i], end_min[i]).integral(start_min[i], end_min[i])
         return totals

@@ -13,7 +13,7 @@ from dtu_pyomo.config.site import Uncertainty
 from dtu_pyomo.config.varying import Values, per_step
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import InfeasibleError
-from dtu_pyomo.core.stairs import Stairs
+from dtu_pyomo.core.step_function import StepFunction
 from dtu_pyomo.daily.days import Day
 from dtu_pyomo.studies.backtesting.season import Season
 from dtu_pyomo.thermal.buildings import conditions_of, with_errors
@@ -63,10 +63,10 @@ class RollingBl01:
         """BL01 less the other load, over the day's horizon. `ran_kw` is the plant's power since the season began."""
         step_min, now = self._grid.step_min, day.steps.start
         first = max(now - round(HISTORY_MIN / step_min), 0)
-        meter_kw = Stairs(np.arange(first, now + 1) * step_min, ran_kw[first:now] + self._other_kw[first:now])
+        meter_kw = StepFunction(np.arange(first, now + 1) * step_min, ran_kw[first:now] + self._other_kw[first:now])
         if not first:
             edges_min = np.r_[self._before.edges_min[self._before.edges_min < 0], meter_kw.edges_min]
-            meter_kw = Stairs(edges_min, np.r_[self._before.at(edges_min[edges_min < 0]), meter_kw.values])
+            meter_kw = StepFunction(edges_min, np.r_[self._before.at(edges_min[edges_min < 0]), meter_kw.values])
         edges_min = np.arange(now, day.horizon.stop + 1) * step_min
         not_over: set[date] = set(settlement_days(self._grid, edges_min[0], edges_min[-1]))
         site_kw = Bl01(meter_kw, self._grid, self._event_days | not_over).baseline_kw(edges_min[0], edges_min[-1])
