@@ -83,6 +83,10 @@ class OpenAdrServer(Section):
     """The one that holds its secret."""
     token_url: Address | None = None
     """Where those are exchanged for a token, if not at `/auth/token` under `url`."""
+    scope: Text | None = None
+    """The OAuth scopes to ask for, with spaces between, if the operator needs them named."""
+    targets: Annotated[tuple[Text, ...], Field(max_length=100)] = ()
+    """Ask only for events with one of these targets. Unset, the server lists all that it has for the client."""
     payload_type: Text = "DISPATCH_SETPOINT_RELATIVE"
     """The type of payload that carries a call. With `SIMPLE`, any level above 0 is a call with no power."""
     positive: Annotated[Literal["turn_up", "turn_down"], Keyword] = "turn_up"

@@ -1,83 +1,107 @@
 """A client of an OpenADR 3.1 server, which reads one programme's events as calls."""
 
-import math
+import json
+import time
 from collections.abc import Iterator
-from datetime import timedelta
-from itertools import count
 from typing import Any
 from urllib.parse import urlencode
 
-from pydantic import TypeAdapter
-
 from dtu_pyomo.config.outside import shown
 from dtu_pyomo.config.run import OpenAdrServer
+from dtu_pyomo.connectors.openadr_events import Signal, by_priority, signals_of
 from dtu_pyomo.connectors.pages import MAX_PAGES
-from dtu_pyomo.connectors.records import Event, expecting, instant_of
+from dtu_pyomo.connectors.records import MISSHAPEN, Event, PartlyRead, expecting
 from dtu_pyomo.connectors.web import Host, WebError, secret_in
 from dtu_pyomo.core.errors import InputError, listed, quoted
-from dtu_pyomo.core.units import parse_unit
 
 PAGE_SIZE = 50
 """The most that the specification allows."""
-TIME_LIMIT_S = 10.0
+TIME_LIMIT_S = 15.0
+"""For a whole reading, with its token and all its pages."""
 
-_AT_ONCE = "0001-01-01"
-"""As a start. With a duration of nothing, it cancels."""
-_MOST_REPEATS = 10_000
-_DURATION = TypeAdapter(timedelta)
+_PROGRAM_KEPT_S = 3600
+"""An operator may make a programme again under the same name, which gives it another ID."""
 
 
 class OpenAdr:
-    """It keeps its token and the programme's ID from one reading to the next, in memory alone."""
+    """It keeps its token and the programme from one reading to the next, in memory alone."""
 
     def __init__(self, server: OpenAdrServer) -> None:
         self._server, self._url = server, server.url.rstrip("/")
         self._name = f"The OpenADR server at {shown(self._url)}"
         self._token: str | None = None
-        self._program_id: str | None = None
+        self._program: Any = None
+        self._program_until_s = self._deadline_s = 0.0
 
     def events(self, start_s: float, end_s: float) -> list[Event]:
         """Those that touch these times. Power is positive for turning up, and negative for turning down."""
-        with expecting(self._name, "a list of OpenADR events"):
-            program_id = self._program_id = self._program_id or self._find_program()
-            found = [
-                call
-                for event in self._listed("events", programID=program_id)
-                if event.get("programID", program_id) == program_id
-                for call in self._calls_in(event, start_s, end_s)
-            ]
-        return [call for call in found if call.start_s < end_s and call.end_s > start_s]
+        self._deadline_s = time.monotonic() + TIME_LIMIT_S
+        with expecting(self._name, "a list of OpenADR programmes and events"):
+            if self._program is None or time.monotonic() > self._program_until_s:
+                self._program, self._program_until_s = self._find_program(), time.monotonic() + _PROGRAM_KEPT_S
+            program_id = self._program["id"]
+            # Events that are over pile up on a server, and only a tick that is set in the past has a use for them.
+            active = {"active": "true"} if end_s > time.time() else {}
+            events = self._listed("events", programID=program_id, **active)
+            ours = [event for event in events if event.get("programID", program_id) == program_id]
+        return self._as_calls(ours, start_s, end_s)
 
-    def _find_program(self) -> str:
-        wanted = self._server.program
+    def _as_calls(self, events: list[Any], start_s: float, end_s: float) -> list[Event]:
+        signals: list[Signal] = []
+        fault = None
+        for event in events:
+            try:
+                signals += signals_of(event, self._program, self._server, start_s, end_s)
+            except (InputError, *MISSHAPEN) as error:
+                cause = (
+                    error if isinstance(error, InputError) else "its times or values are not as the standard has them"
+                )
+                fault = f"the event {quoted(event.get('eventName') or event.get('id'))} cannot be read, as {cause}"
         try:
-            programs = list(self._listed("programs"))
+            calls = by_priority(signals)
+        except InputError as error:
+            calls, fault = [], str(error)
+        if fault:
+            raise PartlyRead(f"{self._name}: {fault}; tell its operator.", calls)
+        return calls
+
+    def _find_program(self) -> Any:
+        wanted, names = self._server.program, []
+        try:
+            for program in self._listed("programs"):
+                if wanted in (program["id"], program.get("programName")):
+                    return program
+                names.append(program.get("programName"))
         except WebError as error:
-            if error.status in (403, 404):  # it does not list them to us
-                return wanted
-            raise
-        for program in programs:
-            if wanted in (program["id"], program.get("programName")):
-                return str(program["id"])
-        names = listed([program.get("programName") for program in programs]) or "none"
-        raise InputError(f"{self._name} has no programme {quoted(wanted)} for this client; it has {names}.")
+            if error.status not in (403, 404):
+                raise
+            return {"id": wanted}  # it does not list them to us
+        raise InputError(
+            f"{self._name} has no programme {quoted(wanted)} for this client; it has {listed(names) or 'none'}."
+        )
 
     def _listed(self, kind: str, **filters: str) -> Iterator[Any]:
-        for page in range(MAX_PAGES):
-            items = self._get(f"{kind}?{urlencode({**filters, 'skip': page * PAGE_SIZE, 'limit': PAGE_SIZE})}")
+        """Until a page has nothing new, since a server may give fewer than it is asked for."""
+        seen: set[str] = set()
+        skip = 0
+        for _ in range(MAX_PAGES):
+            query = filters | {"targets": self._server.targets if kind == "events" else ()}
+            items = self._get(f"{kind}?{urlencode(query | {'skip': skip, 'limit': PAGE_SIZE}, doseq=True)}")
             if not isinstance(items, list):
                 raise TypeError
-            yield from items
-            if len(items) < PAGE_SIZE:
+            new = {key: item for item in items if (key := json.dumps(item)) not in seen}
+            if not new:
                 return
-        raise InputError(
-            f"{self._name} lists over {MAX_PAGES * PAGE_SIZE:,} {kind}; ask its operator to remove old ones."
-        )
+            yield from new.values()
+            seen.update(new)
+            skip += len(items)
+        raise InputError(f"{self._name} lists over {MAX_PAGES} pages of {kind}; ask its operator to remove old ones.")
 
     def _get(self, path: str) -> Any:
         def attempt() -> Any:
             self._token = self._token or self._new_token()
-            return Host(self._url, token=self._token).request(f"{self._url}/{path}", limit_s=TIME_LIMIT_S).json()
+            host = Host(self._url, token=self._token, secret=secret_in(self._server.client_secret_env))
+            return json.loads(host.scrubbed(host.request(f"{self._url}/{path}", limit_s=self._left_s).content))
 
         try:
             return attempt()
@@ -91,73 +115,24 @@ class OpenAdr:
         server = self._server
         url, secret = server.token_url or f"{self._url}/auth/token", secret_in(server.client_secret_env)
         form = {"grant_type": "client_credentials", "client_id": secret_in(server.client_id_env)}
+        form |= {"client_secret": secret} | ({"scope": server.scope} if server.scope else {})
         try:
-            reply = Host(url, secret=secret).request(url, form=form | {"client_secret": secret}, limit_s=TIME_LIMIT_S)
+            reply = Host(url, secret=secret).request(url, form=form, limit_s=self._left_s)
         except WebError as error:
-            if error.status not in (400, 401, 403):
-                raise
-            variables = f"{server.client_id_env} and {server.client_secret_env}"
-            raise InputError(f"{self._name} refused the client ({error.status}); check {variables}.") from None
-        token = reply.json()["access_token"]
-        if not (token.isascii() and token.isprintable()):
-            raise ValueError
+            if error.status in (400, 401, 403):
+                variables = f"{server.client_id_env} and {server.client_secret_env}"
+                raise InputError(f"{self._name} refused the client ({error.status}); check {variables}.") from None
+            if error.status in (404, 405, 501):
+                raise InputError(
+                    f"{shown(url)} gives no tokens ({error.status}); check url, or set token_url."
+                ) from None
+            raise
+        with expecting(shown(url), "an access token"):
+            token = reply.json()["access_token"]
+            if not (token and token.isascii() and token.isprintable()):
+                raise ValueError
         return str(token)
 
-    def _calls_in(self, event: Any, start_s: float, end_s: float) -> Iterator[Event]:
-        kind = self._server.payload_type.upper()
-        units = {each.get("payloadType"): each.get("units") for each in event.get("payloadDescriptors") or ()}
-        for from_s, until_s, interval in _timed(event, start_s, end_s):
-            for values in (payload["values"] for payload in interval["payloads"] if payload["type"] == kind):
-                length_s = (until_s - from_s) / max(len(values), 1)  # several values share the interval equally
-                for i, value in enumerate(map(float, values)):
-                    if value:
-                        power_kw = None if kind == "SIMPLE" else self._power_kw(value, units.get(kind), length_s)
-                        yield Event(from_s + i * length_s, from_s + (i + 1) * length_s, power_kw)
-
-    def _power_kw(self, value: float, written_unit: str | None, length_s: float) -> float:
-        unit = parse_unit(written_unit or "KW")
-        if unit is None or unit.quantity not in ("power", "energy") or not math.isfinite(value):
-            raise InputError(
-                f"{self._name} sent a call of {value:g} {quoted(written_unit)}; only kW or kWh can be read."
-            )
-        power_kw = value * unit.scale * (3600 / length_s if unit.quantity == "energy" else 1)
-        return power_kw if self._server.positive == "turn_up" else -power_kw
-
-
-def _timed(event: Any, start_s: float, end_s: float) -> Iterator[tuple[float, float, Any]]:
-    """An event's intervals with their times. Its own `duration` cuts them short, or repeats them."""
-    spans = list(_in_turn(event))
-    if not (spans and event.get("duration")):
-        yield from spans
-        return
-    first_s = min(span[0] for span in spans)
-    cycle_s, last_s = max(span[1] for span in spans) - first_s, first_s + _seconds(event["duration"])
-    skipped = max(math.floor((start_s - first_s) / cycle_s), 0)
-    for turn in count(skipped):
-        if first_s + turn * cycle_s >= min(last_s, end_s) or turn > skipped + _MOST_REPEATS:
-            return
-        for from_s, until_s, interval in spans:
-            if (from_s := from_s + turn * cycle_s) < last_s:
-                yield from_s, min(until_s + turn * cycle_s, last_s), interval
-
-
-def _in_turn(event: Any) -> Iterator[tuple[float, float, Any]]:
-    """An interval with no start of its own follows the one before, and one with no duration takes the event's."""
-    usual, next_s = event.get("intervalPeriod") or {}, None
-    if usual.get("start", "").startswith(_AT_ONCE) and not _seconds(usual.get("duration") or "PT0S"):
-        return
-    for interval in event.get("intervals") or ():
-        own = interval.get("intervalPeriod") or {}
-        start = own.get("start") or (usual["start"] if next_s is None else _AT_ONCE)
-        if not (length_s := _seconds(own.get("duration") or usual["duration"])):
-            continue
-        if not start.startswith(_AT_ONCE):
-            next_s = instant_of(start)
-        elif next_s is None:
-            next_s = instant_of(event["createdDateTime"] if usual.get("start", start) == start else usual["start"])
-        yield next_s, next_s + length_s, interval
-        next_s += length_s
-
-
-def _seconds(duration: str) -> float:
-    return max(_DURATION.validate_python(duration).total_seconds(), 0)
+    @property
+    def _left_s(self) -> float:
+        return self._deadline_s - time.monotonic()
