@@ -14,6 +14,7 @@ class Request:
     query: dict
     headers: dict
     body: bytes
+    raw_query: str
 
 
 @dataclass
@@ -32,7 +33,8 @@ def serving(answer):
     class Handler(BaseHTTPRequestHandler):
         def do_GET(self):
             address, sent = urlsplit(self.path), self.rfile.read(int(self.headers.get("Content-Length", 0)))
-            server.requests.append(Request(address.path, dict(parse_qsl(address.query)), dict(self.headers), sent))
+            query = dict(parse_qsl(address.query))
+            server.requests.append(Request(address.path, query, dict(self.headers), sent, address.query))
             answered = server.answer(server.requests[-1])
             status, headers, body = answered if isinstance(answered, tuple) else (200, {}, answered)
             body = json.dumps(body) if isinstance(body, dict | list) else body
