@@ -114,7 +114,7 @@ def test_the_bid_is_the_listings_best_and_any_block_can_be_called_first(seed, ke
 
 
 @pytest.mark.parametrize("seed", [3, 8, 19])
-def test_no_ceiling_is_below_what_any_times_earn(seed):
+def test_no_optimality_cut_is_below_what_any_times_earn(seed):
     config = small_case(seed, ALL if seed > 3 else [])
     asset = asset_for(inputs_of(dtu.Scenario(**config)).config)
     reference = solve_reference(asset)
@@ -122,7 +122,7 @@ def test_no_ceiling_is_below_what_any_times_earn(seed):
     rows = [CaseProgramme(world, 1) for world in cases_of(asset, reference)]
     pricer = Pricer(choices, rows[0], FeasibilityCuts(choices, rows[0], rows[-1]))
     improve(pricer, lambda: False)
-    worlds = worlds_by_hand(config, reference.u * asset.terms.max_power_kw, asset.plant.inset_k)
+    worlds = worlds_by_hand(config, reference.u * asset.terms.max_power_kw, asset.plant.comfort_margin_k)
     listing = Listing(config["market"], config["bid"], *(World([own], [kw]) for own, kw in worlds))
     profits = {times: listing.expected_profit(times) for times in all_times(STEPS, 1, 2)}
     rounding = 2e-4 * max(profits.values())
