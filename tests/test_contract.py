@@ -56,7 +56,7 @@ KEYS = """
     url entity attribute token_env max_age_h run folder plan_before_min override_min rule fit home_assistant readings
     orders calls every_days gain holdout climate command calendar openadr program client_id_env client_secret_env
     token_url payload_type positive
-    plant takes setpoint_step setpoint_unit
+    plant takes setpoint_step setpoint_unit standby_kw price_after
 """
 
 

@@ -8,7 +8,6 @@ from dtu_pyomo.plant.margins import adverse_plants, confidence_of
 from dtu_pyomo.plant.plant import Plant
 from dtu_pyomo.plant.schedule import Schedule
 from dtu_pyomo.problems.asset import Asset
-from dtu_pyomo.thermal.tracking import track
 
 _NO_MARGINS = Uncertainty(confidence=0.5)
 
@@ -46,5 +45,5 @@ def without_margins(asset: Asset) -> Asset:
 def _holding(plant: Plant, reference: Schedule) -> Schedule:
     """An uncalled plant holds the reference's temperatures, whatever power that takes."""
     assert reference.temperature_c is not None
-    u, states_c = track(plant.exact_step, plant.initial_state_c, reference.temperature_c, plant.terms.cap)
+    u, states_c = plant.holding(reference.temperature_c)
     return plant.schedule(u, states_c[:, 0])

@@ -21,6 +21,8 @@ class BuildingSection(Section):
     """What the plant does."""
     max_power_kw: Annotated[Positive, Field(ge=1e-6)]
     """The plant's electrical power at full load."""
+    standby_kw: Annotated[Varying, Role("power", 0)] = 0.0
+    """What its fans and controls always draw, on top of `max_power_kw`. It moves no heat."""
     log: LogReading | None = None
     """How its log is read."""
     accuracy: Accuracy | None = None

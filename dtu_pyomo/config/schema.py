@@ -81,7 +81,7 @@ class Limits(Section):
     final_c: Celsius | None = None
     """At the end, at most this when cooling, and at least this when heating."""
     power_kw: Annotated[Varying | None, Role("power", 0, tightest=np.minimum)] = None
-    """A cap below the plant's own, such as the site's spare import."""
+    """A cap below the plant's own, such as the site's spare import. Standby counts towards it."""
 
     @field_validator("max_c")
     @classmethod
@@ -122,6 +122,10 @@ class Market(Section):
     """The chance that the whole bid is called. The bid maximises expected profit."""
     baseline_kw: Annotated[Baseline | None, Role("power")] = None
     """What bids and calls are measured from, if not the reference; `{bl01: meter.csv}` works out BL01."""
+    reference: Annotated[Literal["cheapest", "thermostat"], Keyword] = "cheapest"
+    """What the site runs and declares with no call: Problem 1, or `thermostat`'s set-point inside the limits."""
+    price_after: Number | None = None
+    """What electricity costs after the horizon, which gives stored heat a value. Unset, it has none."""
 
     @field_validator("price_unit")
     @classmethod

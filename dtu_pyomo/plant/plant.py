@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from dtu_pyomo.config.repeating import at_any_time
 from dtu_pyomo.config.schema import Config
 from dtu_pyomo.config.varying import per_step
 from dtu_pyomo.core.arrays import Array
@@ -15,6 +16,7 @@ from dtu_pyomo.core.units import price_unit
 from dtu_pyomo.plant.band import TOLERANCE_K, Band, Reach
 from dtu_pyomo.plant.cost import Cost
 from dtu_pyomo.plant.schedule import Schedule
+from dtu_pyomo.plant.terminal import AFTER_MIN, TerminalCost
 from dtu_pyomo.plant.terms import TradingTerms, money_per_kwh
 from dtu_pyomo.solvers.components import are_linear
 from dtu_pyomo.solvers.linear import Algebraic
@@ -22,7 +24,7 @@ from dtu_pyomo.thermal.buildings import NetworkModel, OneNodeModel, by_name, con
 from dtu_pyomo.thermal.linear import Affine, Rates, rates_of
 from dtu_pyomo.thermal.model import ThermalModel
 from dtu_pyomo.thermal.replay import Replay, replay
-from dtu_pyomo.thermal.tracking import track
+from dtu_pyomo.thermal.tracking import Tracked, track
 
 _MESH_ERROR_K = 0.005
 _MESH_ERROR_ONE_STATE_K = 0.0002
@@ -52,15 +54,17 @@ class Plant:
     gives_way: bool = False
     """Whether a limit that the plant cannot hold moves to what it can, instead of being infeasible."""
     slack_k: float = 0
+    terminal_cost: TerminalCost | None = None
 
     @classmethod
     def of(cls, config: Config) -> "Plant":
         grid, building = config.horizon.grid, equations_of(config.building)
         cap_kw = per_step(np.inf if config.limits.power_kw is None else config.limits.power_kw, grid, np.minimum)
         price, conditions = money_per_kwh(config, config.market.electricity_price), conditions_of(config, grid)
-        return cls(
+        cap = np.clip((cap_kw - per_step(config.building.standby_kw, grid)) / building.max_power_kw, 0, 1)
+        plant = cls(
             config=config,
-            terms=TradingTerms.of(config, building.max_power_kw, np.minimum(cap_kw / building.max_power_kw, 1)),
+            terms=TradingTerms.of(config, building.max_power_kw, cap),
             building=building,
             start_c=dict(building.initial_c),
             conditions=conditions,
@@ -69,6 +73,7 @@ class Plant:
             is_linear=isinstance(building, OneNodeModel | NetworkModel) or _is_linear(building, conditions),
             limits=Band.of(config),
         )
+        return plant if config.market.price_after is None else replace(plant, terminal_cost=plant._terminal_cost())
 
     def with_market_of(self, config: Config) -> "Plant":
         return replace(self, config=config, terms=TradingTerms.of(config, self.terms.max_power_kw, self.terms.cap))
@@ -144,13 +149,24 @@ class Plant:
 
     @cached_property
     def _reach(self) -> Reach:
-        start_c, (low_c, high_c) = self.initial_state_c, self.limits.ends_c()
-        coldest, warmest = (track(self.exact_step, start_c, end_c, self.terms.cap) for end_c in (low_c, high_c))
+        start_c, (coldest, warmest) = self.initial_state_c, map(self.holding, self.limits.ends_c())
         return Reach(np.r_[start_c[0], coldest.states_c[:, 0]], np.r_[start_c[0], warmest.states_c[:, 0]])
 
     @cached_property
     def rates(self) -> Rates:
         return rates_of(self.building, self.series, None if self.is_linear else self.start_c)
+
+    def holding(self, setpoints_c: Array) -> Tracked:
+        """The run under an ideal thermostat."""
+        return track(self.exact_step, self.initial_state_c, setpoints_c, self.terms.cap)
+
+    def usual_setpoints_c(self, band: Band) -> Array:
+        """`thermostat`'s, held inside a band."""
+        assert self.config.thermostat is not None
+        setpoints_c = at_any_time(
+            self.config.thermostat.setpoint_c, self.config.horizon.grid, self.grid.skipped_min + self.grid.edges_min
+        )
+        return np.clip(setpoints_c, *band.ends_c())
 
     def replay(self, u: Array) -> Replay:
         return replay(self.building, self.start_c, self.conditions, u * self.terms.max_power_kw, self.grid.step_min)
@@ -166,12 +182,15 @@ class Plant:
 
     @cached_property
     def bill(self) -> Cost:
-        return Cost(self.price * self.terms.max_power_kw * self.grid.step_h)
+        per_kw = self.price * self.grid.step_h
+        return Cost(per_kw * self.terms.max_power_kw, float(per_kw @ self.terms.standby_kw))
 
     @cached_property
     def later_cost(self) -> Cost:
         """The terminal cost: what the state at the horizon's end adds to later bills."""
-        return Cost(np.zeros(self.grid.steps))
+        if self.terminal_cost is None:
+            return Cost(np.zeros(self.grid.steps))
+        return self.terminal_cost.by_power(self.exact_step, self.initial_state_c)
 
     @cached_property
     def net_cost(self) -> Cost:
@@ -187,6 +206,19 @@ class Plant:
         """Equations 13 and 16, and 15 without its payment. A model gives its own variables, and its own net cost."""
         net_cost = self.net_cost(u) if net_cost is None else net_cost
         return net_cost / self.money_per_unit + alpha * self.grid.step_min * (u**2).sum()
+
+    def _terminal_cost(self) -> TerminalCost:
+        """It is zero where the thermostat would have left the building, or else where the cheaper limit would."""
+        config, side = self.config, 1 if self.building.mode == "heating" else -1
+        cheaper_c, dearer_c = (self.limits.min_c, self.limits.max_c)[::side]
+        usual_c, after_c = cheaper_c, np.full(len(AFTER_MIN) - 1, cheaper_c[-1])
+        if config.thermostat:
+            usual_c = self.usual_setpoints_c(self.limits)
+            after_c = at_any_time(config.thermostat.setpoint_c, self.grid, self.grid.duration_min + AFTER_MIN)
+        usual, empty, full = (self.holding(each).states_c[-1] for each in (usual_c, cheaper_c, dearer_c))
+        states_c = np.array([usual, empty, *(usual + share * (full - usual) for share in (0.25, 0.5, 0.75, 1))])
+        per_h = money_per_kwh(config, config.market.price_after)[0] * self.terms.max_power_kw
+        return TerminalCost.of(self.rates.matrix[-1], after_c, per_h, states_c)
 
     def _flat_out(self, colder: bool) -> Array:
         plant_helps = colder == (self.building.mode == "cooling")

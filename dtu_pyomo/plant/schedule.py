@@ -12,10 +12,14 @@ class Schedule:
     """Normalised power in each step."""
     bill: float
     net_cost: float
-    """What the optimisers minimise, and what profit is measured on."""
+    """The bill less the stored heat's value. It is what the optimisers minimise, and what profit is measured on."""
     temperature_c: Array | None = None
     """At each step's end, from the replay. A pool has none."""
     members: tuple["Schedule", ...] = ()
+
+    @property
+    def stored_value(self) -> float:
+        return self.bill - self.net_cost
 
     @property
     def parts(self) -> Sequence["Schedule"]:

@@ -30,6 +30,8 @@ class TradingTerms:
     max_power_kw: float
     cap: Array
     """The highest normalised power in each step."""
+    standby_kw: Array
+    """Drawn on top of that, whatever the plant does."""
     payment: Array
     availability: Array
     baseline_kw: Array | None = None
@@ -47,6 +49,7 @@ class TradingTerms:
             sign=market.sign,
             max_power_kw=max_power_kw,
             cap=cap,
+            standby_kw=per_step(config.building.standby_kw, grid),
             payment=payment,
             availability=availability,
             baseline_kw=None if market.baseline_kw is None else per_step(market.baseline_kw, grid),
@@ -59,6 +62,7 @@ class TradingTerms:
             self,
             grid=self.grid.from_step(step),
             cap=self.cap[step:],
+            standby_kw=self.standby_kw[step:],
             payment=self.payment[step:],
             availability=self.availability[step:],
             baseline_kw=None if self.baseline_kw is None else self.baseline_kw[step:],
@@ -71,10 +75,10 @@ class TradingTerms:
 
     def metered_kw(self, u: Array) -> Array:
         """What the plant's meter reads."""
-        return np.round(u * self.max_power_kw, 12)
+        return np.round(u * self.max_power_kw + self.standby_kw, 12)
 
     def normalised(self, metered_kw: Array) -> Array:
-        return metered_kw / self.max_power_kw
+        return (metered_kw - self.standby_kw) / self.max_power_kw
 
     def moved_kw(self, u: Array, origin: Array) -> Array:
         """In the market's direction."""

@@ -24,16 +24,23 @@ def solve_reference(asset: BuildingAsset) -> Schedule:
     """Margins never make a horizon infeasible: if need be, the asset gives up its comfort margin."""
     if asset.plant.comfort_margin_k:
         with suppress(InfeasibleError, SolverError):
-            return _cheapest(asset)
+            return _reference(asset)
         asset.drop_comfort_margin()
-    return _cheapest(asset)
+    return _reference(asset)
 
 
-def _cheapest(asset: BuildingAsset) -> Schedule:
-    schedule = None
+def _reference(asset: BuildingAsset) -> Schedule:
+    plant, schedule, usual = asset.plant, None, None
+    if plant.config.market.reference == "thermostat":
+        usual = plant.holding(plant.usual_setpoints_c(plant.band))
+        # A thermostat does not look ahead, so it can miss a limit that tightens. Only then is there a problem to solve.
+        schedule = plant.replayed(usual.u) if plant.is_linear and "reference" not in asset.customise else None
     while schedule is None:
         loaded = asset.load("reference")
-        loaded.pose("reference", reference.declare, asset.plant)
+        if usual is None:
+            loaded.pose("reference", reference.declare, plant)
+        else:
+            loaded.pose("reference", reference.declare_nearest, usual.states_c[:, 0])
         try:
             solved = loaded.solve()
         except SolverError as failure:  # IPOPT does not always recognise infeasibility

@@ -31,6 +31,9 @@ def faults_together(sections: Mapping[str, Any], grid: Grid) -> Iterator[Fault]:
         yield Fault(("uncertainty", "gains_kw"), remedy)
     if limits:
         yield from _limit_faults(limits, building and building.mode, grid)
+    wants_thermostat = getattr(sections.get("market"), "reference", None) == "thermostat"
+    if wants_thermostat and sections.get("thermostat", True) is None:
+        yield Fault(("market", "reference"), "is thermostat, but there is none; add `thermostat: {setpoint_c: 21}`")
     if sections.get("bid"):
         yield from _bid_faults(sections["bid"], grid)
 

@@ -110,7 +110,7 @@ def conditions_of(config: Config, grid: Grid) -> list[dict[str, float]]:
 
 def series_of(building: Building, known: dict[str, Array], sampled: Callable[[object], Array]) -> dict[str, Array]:
     """The time and the weather, with the building's own values that vary, `sampled` on the same intervals."""
-    series = dict(known)
+    series = known | {"standby_kw": sampled(building.standby_kw)}
     if isinstance(building, OneNode):
         series["off_temperature_c"] = sampled(building.off_temperature_c)
     if isinstance(building, RcNetwork):

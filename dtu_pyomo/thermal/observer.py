@@ -45,7 +45,9 @@ def settled_c(step: Affine, time_min: Array, indoor_c: Array) -> Array:
 
 def metered_u(building: Building, reading: LogReading, plant_kw: Array, series: Mapping[str, Array]) -> Array:
     """A log's power or heat, as normalised power. Without a COP, heat says nothing."""
-    return plant_kw / building.max_power_kw / (series.get("cop", np.nan) if reading.heat else 1)
+    if reading.heat:
+        return plant_kw / building.max_power_kw / series.get("cop", np.nan)
+    return np.maximum(plant_kw - series["standby_kw"], 0) / building.max_power_kw
 
 
 def latest(middles_min: Array, lengths_min: Array, values: Array, now_min: float) -> float:
