@@ -23,6 +23,7 @@ class MemberResults(TypedDict):
     max_power_kw: float
     reference_kwh: float
     reference_cost: float
+    reference_stored_value: float
     reference_objective: float
     capacity_objective: float
     capacity_lower_bound: float | None
@@ -64,6 +65,7 @@ def _solved(asset: BuildingAsset) -> Solved:
             "max_power_kw": plant.terms.max_power_kw,
             "reference_kwh": usage["energy_kwh"],
             "reference_cost": usage["cost"],
+            "reference_stored_value": reference.stored_value,
             "reference_objective": usage["objective"],
             "capacity_objective": capacity.objective,
             "capacity_lower_bound": capacity.lower_bound,

@@ -41,7 +41,8 @@ class Pool(Asset):
         sizes_kw = copies * [plant.terms.max_power_kw for plant in plants]
         self.shares = sizes_kw / sizes_kw.sum()
         cap = self.shares @ [plant.terms.cap for plant in plants]
-        self.terms = replace(market, max_power_kw=float(sizes_kw.sum()), cap=cap)
+        standby_kw = copies @ [plant.terms.standby_kw for plant in plants]
+        self.terms = replace(market, max_power_kw=float(sizes_kw.sum()), cap=cap, standby_kw=standby_kw)
         self._member_refinements = [0] * len(plants)
         self._loaded: LoadedModel | None = None
 

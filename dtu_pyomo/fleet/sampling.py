@@ -33,7 +33,7 @@ class Sampler:
         sample = pool.stood_for(groups, chosen)
         own_reference = sample.pooled([reference.members[i] for i in chosen])
         if pool.terms.baseline_kw is not None:  # what matters is how far the baseline is from the reference
-            shift_kw = (own_reference.u - reference.u) * pool.terms.max_power_kw
+            shift_kw = sample.terms.metered_kw(own_reference.u) - pool.terms.metered_kw(reference.u)
             sample.terms = replace(sample.terms, baseline_kw=pool.terms.baseline_kw + shift_kw)
         return sample, own_reference
 

@@ -1,6 +1,7 @@
 """The members' own results, added up into the pool's plan."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -27,8 +28,11 @@ def summed(scenario: Scenario, pairs: list[tuple[Member, Solved]], skipped: list
     members = pd.DataFrame([each["results"] for each in solved], dtype=float)
     members.insert(0, "name", [member.name for member in configs])
     terms = TradingTerms.of(config, float(members.max_power_kw.sum()), np.ones(grid.steps))
+    terms = replace(
+        terms, standby_kw=np.sum([per_step(member.building.standby_kw, grid) for member in configs], axis=0)
+    )
     reference_u, alternative_u = (
-        stacked(solved, name).sum(axis=0) / terms.max_power_kw for name in ("reference_kw", "alternative_kw")
+        terms.normalised(stacked(solved, name).sum(axis=0)) for name in ("reference_kw", "alternative_kw")
     )
     prices = np.array([per_step(member.market.electricity_price, grid) for member in configs])
     mean_price = np.round(_shares(members) @ prices, 9)
@@ -66,6 +70,7 @@ def _reference(members: pd.DataFrame) -> ReferenceRecord:
         "objective": float(_shares(members) @ members.reference_objective),
         "energy_kwh": float(members.reference_kwh.sum()),
         "cost": float(members.reference_cost.sum()),
+        "stored_value": float(members.reference_stored_value.sum()),
     }
 
 

@@ -83,6 +83,8 @@ class _Site:
     config: Config
     grid: Grid
     reference_c: Array
+    runs: Array
+    """Whether the plant runs in each step of the reference."""
     dispatch: Dispatch | None
     """None until the plan is called."""
 
@@ -108,21 +110,30 @@ class _Site:
                 own.delivery_c.to_numpy(),
                 first_step,
             )
-        return cls(config, grid, own.reference_c.to_numpy(), dispatch)
+        runs = ~np.isclose(own.reference_kw, per_step(config.building.standby_kw, grid), atol=1e-6)
+        return cls(config, grid, own.reference_c.to_numpy(), runs, dispatch)
 
     def unbounded(self, step: int, setpoint_c: float) -> ControlAction:
-        most_kw, cap_kw = self.config.building.max_power_kw, self.config.limits.power_kw
+        building, cap_kw = self.config.building, self.config.limits.power_kw
+        edges_min = self.grid.step_min * np.array([step, step + 1])
+        most_kw = building.max_power_kw + at_any_time(building.standby_kw, self.grid, edges_min)[0]
         if cap_kw is not None and 0 <= step < self.grid.steps:
             cap_kw = per_step(cap_kw, self.grid, np.minimum)[step]
         elif cap_kw is not None:
-            cap_kw = at_any_time(cap_kw, self.grid, self.grid.step_min * np.array([step, step + 1]))[0]
+            cap_kw = at_any_time(cap_kw, self.grid, edges_min)[0]
         return ControlAction(setpoint_c, 0, most_kw if cap_kw is None else min(most_kw, cap_kw))
 
     def setpoints_c(self, margin_k: float = 0) -> Array:
         """The reference's temperature; but where that is still outside the limits, the room need not wait for it."""
         low_c, high_c = Band.of(self.config).ends_c()
         margins_k = np.minimum(margin_k, (high_c - low_c) / 2)
-        return np.clip(self.reference_c, low_c + margins_k, high_c - margins_k)
+        setpoints_c, thermostat = self.reference_c, self.config.thermostat
+        if thermostat and self.config.market.reference == "thermostat":
+            # Where the plant is off, the reference's temperature only drifts, and is not one to hold.
+            usual_c = np.clip(per_step(thermostat.setpoint_c, self.grid), low_c, high_c)
+            lower = np.minimum if self.config.building.mode == "heating" else np.maximum
+            setpoints_c = np.where(self.runs, setpoints_c, lower(setpoints_c, usual_c))
+        return np.clip(setpoints_c, low_c + margins_k, high_c - margins_k)
 
 
 def _own_part(plan: Plan, member: str | None) -> tuple[Config, pd.DataFrame]:

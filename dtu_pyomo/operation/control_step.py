@@ -82,7 +82,7 @@ def _from_now(plant: Plant, dispatch: Dispatch, measurements: Measurements, step
     used_u = metered_u(plant.config.building, measurements.reading, plant_kw / grid.step_min, past)
     middles_min = grid.edges_min[:-1] + grid.step_min / 2
     free_u = np.where(logged[:-1], needed_u - used_u, np.nan)
-    telling_min = np.diff(edges_min) * _telling(plant, used_u - dispatch.reference_kw[:step] / plant.terms.max_power_kw)
+    telling_min = np.diff(edges_min) * _telling(plant, used_u - plant.terms.normalised(dispatch.reference_kw)[:step])
     latest_u, usual_u = (latest(middles_min[:step], telling_min, each, edges_min[-1]) for each in (free_u, used_u))
     # The errors of `uncertainty` last the whole horizon. Those of a fitted model come and go.
     later_min = middles_min[step:] - edges_min[-1]
@@ -122,4 +122,5 @@ def _action(plant: Plant, u: float, bound_u: float, short_u: Array) -> ControlAc
         # The plan wants no more power than it must take, so the thermostat should add some only to keep a limit.
         setpoint_c = low_c + margin_k if heats else high_c - margin_k
     shortfall_kwh = short_u.sum() * terms.max_power_kw * plant.grid.step_h
-    return ControlAction(setpoint_c, least_u * terms.max_power_kw, most_u * terms.max_power_kw, shortfall_kwh)
+    least_kw, most_kw = (float(terms.metered_kw(np.array(each))[0]) for each in (least_u, most_u))
+    return ControlAction(setpoint_c, least_kw if least_u else 0.0, most_kw, shortfall_kwh)

@@ -23,6 +23,7 @@ class TrueDay:
     first_step: int
     step: Affine
     cap: Array
+    standby_kw: Array
     setpoint_c: Array
 
     @classmethod
@@ -33,7 +34,11 @@ class TrueDay:
             raise InputError("building: a backtest needs linear equations, as a bid does; fit or write a linear model.")
         assert config.thermostat is not None
         return cls(
-            day.steps.start, plant.exact_step, plant.terms.cap, per_step(config.thermostat.setpoint_c, plant.grid)
+            day.steps.start,
+            plant.exact_step,
+            plant.terms.cap,
+            plant.terms.standby_kw,
+            per_step(config.thermostat.setpoint_c, plant.grid),
         )
 
 
@@ -66,9 +71,11 @@ class Site:
             return
         start, end = self.now, self.now + len(setpoint_c)
         steps = slice(start - today.first_step, end - today.first_step)
-        most, least = np.minimum(max_kw / self.max_power_kw, today.cap[steps]), min_kw / self.max_power_kw
+        standby_kw = today.standby_kw[steps]
+        least, most = (np.clip((kw - standby_kw) / self.max_power_kw, 0, today.cap[steps]) for kw in (min_kw, max_kw))
         ran = track(Affine(today.step.matrix[steps]), np.array(list(self.state_c.values())), setpoint_c, most, least)
-        self.power_kw[start:end], self.indoor_c[start + 1 : end + 1] = ran.u * self.max_power_kw, ran.states_c[:, 0]
+        self.power_kw[start:end] = ran.u * self.max_power_kw + standby_kw
+        self.indoor_c[start + 1 : end + 1] = ran.states_c[:, 0]
         self.state_c, self.now = dict(zip(self.state_c, ran.states_c[-1].tolist(), strict=True)), end
 
     def apart_k(self, other: "Site") -> float:
