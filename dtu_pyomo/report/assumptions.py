@@ -10,7 +10,7 @@ from dtu_pyomo.report.text import accuracy_line, figure
 
 
 def assumptions_of(config: Config, summary: Summary) -> list[tuple[str, str]]:
-    grid, market, limits = config.horizon.grid, config.market, config.limits
+    grid, market = config.horizon.grid, config.market
 
     def extent(value: object, unit: str) -> str:
         low, high = (f"{end:.4g}" for end in (per_step(value, grid).min(), per_step(value, grid).max()))
@@ -22,15 +22,13 @@ def assumptions_of(config: Config, summary: Summary) -> list[tuple[str, str]]:
     )
     if market.availability_payment:
         prices += f"; availability {extent(market.availability_payment, market.price_unit)}"
+    if market.price_after is not None:
+        prices += f"; after the horizon, electricity {market.price_after:g} {market.price_unit}"
     if summary["fleet"]:
         rows = [("Pool", f"{figure(summary['max_power_kw'])} kW of plant in all; each member keeps its own limits")]
     else:
-        band = f"at least {extent(limits.min_c, '°C')}, at most {extent(limits.max_c, '°C')}"
-        if limits.final_c is not None:
-            band += f"; ends at {limits.final_c:g} °C or {'below' if config.building.mode == 'cooling' else 'above'}"
-        if limits.power_kw is not None:
-            band += f"; power at most {extent(limits.power_kw, 'kW')}"
-        rows = [("Building", f"{_building(config)}; starts at {summary['initial_c']:.3g} °C"), ("Limits", band)]
+        building = f"{_building(config)}; starts at {summary['initial_c']:.3g} °C"
+        rows = [("Building", building), ("Limits", _limits(config, extent))]
     if accuracy := summary.get("accuracy"):
         rows.append(("Accuracy", accuracy_line(accuracy)))
     if config.weather.outdoor_c is not None:
@@ -45,8 +43,20 @@ def assumptions_of(config: Config, summary: Summary) -> list[tuple[str, str]]:
     return [*rows, ("Control", f"power can be set anywhere in its range, every {grid.step_min:g} minutes")]
 
 
+def _limits(config: Config, extent: Callable[[object, str], str]) -> str:
+    limits, building = config.limits, config.building
+    parts = [f"at least {extent(limits.min_c, '°C')}, at most {extent(limits.max_c, '°C')}"]
+    if limits.final_c is not None:
+        parts.append(f"ends at {limits.final_c:g} °C or {'below' if building.mode == 'cooling' else 'above'}")
+    if limits.power_kw is not None:
+        parts.append(f"power at most {extent(limits.power_kw, 'kW')}")
+    if building.standby_kw:
+        parts.append(f"standby always draws {extent(building.standby_kw, 'kW')}")
+    return "; ".join(parts)
+
+
 def _calls(market: Market, extent: Callable[[object, str], str]) -> str:
-    parts = []
+    parts = ["with no call, the site keeps its thermostat"] if market.reference == "thermostat" else []
     if market.notice_min is not None:
         parts.append(f"each block is called {market.notice_min:g} minutes before it starts")
     if market.call_probability < 1:

@@ -17,6 +17,8 @@ class ReferenceRecord(TypedDict):
     objective: float
     energy_kwh: float
     cost: float
+    stored_value: NotRequired[float]
+    """What the state at the horizon's end saves on later bills. It is 0 without `market.price_after`."""
 
 
 class CapacityRecord(TypedDict):
@@ -82,6 +84,8 @@ class BidRecord(TypedDict):
     payment: float
     availability_payment: float
     extra_cost: float
+    stored_value: NotRequired[float]
+    """What calling all of it adds to the reference's."""
     gap: float | None
     gap_money: NotRequired[float | None]
     """The most that any other bid could add to the expected profit."""

@@ -110,7 +110,7 @@ def _bid_lines(summary: Summary, bid: BidRecord) -> list[str]:
         f"{price(block['break_even_price'])} {summary['price_unit']}"
         for block in bid["blocks"]
     ]
-    lines = [offer_line(summary), *_few(blocks)]
+    lines = [offer_line(summary), *_few(blocks), *_stored_lines(bid.get("stored_value", 0), summary["currency"])]
     if (call_by_min := bid.get("call_by_min")) is not None:
         lines.append(f"it must be called by {grid.label(call_by_min)}")
     market = summary.get("market")
@@ -124,6 +124,13 @@ def _bid_lines(summary: Summary, bid: BidRecord) -> list[str]:
     if gap_money := bid.get("gap_money"):
         lines.append(f"it is not proven best, but no bid earns over {money(gap_money, summary['currency'])} more")
     return lines
+
+
+def _stored_lines(value: float, currency: str) -> list[str]:
+    if not round(value, 2):
+        return []
+    what = "saved later by what is still stored" if value > 0 else "spent later to recover"
+    return [f"the profit counts {money(abs(value), currency)} that is {what}"]
 
 
 def _moved_line(paid_kwh: float, moved_kwh: float) -> str:
@@ -191,6 +198,7 @@ def _delivery_lines(summary: Summary, delivery: DeliveryRecord) -> list[str]:
         f"{figure(delivery['instructed_kwh'])} kWh called{since}, {money(delivery['payment'], currency)} paid, "
         f"{money(delivery['profit'], currency)} profit",
         f"{figure(delivery['energy_kwh'])} kWh in all, costing {money(delivery['cost'], currency)}",
+        *_stored_lines(delivery.get("stored_value", 0) - summary["reference"].get("stored_value", 0), currency),
         *moved,
         *_few(shortfalls),
         *_few([line for line in delivery.get("beyond_bid", []) if line not in delivery["warnings"]]),

@@ -33,7 +33,12 @@ _JUMP_SHARE, _CHATTER_MIN, _CHATTER_REVERSALS = 0.2, 15, 3
 
 def usage_record(terms: TradingTerms, schedule: Schedule, objective: float) -> ReferenceRecord:
     energy_kwh = float(terms.metered_kw(schedule.u).sum()) * terms.grid.step_h
-    return {"objective": float(objective), "energy_kwh": energy_kwh, "cost": schedule.bill}
+    return {
+        "objective": float(objective),
+        "energy_kwh": energy_kwh,
+        "cost": schedule.bill,
+        "stored_value": schedule.stored_value,
+    }
 
 
 def market_record(market: Market) -> MarketRecord:

@@ -34,7 +34,8 @@ def bid_record(config: Config, bid: Bid) -> BidRecord:
         "moved_kwh": moved_kwh(bid.terms, bid.reference, bid.schedule, calls) if on_baseline else None,
         "payment": bid.payment,
         "availability_payment": bid.availability_payment,
-        "extra_cost": float(bid.extra_cost),
+        "extra_cost": float(bid.schedule.bill - bid.reference.bill),
+        "stored_value": float(bid.schedule.stored_value - bid.reference.stored_value),
         "gap": float(gap),
         "gap_money": 0.0 if bid.profit_bound is None else float(bid.profit_bound - bid.expected_profit),
         "blocks": [
