@@ -48,10 +48,11 @@ class Oracle:
         least = np.r_[np.repeat([limits["min_c"], -limits["max_c"]], len(rows)), side * limits["final_c"]]
         return matrix[:, :-1] / self.max_kw, least - matrix[:, -1]
 
-    def holding_kw(self, ends_c):
-        """A thermostat's power, with these set-points for the steps' ends."""
+    def holding_kw(self, ends_c, first_kw=()):
+        """A thermostat's power, with these set-points for the steps' ends. The first steps' power may be given."""
         u = np.zeros(self.steps)
-        for k, row in enumerate(self._temperature[:, -1]):
+        u[: len(first_kw)] = np.asarray(first_kw) / self.max_kw
+        for k, row in list(enumerate(self._temperature[:, -1]))[len(first_kw) :]:
             u[k] = np.clip((ends_c[k] - row @ np.append(u, 1)) / row[k], 0, self.cap[k])
         return u * self.max_kw
 

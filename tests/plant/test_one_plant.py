@@ -1,11 +1,9 @@
 """The Pyomo model and the arrays state the same plant, and the algebra that they share is NumPy's."""
 
-from dataclasses import replace
-
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from helpers import random_config
+from helpers import random_config, series
 from pytest import approx
 
 import dtu_pyomo as dtu
@@ -30,12 +28,17 @@ def random_cost(random, steps, size):
 
 def with_every_term(seed):
     config = random_config(seed, nodes=1 + seed % 3, awkward=True) | {"regularisation": {"reference": 0}}
+    random = np.random.default_rng(seed)
+    config["building"]["standby_kw"] = series(random.uniform(0, 0.03, 8) * config["building"]["max_power_kw"], 30)
+    config["market"]["price_after"] = random.uniform(-2, 25)
+    if seed % 4 == 0:
+        config["thermostat"] = {"setpoint_c": 21}
     return Plant.of(inputs_of(dtu.Scenario(**config)).config)
 
 
 @pytest.mark.parametrize("seed", range(24))
 def test_pyomo_and_the_arrays_have_the_same_optimum(seed):
-    plant = replace(with_every_term(seed))
+    plant = with_every_term(seed)
     if seed % 2:
         vars(plant)["bill"] = plant.bill + random_cost(np.random.default_rng(seed), 8, plant.bill.steepest)
     joint = JointProgramme.of([plant], np.ones(1), [2])
