@@ -26,7 +26,7 @@ from dtu_pyomo.thermal.observer import as_error, fading, latest, metered_u, obse
 from dtu_pyomo.thermal.tracking import track
 
 _DAILY_SHARE, _DAILY_DAYS, _DAILY_WINDOW_MIN = 0.7, 5, 60
-"""This share of the mean error at a time of day, over these days and this near it, is expected again."""
+"""This share of the usual error at a time of day is expected again. It is found from these days, within this window."""
 _WARM_UP_MIN = 720
 """Until then, errors show how the unmeasured nodes were started."""
 _LONG_GAP_MIN = 180
@@ -223,10 +223,16 @@ def _corrected(config: Config, building: Building, past: _Past, free_u: Array) -
 
 
 def _by_time_of_day(minutes: Array, lengths_min: Array, errors: Array) -> Array:
-    """The mean error near each minute of the day; where the log has none, its mean at all times."""
+    """For each minute of the day, the median over the days of the mean error near it.
+
+    One odd day, or a spike of hot water, does not move a median. A minute that no day covers gets the mean error.
+    """
     if not minutes.size:
         return np.zeros(DAY_MIN)
-    minute = (minutes % DAY_MIN).astype(int)
-    totals = [np.bincount(minute, weights, DAY_MIN) for weights in (errors * lengths_min, lengths_min)]
-    sums, weights = convolve1d(totals, np.bartlett(2 * _DAILY_WINDOW_MIN + 1), mode="wrap")
-    return np.where(weights > 1e-9, sums / np.maximum(weights, 1e-9), np.average(errors, weights=lengths_min))
+    # Minutes are counted from the horizon's start, so whole days end there.
+    minute = (minutes - minutes[0] // DAY_MIN * DAY_MIN).astype(int)
+    size = DAY_MIN * (minute[-1] // DAY_MIN + 1)
+    totals = [np.bincount(minute, weights, size) for weights in (errors * lengths_min, lengths_min)]
+    sums, weights = convolve1d(totals, np.bartlett(2 * _DAILY_WINDOW_MIN + 1), mode="constant").reshape(2, -1, DAY_MIN)
+    medians = np.ma.median(np.ma.masked_array(sums / np.maximum(weights, 1e-9), weights < 1e-9), axis=0)
+    return medians.filled(np.average(errors, weights=lengths_min))
