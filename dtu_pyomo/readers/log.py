@@ -51,6 +51,13 @@ class Readings:
         columns = ("time_s", "indoor_c", "outdoor_c", "plant_kw", "irradiance_w_per_m2", "appliances_kw")
         return replace(self, **{name: getattr(self, name)[rows] for name in (*columns, "reported_s")})
 
+    def with_positive_plant(self) -> "Readings":
+        """Some loggers count heat removed, or power drawn, as negative. A few readings may have the other sign."""
+        plant_kw = self.plant_kw
+        if np.count_nonzero(plant_kw < 0) > np.count_nonzero(plant_kw > 0) and np.nansum(plant_kw) < 0:
+            return replace(self, plant_kw=0 - plant_kw)
+        return self
+
 
 def read_readings(
     source: Path | pd.DataFrame | Table, reading: LogReading, hints: Hints, notes: Notes, *, live: bool = False

@@ -101,11 +101,9 @@ def _while_its_sensor_worked(readings: Readings, config: Config, path: Path, not
 
 def as_run(readings: Readings, config: Config, name: str, notes: Notes) -> Readings:
     """With the plant's readings positive, and none that this building could not have given."""
-    building, plant_kw = config.building, readings.plant_kw
-    if building.mode == "cooling" and not (plant_kw > 0).any():  # some logs count heat removed as negative
-        readings = replace(readings, plant_kw=np.abs(plant_kw))
+    building = config.building
     rating_kw = building.max_power_kw * (_HIGHEST_COP if readings.reading.heat else 1)
-    return without_glitches(readings, name, notes, rating_kw)
+    return without_glitches(readings.with_positive_plant(), name, notes, rating_kw)
 
 
 def is_plausible(indoor_c: Array, config: Config) -> Array:
