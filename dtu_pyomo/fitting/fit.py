@@ -10,22 +10,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dtu_pyomo.config.buildings import RcNetwork
+from dtu_pyomo.config.buildings import Carnot, RcNetwork
 from dtu_pyomo.config.site import LogReading
 from dtu_pyomo.core.errors import InputError
 from dtu_pyomo.core.notes import Notes
-from dtu_pyomo.fitting.choice import Candidate, Contest, clearly_better
-from dtu_pyomo.fitting.doubts import Examiner
-from dtu_pyomo.fitting.estimation import Form
-from dtu_pyomo.fitting.fitted import Fit
+from dtu_pyomo.fitting.cop import cop_at, in_words, measured_cop
+from dtu_pyomo.fitting.diagnostics import Diagnostics
+from dtu_pyomo.fitting.fitted import Fit, FitSummary
 from dtu_pyomo.fitting.log import Log
-from dtu_pyomo.fitting.model import Model, Prediction
-from dtu_pyomo.readers.log import read_readings
+from dtu_pyomo.fitting.model import Specification
+from dtu_pyomo.fitting.selection import Selection, select
+from dtu_pyomo.fitting.validation import Prediction
+from dtu_pyomo.readers.log import Readings, read_readings
 from dtu_pyomo.scenario.glitches import without_glitches
 from dtu_pyomo.tables.hints import Hints
 
 _HELD_SHARE = 0.2
-"""What chooses the model and sizes its accuracy, even where the user asks for no held-out figures."""
+"""The share of the log that sizes the model's accuracy, even where the user asks for no held-out figures."""
+_LEAST_HEAT_PUMP_COP = 1.2
+"""A plant with a lower COP is a heater, or its column is really heat. Its COP does not follow the weather."""
 _OVER_RATING = 1.1
 
 
@@ -51,15 +54,18 @@ def fit(
     where: Mapping[str, str] | None = None,
     stamps: str | None = None,
     register: bool | None = None,
+    constant_cop: bool = False,
 ) -> Fit:
     """Fit a network of up to three nodes to a log, with gains by time of week if the log is dated and needs them.
 
     Args:
         indoor, outdoor, solar: The columns of the two temperatures, and of irradiance.
-        heat, power: The column of heat moved, or of electrical power, which needs `cop`.
+        heat, power: The columns of heat moved and of electrical power. Give either, or both to measure the COP.
+        cop: The plant's mean COP over the log, which `power` alone needs.
+        constant_cop: Keep the COP the same in all weather, as for a ground-source heat pump.
         mode: "heating" or "cooling".
         gain: Give a constant internal gain even to a model that needs no weekly ones.
-        nodes: 1, 2, 3, or "auto" for the fewest that predict about as well as any.
+        nodes: 1, 2, 3, or "auto" for as many as the log shows.
         holdout: The share of the log, at its end, on which the prediction is tested.
         appliances: The column of metered lights and plugs.
         max_power_kw: The plant's electrical rating. By default, the highest reading.
@@ -68,58 +74,69 @@ def fit(
     """
     path, notes, mode, nodes = Path(log), Notes().about("log"), mode.lower(), str(nodes).lower()
     _check_arguments(heat, power, cop, mode, nodes, holdout, max_power_kw)
-    columns = {"indoor": indoor, "outdoor": outdoor, "heat": heat, "power": power, "solar": solar}
     asked = LogReading().model_copy(
-        update=columns | {"appliances": appliances, "unit": unit, "temperature_unit": temperature_unit}
+        update={"indoor": indoor, "outdoor": outdoor, "heat": None if power else heat, "power": power, "solar": solar}
+        | {"appliances": appliances, "unit": unit, "temperature_unit": temperature_unit}
     )
-    readings = read_readings(
-        path, asked, Hints.for_own_records(None, timezone, date_order, stamps, where, register), notes
-    )
-    data = Log.of(without_glitches(readings, path.name, notes), path)
+    hints = Hints.for_own_records(None, timezone, date_order, stamps, where, register)
+    readings = _sound(read_readings(path, asked, hints, notes), path, notes)
+    data = Log.of(readings, path)
     if data.stretch[-1]:
         notes.files[-1] += f"; {len(data.time_min):,} rows kept, in {data.stretch[-1] + 1} stretches split at long gaps"
-    signed = -1 if mode == "cooling" and data.plant_kw.max() <= 0 else 1  # some logs count heat removed as negative
-    data = replace(data, plant_kw=signed * data.plant_kw * (cop if power and cop else 1))
 
-    extras = [name for name, wanted in (("solar_aperture_m2", solar), ("gains_kw", gain)) if wanted]
-    form, zone = Form(mode, 1, tuple(extras)), readings.reading.timezone
-    examiner = Examiner(path, data, form, None if nodes == "auto" else int(nodes))
-    examiner.check_log()
-    contest = Contest(data, form, holdout or _HELD_SHARE, zone)
-    winner, model = _chosen(contest, examiner, tested=bool(holdout))
-    examiner.check_mode(winner)
-    final = Prediction(model, data)
-
-    notes.files.append(
-        f"nodes, with held-out errors in power and six hours ahead: {'; '.join(map(str, contest.entered))}"
+    spec = Specification(
+        mode,
+        cop=cop if power and cop else 1.0,
+        fit_cop_slope=bool(power and cop and cop > _LEAST_HEAT_PUMP_COP and not constant_cop),
+        nodes=None if nodes == "auto" else int(nodes),
+        constant_gain=gain,
+        timezone=readings.reading.timezone,
     )
-    if model.is_weekly:
-        notes.files.append(f"gains: by time of week, {_clock_words(zone, timezone)}")
-    for doubt in examiner.warnings(final, winner, unit_assumed=readings.unit_assumed):
-        notes.warn(path, doubt)
-    highest_kw = float(data.plant_kw.max()) / (cop or 1)
-    if cop is None:
+    Diagnostics(path, data, spec).check_log()
+    if heat and power:
+        of_heat = LogReading().model_copy(update=dict(asked) | {"heat": heat, "power": None})
+        heat_readings = _sound(read_readings(path, of_heat, hints, Notes()), path, Notes())
+        spec = replace(spec, cop=measured_cop(path, mode, readings, heat_readings, constant=constant_cop))
+    # With the nodes given and nothing held out, the user has asked for a plain least-squares fit.
+    selection = select(data, spec, holdout or _HELD_SHARE, plain=spec.nodes is not None and not holdout)
+    model = selection.final.model
+    plant_cop = model.network.cop if power else cop or 1.0
+    assert isinstance(plant_cop, float | int | Carnot)
+    table = _table(selection, plant_cop, tested=bool(holdout))
+
+    errors = "; ".join(map(str, selection.candidates))
+    notes.files.append(f"nodes, with held-out errors in power and six hours ahead: {errors}")
+    if isinstance(plant_cop, Carnot) or (heat and power):
+        notes.files.append(f"COP: {'measured' if heat else 'fitted'} as {in_words(plant_cop, mode, data.outdoor_c)}")
+    if model.has_weekly_gains:
+        notes.files.append(f"gains: by time of week, {_clock_words(spec.timezone, timezone)}")
+    for warning in Diagnostics(path, data, spec).warnings(selection, unit_assumed=readings.unit_assumed):
+        notes.warn(path, warning)
+    highest_kw, cop_assumed = float(table.power_kw.max()), cop is None and not power
+    if cop_assumed:
         notes.warn(path, "no --cop was given, so the building file assumes a COP of 1.")
     if max_power_kw and highest_kw > _OVER_RATING * max_power_kw:
         notes.warn(
             path, f"the plant drew {highest_kw:.4g} kW, well over --max-power-kw; check its rating and its unit."
         )
 
-    summary = _figures(final) | _held_out_figures(contest, winner, tested=bool(holdout))
-    accuracy = winner.prediction.accuracy(contest.held_out, zone)
+    summary = _summary(selection, notes, tested=bool(holdout))
+    accuracy = selection.trial.prediction.accuracy(selection.trial.held_out, spec.timezone)
     building = _building(
-        final,
+        selection.final,
         max_power_kw=max_power_kw or highest_kw,
-        cop=cop or 1.0,
+        cop=plant_cop,
         log=readings.reading,
         accuracy=accuracy.model_copy(
             update={"power_error": summary["power_error"] and round(summary["power_error"], 4)}
         ),
         warnings=tuple(notes.warnings),
     )
-    summary |= {"notes": notes.files, "warnings": notes.warnings}
-    table = _table(final, winner if holdout else None)
-    return Fit(summary, table, building, path.name, _cop_assumed=cop is None, _rating_assumed=not max_power_kw)
+    return Fit(summary, table, building, path.name, _cop_assumed=cop_assumed, _rating_assumed=not max_power_kw)
+
+
+def _sound(readings: Readings, path: Path, notes: Notes) -> Readings:
+    return without_glitches(readings.with_positive_plant(), path.name, notes)
 
 
 def _check_arguments(
@@ -132,10 +149,12 @@ def _check_arguments(
     max_power_kw: float | None,
 ) -> None:
     faults = []
-    if bool(heat) == bool(power):
-        faults.append("Give the plant's column with either --heat or --power.")
-    if power and cop is None:
-        faults.append("--power needs --cop, to turn electricity into heat; give it.")
+    if not heat and not power:
+        faults.append("Give the plant's column with --heat or --power, or both.")
+    if power and not heat and cop is None:
+        faults.append("--power needs --cop, to turn electricity into heat; give it, or a heat meter with --heat.")
+    if power and heat and cop is not None:
+        faults.append("--heat with --power measures the COP; leave out --cop, or one of the columns.")
     if cop is not None and not 0.01 <= cop <= 100:
         faults.append("--cop: give a number from 0.01 to 100.")
     if mode not in ("heating", "cooling"):
@@ -150,27 +169,6 @@ def _check_arguments(
         raise InputError("\n".join(faults))
 
 
-def _chosen(contest: Contest, examiner: Examiner, *, tested: bool) -> tuple[Candidate, Model]:
-    """The winner, and the same kind of model fitted to every row."""
-    nodes = examiner.nodes
-    chain = contest.chain(nodes) if nodes != 3 else None
-    # With the nodes given and nothing held out, the user has asked for a plain fit, if the log allows one.
-    plain = chain is not None and nodes is not None and not tested and contest.log.appliances_kw is None
-    balance = contest.balance(nodes)
-    usable = balance if balance and examiner.predicts(balance) else None
-    cause: str | None = "it does not show how much heat each node stores"
-    if chain and (plain or usable is None or not clearly_better(usable, chain)):
-        model = contest.refitted(chain)
-        if (cause := examiner.why_undetermined(model)) is None:
-            return chain, model
-        # A node too many is the user's to drop: a balance could only make one up.
-        if usable and nodes == 2 and not clearly_better(usable, chain):
-            usable = balance = None
-    if usable:
-        return usable, contest.refitted(usable)
-    raise examiner.cannot_predict(balance) if balance else examiner.cannot_tell(str(cause))
-
-
 def _clock_words(zone: str | None, given: str | None) -> str:
     if given:
         return f"on {zone} time, as set"
@@ -179,26 +177,25 @@ def _clock_words(zone: str | None, given: str | None) -> str:
     return f"on {zone} time, the log's own clock; if the site keeps another, set --timezone"
 
 
-def _figures(final: Prediction) -> dict[str, Any]:
+def _summary(selection: Selection, notes: Notes, *, tested: bool) -> FitSummary:
+    final, trial = selection.final, selection.trial
     model, measured = final.model, final.log.measured
     ahead_k = np.abs(final.errors_ahead_k(measured))
     return {
         "nodes": model.nodes,
         "heat_loss_kw_per_k": model.heat_loss_kw_per_k.value,
         "heat_loss_error_kw_per_k": model.heat_loss_kw_per_k.error,
-        "time_constants_h": model.time_constants_h,
-        "parameters": {name: parameter._asdict() for name, parameter in model.parameters.items()},
+        "stored_kwh_per_k": model.system.stored_kwh_per_k,
+        "time_constants_h": model.system.time_constants_h,
+        "parameters": {name: {"value": value, "error": error} for name, (value, error) in model.parameters.items()},
         "rmse_k": final.rmse_k(measured),
         "six_hour_rmse_k": float(np.sqrt(np.mean(ahead_k**2))) if ahead_k.size else None,
         "margin_k": math.ceil(10 * np.quantile(ahead_k, 0.95)) / 10 if ahead_k.size else None,
-    }
-
-
-def _held_out_figures(contest: Contest, winner: Candidate, *, tested: bool) -> dict[str, float | None]:
-    return {
-        "training_rmse_k": winner.prediction.rmse_k(contest.early & contest.log.measured) if tested else None,
-        "holdout_rmse_k": winner.prediction.rmse_k(contest.held_out) if tested else None,
-        "power_error": winner.power_error if tested and math.isfinite(winner.power_error) else None,
+        "training_rmse_k": trial.prediction.rmse_k(measured & ~trial.held_out) if tested else None,
+        "holdout_rmse_k": trial.prediction.rmse_k(trial.held_out) if tested else None,
+        "power_error": trial.power_error if tested and math.isfinite(trial.power_error) else None,
+        "notes": notes.files,
+        "warnings": notes.warnings,
     }
 
 
@@ -212,18 +209,24 @@ def _building(final: Prediction, **keys: Any) -> RcNetwork:
     return network.model_copy(update={"nodes": nodes, **keys})
 
 
-def _table(final: Prediction, winner: Candidate | None) -> pd.DataFrame:
-    log = final.log
-    held_out = np.cumsum(winner.held_out) > 0 if winner else np.zeros(len(log.time_min), bool)
-    trial = winner.prediction if winner else final
-    predicted_kw = np.where(held_out[:-1], trial.heat_kw, final.heat_kw)
+def _table(selection: Selection, plant_cop: float | Carnot, *, tested: bool) -> pd.DataFrame:
+    """Where rows were held out, their predictions are those of the model that had not seen them."""
+    final, trial = selection.final, selection.trial.prediction
+    log, mode = final.log, final.model.network.mode
+    held_out = (np.cumsum(selection.trial.held_out) > 0) & tested
+    predicted_kw = np.where(held_out[:-1], trial.plant_kw, final.plant_kw)
+    predicted_kw = np.append(np.where(log.known, predicted_kw, np.nan), np.nan)
+    to_heat = np.append(final.cop, final.cop[-1])
+    to_power = to_heat / cop_at(plant_cop, mode, np.append(log.outdoor_c[:-1], log.outdoor_c[-2]))
     return pd.DataFrame({
         "elapsed_h": log.time_min / 60,
         "measured_c": log.indoor_c,
         "simulated_c": final.free_run_c[0],
         "held_out_c": np.where(held_out, trial.free_run_c[0], np.nan),
         "outdoor_c": log.outdoor_c,
-        "heat_kw": log.plant_kw,
-        "predicted_heat_kw": np.append(np.where(log.known, predicted_kw, np.nan), np.nan),
+        "heat_kw": to_heat * log.plant_kw,
+        "predicted_heat_kw": to_heat * predicted_kw,
         "stretch": log.stretch,
+        "power_kw": to_power * log.plant_kw,
+        "predicted_power_kw": to_power * predicted_kw,
     })  # fmt: skip

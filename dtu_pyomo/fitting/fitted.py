@@ -6,11 +6,11 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any, TypedDict
 
 import pandas as pd
 
-from dtu_pyomo.config.buildings import RcNetwork
+from dtu_pyomo.config.buildings import Carnot, RcNetwork
 from dtu_pyomo.core.errors import InputError, quoted
 from dtu_pyomo.core.storage import write_files
 
@@ -20,13 +20,37 @@ if TYPE_CHECKING:
 _MARK = "# Fitted by dtu-pyomo"
 
 
+class EstimateRecord(TypedDict):
+    value: float
+    error: float
+
+
+class FitSummary(TypedDict):
+    """A fit's figures, which docs/fitting.md explains. Those of the held-out rows are None if none were held out."""
+
+    nodes: int
+    heat_loss_kw_per_k: float
+    heat_loss_error_kw_per_k: float
+    stored_kwh_per_k: float
+    time_constants_h: list[float]
+    parameters: dict[str, EstimateRecord]
+    rmse_k: float
+    six_hour_rmse_k: float | None
+    margin_k: float | None
+    training_rmse_k: float | None
+    holdout_rmse_k: float | None
+    power_error: float | None
+    notes: list[str]
+    warnings: list[str]
+
+
 @dataclass(frozen=True, eq=False)
 class Fit:
     """A building fitted to its log, with the evidence for it."""
 
-    summary: dict[str, Any]
+    summary: FitSummary
     table: pd.DataFrame
-    """A row a reading: the temperature measured and simulated, and the heat metered and predicted."""
+    """A row a reading: the temperature measured and simulated, and the heat and power metered and predicted."""
     building: RcNetwork
     """To use as a scenario's `building`."""
     _log_name: str
@@ -40,7 +64,7 @@ class Fit:
         error = (
             f"error {self.summary['rmse_k']:.2f} K" if power_error is None else f"held-out power {power_error:.0%} off"
         )
-        return draw_fit(f"{self._log_name}: {self._nodes}, {error}", self.table, cast(float, self.building.cop))
+        return draw_fit(f"{self._log_name}: {self._nodes}, {error}", self.table)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the building file, and the picture beside it. Only an earlier fit's files are replaced."""
@@ -58,6 +82,7 @@ class Fit:
     def __repr__(self) -> str:
         summary = self.summary
         rows = {name: _with_error(**fitted) for name, fitted in summary["parameters"].items()}
+        rows["Heat stored over three hours"] = f"{summary['stored_kwh_per_k']:.3g} kWh/K"
         rows["Time constants"] = ", ".join(f"{hours:.3g}" for hours in summary["time_constants_h"]) + " hours"
         rows["Error over the whole log"] = f"{summary['rmse_k']:.3f} K (RMSE of a free run)"
         if (held_out_k := summary["holdout_rmse_k"]) is not None:
@@ -85,7 +110,11 @@ class Fit:
             "model: rc_network",
             f"mode: {building.mode}",
             f"max_power_kw: {building.max_power_kw:.6g}  # electrical{rating}",
-            f"cop: {building.cop:g}{cop}",
+            *(
+                _block({"cop": dict(building.cop)}, "")
+                if isinstance(building.cop, Carnot)
+                else [f"cop: {building.cop:g}{cop}"]
+            ),
             "controlled: air",
             "nodes:  # their temperatures are those at the end of the log; a config's `history` brings them up to date",
         ]

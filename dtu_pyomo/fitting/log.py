@@ -1,6 +1,5 @@
 """A site's readings as a log to fit: whole rows, split wherever there is a long gap."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, tzinfo
 from pathlib import Path
@@ -34,7 +33,7 @@ class Log:
     indoor_c: Array
     outdoor_c: Array
     plant_kw: Array
-    """The heat moved, positive whichever way the plant moves it."""
+    """The plant's electricity, or its heat if the log has only that. It is positive in either mode."""
     irradiance_w_per_m2: Array
     appliances_kw: Array | None
     start_s: float | None
@@ -84,6 +83,10 @@ class Log:
         return np.diff(self.time_min)
 
     @property
+    def middles_min(self) -> Array:
+        return self.time_min[:-1] + self.lengths_min / 2
+
+    @property
     def filled_c(self) -> Array:
         return np.interp(self.time_min, self.time_min[self.measured], self.indoor_c[self.measured])
 
@@ -101,28 +104,20 @@ class Log:
         shares = self.lengths_min[chosen] / np.bincount(half_hour, self.lengths_min[chosen])[half_hour]
         return sparse.csr_matrix((shares, (half_hour, chosen)), shape=(half_hour[-1] + 1, len(intervals)))
 
-    def smoothed(self, intervals: Array, window: Sequence[int]) -> SparseMatrix:
-        """The same, and then to running means of those half hours with these weights."""
-        means = self.half_hourly(intervals)
-        weights = np.array(window[: means.shape[0]])
-        shape = (means.shape[0] - len(weights) + 1, means.shape[0])
-        return sparse.diags(weights / weights.sum(), range(len(weights)), shape=shape) @ means
-
-    def clock(self) -> pd.DatetimeIndex:
-        """The site's local time in the middle of each interval."""
+    def clock(self, minutes: Array) -> pd.DatetimeIndex:
+        """The site's local time at these minutes of a dated log."""
         assert self.start_s is not None
-        middles_s = self.start_s + 30 * (self.time_min[:-1] + self.time_min[1:])
-        return pd.to_datetime(middles_s, unit="s", utc=True).tz_convert(self.zone)
+        return pd.to_datetime(self.start_s + 60 * minutes, unit="s", utc=True).tz_convert(self.zone)
 
     def sampled(self, value: object) -> Array:
         """A number or a weekly pattern, in each interval."""
         if isinstance(value, Weekly):
-            return value.stairs(Grid(self.time_min[-1], 1, self.zone, self.start_s)).on_steps(self.time_min)
+            return value.step_function(Grid(self.time_min[-1], 1, self.zone, self.start_s)).on_steps(self.time_min)
         return np.full(len(self.time_min) - 1, value, dtype=float)
 
 
 def _stretches(time_min: Array, indoor_c: Array, complete: Array) -> list[Array]:
-    """The rows of each. Over a short gap in the inputs, the last ones hold."""
+    """The rows of each unbroken stretch. Over a short gap in the inputs, the last ones hold."""
     if len(complete) < _SHORTEST_STRETCH:
         return []
     long_min = max(LONG_GAP_ROWS * float(np.median(np.diff(time_min))), LONG_GAP_MIN) + 1e-6

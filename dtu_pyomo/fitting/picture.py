@@ -9,8 +9,8 @@ from dtu_pyomo.report.plots import Picture, legend, panels
 _DETAIL_H = 96
 
 
-def draw_fit(title: str, table: pd.DataFrame, cop: float) -> Picture:
-    table = table.assign(metered_kw=table.heat_kw / cop, predicted_kw=table.predicted_heat_kw / cop)
+def draw_fit(title: str, table: pd.DataFrame) -> Picture:
+    table = table.assign(metered_kw=table.power_kw, predicted_kw=table.predicted_power_kw)
     half_hour = np.floor(2 * table.elapsed_h + 1e-6)
     power = table[["metered_kw", "predicted_kw"]].groupby(half_hour / 2).mean().clip(lower=0)
     power.loc[power.predicted_kw.isna(), "metered_kw"] = np.nan

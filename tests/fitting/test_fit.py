@@ -103,16 +103,19 @@ def test_blanks_drop_residuals_and_long_gaps_split(fit):
     assert (summary["heat_loss_kw_per_k"], summary["rmse_k"]) == (approx(loss, rel=0.02), approx(0.05, rel=0.2))
 
 
-def test_logs_that_cannot_tell_are_refused(fit):
+def test_a_short_log_or_a_wrong_column_is_refused(fit):
     log = synthetic(2)[0]
     assert "never changes" in fault(fit, log.assign(heat=5))
     assert "never changes" in fault(fit, log.assign(heat=0))
     assert "too short" in fault(fit, log[:12])
     assert "--mode" in fault(fit, synthetic(2, side=-1)[0])
-    assert "--nodes 1" in fault(fit, log, nodes=2)
-    assert "cannot tell" in fault(
-        fit, log.assign(**{"in": 20.0, "out": 20 - log.heat})
-    )  # a perfect thermostat hides the capacity
+
+
+def test_a_perfect_thermostat_gives_the_heat_loss_and_a_warning_about_storage(fit):
+    log = synthetic(2)[0]
+    summary = fit(log.assign(**{"in": 20.0, "out": 20 - log.heat / 2})).summary
+    assert summary["heat_loss_kw_per_k"] == approx(2, rel=0.02)
+    assert any("a cautious figure is assumed" in warning for warning in summary["warnings"])
 
 
 def test_bad_logs_name_the_row(fit):

@@ -125,11 +125,11 @@ def test_a_building_fitted_with_sunshine_is_not_planned_in_the_dark_unawares(hou
     assert sum("dark day" in line for line in dtu.solve(dtu.Scenario(**config)).summary["warnings"]) == warnings
 
 
-def test_refusals_give_only_advice_that_is_still_to_take(tmp_path):
+def test_warnings_and_refusals_give_only_advice_that_is_still_to_take(tmp_path):
     steady = Site(6, noise_k=0.05)
     for _ in range(21 * 96):
         steady.advance(20)
-    message = fault(fitted_to, steady, tmp_path, gain=True)
+    (message,) = fitted_to(steady, tmp_path, gain=True).summary["warnings"]
     assert "set-point moves" in message
     assert not any(advice in message for advice in ("a week", "--gain", "--nodes", "--mode"))
 
