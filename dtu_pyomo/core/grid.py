@@ -56,7 +56,7 @@ class Grid:
     def from_step(self, step: int) -> "Grid":
         over_min = step * self.step_min
         start_s = None if self.start_s is None else self.start_s + 60 * over_min
-        return Grid(self.step_min, self.steps - step, self.zone, start_s, over_min)
+        return Grid(self.step_min, self.steps - step, self.zone, start_s, self.skipped_min + over_min)
 
     def moment(self, minute: float) -> datetime:
         if self.start_s is None:
@@ -72,9 +72,14 @@ class Grid:
         return f"{self.moment(minute):%Y-%m-%d %H:%M %Z}"
 
     def span(self, start_min: float, end_min: float) -> str:
+        """On a horizon of over a day, where clock times come twice, it has the date."""
         if self.start_s is None:
             return f"minutes {start_min + self.skipped_min:g} to {end_min + self.skipped_min:g}"
-        return f"{self.moment(start_min):%H:%M} to {self.moment(end_min):%H:%M}"
+        start, end = self.moment(start_min), self.moment(end_min)
+        if self.skipped_min + self.duration_min <= DAY_MIN:
+            return f"{start:%H:%M} to {end:%H:%M}"
+        end_day = f"{end.day} {end:%b} " if end.date() != start.date() else ""
+        return f"{start.day} {start:%b %H:%M} to {end_day}{end:%H:%M}"
 
     def parse_minute(self, text: str, *, after_min: float = -TINY_MIN) -> float:
         """Elapsed minutes, a date and time, or a clock time: the first such after `after_min`."""
