@@ -17,16 +17,17 @@ from dtu_pyomo.problems.notice import solve_called
 from dtu_pyomo.problems.solving import solve_reference
 from dtu_pyomo.results.assembly import building_plan, with_bid, with_delivery, with_margins
 from dtu_pyomo.results.plan import Plan
-from dtu_pyomo.scenario.scenario import Scenario, inputs_of
+from dtu_pyomo.scenario.scenario import Scenario, inputs_of, with_best_effort
 
 
-def solve(scenario: Scenario, *, customise: Mapping[str, Customiser] | None = None) -> Plan:
+def solve(scenario: Scenario, *, customise: Mapping[str, Customiser] | None = None, best_effort: bool = False) -> Plan:
     """Find a building's reference and capacity, its bid if there are rules, and its delivery if it is called.
 
     `customise` maps "reference", "capacity", "delivery" or "bid" to a function that is handed that
-    problem's Pyomo model, before it is solved, to add constraints to.
+    problem's Pyomo model, before it is solved, to add constraints to. With `best_effort`, limits that
+    cannot be held give the least discomfort and then the least cost, with a warning.
     """
-    scenario = started(scenario)
+    scenario = started(with_best_effort(scenario) if best_effort else scenario)
     with PauseGC():  # a model is many small objects, and collecting while it is built finds nothing
         asset = asset_for(inputs_of(scenario).config, customise)
         return plan_on(asset, scenario, solve_reference(asset))
@@ -58,7 +59,7 @@ def _chain(asset: BuildingAsset, scenario: Scenario, reference: Schedule, brief:
     if bid := best_bid(asset, reference, brief=brief):
         plan = with_bid(plan, bid)
     if calls := calls_in(config):
-        delivery = solve_called(asset, reference, calls)
+        delivery = solve_called(asset, reference, calls, best_effort=config.limits.best_effort)
         objective = plant.objective(delivery.u, config.regularisation.delivery)
         plan = with_delivery(plan, plant.terms, reference, delivery, objective, calls)
     if confidence_in(asset) and plant.is_linear and not brief:

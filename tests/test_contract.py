@@ -16,8 +16,8 @@ FUNCTIONS = {
     "init": "folder example",
     "load": "path overrides",
     "load_plan": "folder",
-    "solve": "scenario customise",
-    "solve_fleet": "scenario skip_failed alone cache workers scheduler progress",
+    "solve": "scenario customise best_effort",
+    "solve_fleet": "scenario skip_failed alone cache workers scheduler progress best_effort",
     "deliver": f"plan instructions best_effort from_time temperature_c unit_id {READING} where building customise "
     "cancel",
     "settle": f"plan meter rule baseline other_load event_days in_day column unit {READING} where stamps register",
@@ -26,12 +26,12 @@ FUNCTIONS = {
     "sweep": "scenario vary workers scheduler progress",
     "compare": "scenario starts seed theta epsilon terminal_weight",
     "fit": f"log indoor outdoor heat power cop mode solar gain nodes holdout unit {READING} appliances max_power_kw "
-    "temperature_unit where stamps register",
+    "temperature_unit where stamps register constant_cop",
 }
 FLAGS = {
     "init": "example",
-    "solve": "out json set",
-    "fleet": "out json set skip-failed alone workers scheduler",
+    "solve": "out json set best-effort",
+    "fleet": "out json set skip-failed best-effort alone workers scheduler",
     "deliver": "out json from temperature-c best-effort cancel unit-id timezone date-order where",
     "settle": "out json rule baseline other-load event-days in-day column unit timezone date-order "
     "where stamps register",
@@ -52,10 +52,10 @@ KEYS = """
     time_limit_s ipopt collocation order max_iterations values every_min file column unit date_order unit_id
     history thermostat uncertainty log accuracy warnings indoor outdoor power heat solar appliances temperature_unit
     stamps register where power_error temperature_k setpoint_c outdoor_k irradiance_share confidence weekly
-    max_age_min notice_min call_probability baseline_kw gap price bl01 event_days other_load_kw fill add scale
+    best_effort max_age_min notice_min call_probability baseline_kw gap price bl01 event_days other_load_kw fill add scale
     url entity attribute token_env max_age_h run folder plan_before_min override_min rule fit home_assistant readings
     orders calls every_days gain holdout climate command calendar openadr program client_id_env client_secret_env
-    token_url payload_type positive
+    token_url payload_type positive scope targets
     plant takes setpoint_step setpoint_unit standby_kw price_after
 """
 

@@ -20,6 +20,10 @@ from dtu_pyomo.cli.output import finish, reporting, say
 
 OUT = Path("out")
 
+BestEffort = Annotated[
+    bool, Option("--best-effort", help="Where the limits cannot be held, plan for the least discomfort.")
+]
+
 
 def init(
     folder: Annotated[Path, Argument(metavar="DIR", help="Where to write config.yaml.")],
@@ -32,10 +36,17 @@ def init(
         say(f"Wrote {config}. Next: dtu-pyomo {'fleet' if example.lower().startswith('fleet') else 'solve'} {config}")
 
 
-def solve(config: Config, out: Out = OUT, as_json: Json = False, overrides: Set = None, debug: Debug = False) -> None:
+def solve(
+    config: Config,
+    out: Out = OUT,
+    as_json: Json = False,
+    overrides: Set = None,
+    best_effort: BestEffort = False,
+    debug: Debug = False,
+) -> None:
     """Plan one building's horizon, and its bid."""
     with reporting(debug):
-        finish(dtu.solve(load_config(config, overrides, out)), out, as_json)
+        finish(dtu.solve(load_config(config, overrides, out), best_effort=best_effort), out, as_json)
 
 
 def fleet(
@@ -44,6 +55,7 @@ def fleet(
     as_json: Json = False,
     overrides: Set = None,
     skip_failed: Annotated[bool, Option("--skip-failed", help="Go on without bad or infeasible members.")] = False,
+    best_effort: BestEffort = False,
     alone: Annotated[
         bool | None, Option(help="Also bid for each member alone.  [default: in pools of up to 20]")
     ] = None,
@@ -62,6 +74,7 @@ def fleet(
             workers=workers,
             scheduler=scheduler,
             progress=True,
+            best_effort=best_effort,
         )
         finish(plan, out, as_json)
 

@@ -82,6 +82,8 @@ class Limits(Section):
     """At the end, at most this when cooling, and at least this when heating."""
     power_kw: Annotated[Varying | None, Role("power", 0, tightest=np.minimum)] = None
     """A cap below the plant's own, such as the site's spare import. Standby counts towards it."""
+    best_effort: bool = False
+    """Where the plant cannot hold them, plan for the least discomfort instead. `--best-effort` sets it."""
 
     @field_validator("max_c")
     @classmethod

@@ -13,7 +13,7 @@ from dtu_pyomo.driver import plan_to_run
 from dtu_pyomo.fitting.history import started
 from dtu_pyomo.operation.deliver import deliver
 from dtu_pyomo.results.plan import Plan
-from dtu_pyomo.scenario.scenario import Scenario
+from dtu_pyomo.scenario.scenario import Scenario, with_best_effort
 from dtu_pyomo.settlement.result import Settlement
 from dtu_pyomo.settlement.rules import RULES
 
@@ -60,9 +60,9 @@ class Trade:
         return replace(self, delivered_kwh=delivered_kwh, moved_kwh=moved_kwh, payment=summary["payment"])
 
 
-def plan_day(scenario: Scenario, log: pd.DataFrame | None) -> Plan:
+def plan_day(scenario: Scenario, log: pd.DataFrame | None, *, best_effort: bool = False) -> Plan:
     """The reference and the bid. Without a log, the building starts as the scenario has it."""
-    return plan_to_run(started(scenario, log))
+    return plan_to_run(started(with_best_effort(scenario) if best_effort else scenario, log))
 
 
 def take_calls(plan: Plan, calls: Sequence[Called], step: int, indoor_c: float | None) -> Plan:

@@ -6,15 +6,22 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from dtu_pyomo.config.schema import Config
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.workers import Workers
 from dtu_pyomo.fleet.members import kind_of
 from dtu_pyomo.fleet.pool import Pool
+from dtu_pyomo.plant.discomfort import with_least_discomfort
 from dtu_pyomo.plant.plant import Plant
 from dtu_pyomo.plant.schedule import Schedule
 from dtu_pyomo.plant.terms import TradingTerms
 from dtu_pyomo.results.plan import Plan
 from dtu_pyomo.scenario.scenario import inputs_of
+
+
+def _plant_of(config: Config) -> Plant:
+    plant = Plant.of(config)
+    return with_least_discomfort(plant) if config.limits.best_effort else plant
 
 
 class Roster:
@@ -26,7 +33,7 @@ class Roster:
         self._kinds = pd.factorize(np.array([kind_of(config) for config in configs]))[0]
         _, self._firsts, copies = np.unique(self._kinds, return_index=True, return_counts=True)
         margins_k = np.asarray(plan.members.get("inset_k", np.zeros(len(configs))))  # format 1 had no margins
-        plants = [replace(Plant.of(configs[i]), comfort_margin_k=float(margins_k[i])) for i in self._firsts]
+        plants = [replace(_plant_of(configs[i]), comfort_margin_k=float(margins_k[i])) for i in self._firsts]
         market = TradingTerms.of(inputs_of(plan.scenario).config, plan.summary["max_power_kw"], np.ones(1))
         self.pool = Pool(plants, copies.astype(float), market, workers)
         self.sizes_kw = np.array([plant.terms.max_power_kw for plant in plants])[self._kinds]

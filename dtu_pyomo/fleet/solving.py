@@ -19,7 +19,7 @@ from dtu_pyomo.fleet.totals import stacked, summed
 from dtu_pyomo.results.assembly import with_bid, with_margins
 from dtu_pyomo.results.plan import Plan
 from dtu_pyomo.scenario.members import read_members
-from dtu_pyomo.scenario.scenario import Scenario, inputs_of
+from dtu_pyomo.scenario.scenario import Scenario, inputs_of, with_best_effort
 
 _FAULTS_SHOWN = 20
 
@@ -33,6 +33,7 @@ def solve_fleet(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: bool = False,
+    best_effort: bool = False,
 ) -> Plan:
     """Solve every member of the scenario's `members` table, then one joint bid and delivery.
 
@@ -43,7 +44,9 @@ def solve_fleet(
         workers: How many local processes to use. By default, as many as help.
         scheduler: The address of a Dask scheduler to use instead.
         progress: Show a bar on standard error.
+        best_effort: Plan a member that cannot hold its limits for the least discomfort, with a warning.
     """
+    scenario = with_best_effort(scenario) if best_effort else scenario
     config = inputs_of(scenario).config
     if not config.members:
         raise InputError("members: missing; a fleet's config names its table, as in `members: members.csv`.")
@@ -63,7 +66,9 @@ def solve_fleet(
             plan = _with_joint_bid(plan, roster, alone)
         if confidence_in(roster.pool):
             plan = _with_margins(plan, roster, [solved for _, solved in pairs])
-        return with_pool_delivery(plan, roster, calls) if (calls := calls_in(config)) else plan
+        if calls := calls_in(config):
+            plan = with_pool_delivery(plan, roster, calls, best_effort=config.limits.best_effort)
+        return plan
 
 
 def _solved(

@@ -18,6 +18,7 @@ from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.fleet.called import with_pool_delivery
 from dtu_pyomo.fleet.roster import Roster
 from dtu_pyomo.operation.withdrawal import kept_to_reference, nothing_to_withdraw, uncalled
+from dtu_pyomo.plant.discomfort import with_least_discomfort
 from dtu_pyomo.plant.plant import Plant
 from dtu_pyomo.plant.schedule import Schedule
 from dtu_pyomo.problems.asset import BuildingAsset, asset_for
@@ -205,6 +206,8 @@ def _replanned(
         start_c = rest.states_c(ran.u[since:])[step - since]
         start_c[0] = measured_c.get(step, start_c[0])
         rest, since = building_from(plant, step, start_c), step
+    if best_effort or plant.config.limits.best_effort:
+        rest = with_least_discomfort(rest)
     lifted = [rest.band.warning] if rest.band.warning and measured else []
     origin = terms.origin(_saved(plan, plant, "reference").u)
     try:

@@ -16,9 +16,12 @@ from dtu_pyomo.thermal.replay import Replay
 TOLERANCE_K = 0.004
 """How far a replay may stray. With `Plant.loosened`, that still leaves room inside the 0.01 K promised."""
 
+BEST_EFFORT = "--best-effort plans for the least discomfort instead."
 
 _ROOM_K = 0.02
 """Slack beyond what the plant can only just reach. IPOPT needs an interior, and the room peaks inside a step."""
+_INTERIOR_K = 0.0002
+"""Slack beyond a schedule's own replay, which has its peaks already."""
 
 
 def comfort_margin_k(wanted_k: float, low_c: Array, high_c: Array) -> Array:
@@ -85,7 +88,7 @@ class Band:
         if not restored.size:
             raise InfeasibleError(
                 f"{broken}, and cannot get back inside: the best it reaches is {side * (side * best_c).min():.1f} °C. "
-                "Check the starting temperature, widen the limit, or lengthen the horizon."
+                f"Check the starting temperature, widen the limit, or lengthen the horizon. {BEST_EFFORT}"
             )
         last, steps = restored[0], np.arange(grid.steps)
         inside = np.where(steps <= last, side * np.maximum(side * inside, side * start_c), inside)
@@ -119,7 +122,7 @@ class Band:
                 np.maximum(end_min_c[:-1], min_c[1:]),
                 np.minimum(end_max_c[:-1], max_c[1:]),
             )
-        warning = self.warning if margin_k else self._out_of_reach(reach, grid)
+        warning = self.warning or (None if margin_k else self._out_of_reach(reach, grid))
         return Band(min_c, max_c, end_min_c, end_max_c, float(end_min_c[-1]), float(end_max_c[-1]), warning)
 
     def _out_of_reach(self, reach: Reach, grid: Grid) -> str | None:
@@ -135,6 +138,37 @@ class Band:
             f"Whatever the plant does, the building is up to {outside_k.max():.2f} K {side} its limits, {span}. "
             "They give way by that much."
         )
+
+    def admitting(self, run: Replay) -> "Band":
+        """Widened wherever this replay is outside."""
+
+        def floor(limit_c: Array, reached_c: Array) -> Array:
+            return np.where(reached_c < limit_c - 1e-6, reached_c - _INTERIOR_K, limit_c)
+
+        low_c, high_c = self.ends_c()
+        return replace(
+            self,
+            min_c=floor(self.min_c, run.lowest_c),
+            max_c=-floor(-self.max_c, -run.highest_c),
+            end_min_c=floor(self.end_min_c, run.end_c),
+            end_max_c=-floor(-self.end_max_c, -run.end_c),
+            final_min_c=float(floor(low_c, run.end_c)[-1]),
+            final_max_c=float(-floor(-high_c, -run.end_c)[-1]),
+        )
+
+    def breaches(self, run: Replay, grid: Grid) -> str | None:
+        """A warning of how far, and when, a best effort leaves the limits."""
+        low_c, high_c = self.ends_c()
+        sides = {
+            "falls up to {:.2f} K below": np.maximum(self.min_c - run.lowest_c, low_c - run.end_c),
+            "rises up to {:.2f} K above": np.maximum(run.highest_c - self.max_c, run.end_c - high_c),
+        }
+        parts = [
+            f"{words.format(outside_k.max())} its limit, {grid.span(*grid.edges_min[[steps[0], steps[-1] + 1]])}"
+            for words, outside_k in sides.items()
+            if (steps := np.flatnonzero(outside_k > TOLERANCE_K)).size
+        ]
+        return f"The plant cannot hold the limits: at best the room {', and '.join(parts)}." if parts else None
 
     def widened(self, by_k: float) -> "Band":
         return replace(

@@ -104,13 +104,13 @@ class Plant:
     def true_band(self) -> Band:
         """The limits in force, without the comfort margin."""
         if self.gives_way:
-            return self.limits.within_reach(0, self._reach, self.grid)
+            return self.limits.within_reach(0, self.reach, self.grid)
         limits = self.limits
         if self.config.building.accuracy and self.is_linear:
             # A real building's people and sun will at times take it past the limit that its plant cannot act on.
             far_c = np.full(self.grid.steps + 1, np.inf)
             heats = self.building.mode == "heating"
-            idle = self._reach._replace(warmest_c=far_c) if heats else self._reach._replace(coldest_c=-far_c)
+            idle = self.reach._replace(warmest_c=far_c) if heats else self.reach._replace(coldest_c=-far_c)
             limits = limits.within_reach(0, idle, self.grid)
         return limits.lifted(self.initial_state_c[0], self._flat_out, self.grid)
 
@@ -118,7 +118,7 @@ class Plant:
     def band(self) -> Band:
         """What schedules keep to."""
         band = (
-            self.true_band.within_reach(self.comfort_margin_k, self._reach, self.grid)
+            self.true_band.within_reach(self.comfort_margin_k, self.reach, self.grid)
             if self.comfort_margin_k
             else self.true_band
         )
@@ -148,7 +148,7 @@ class Plant:
         return by_name(self.conditions)
 
     @cached_property
-    def _reach(self) -> Reach:
+    def reach(self) -> Reach:
         start_c, (coldest, warmest) = self.initial_state_c, map(self.holding, self.limits.ends_c())
         return Reach(np.r_[start_c[0], coldest.states_c[:, 0]], np.r_[start_c[0], warmest.states_c[:, 0]])
 

@@ -9,6 +9,7 @@ import numpy as np
 from dtu_pyomo.config.schema import MAX_COLLOCATION_POINTS, Config
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import DtuError, InfeasibleError, InputError, SolverError, listed
+from dtu_pyomo.plant.discomfort import with_least_discomfort
 from dtu_pyomo.plant.margins import with_comfort_margin
 from dtu_pyomo.plant.plant import Plant
 from dtu_pyomo.plant.schedule import Schedule
@@ -195,6 +196,8 @@ def asset_for(config: Config, customise: Mapping[str, Customiser] | None = None)
         raise InputError(f"customise: {listed(unknown)} is not a problem; choose from {listed(PROBLEMS)}.")
     plant = Plant.of(config)
     _first_mesh(plant, rates_of(plant.building, plant.conditions[:1], plant.start_c))  # before any work on every step
+    if config.limits.best_effort:
+        plant = with_least_discomfort(plant)
     return BuildingAsset(with_comfort_margin(plant), customise)
 
 

@@ -3,6 +3,7 @@
 from pyomo.core import Constraint, NonNegativeReals, Objective, Var, value
 
 from dtu_pyomo.core.errors import InfeasibleError
+from dtu_pyomo.plant.band import BEST_EFFORT
 from dtu_pyomo.problems.asset import BuildingAsset
 from dtu_pyomo.solvers.components import PyomoBlock, PyomoModel
 
@@ -28,7 +29,7 @@ def _path_fault(asset: BuildingAsset) -> InfeasibleError | None:
                 f"The plant cannot hold limits.{name} ({limit_c:g} °C) at "
                 f"{grid.label(round((k + tau) * grid.step_min, 1))}: "
                 f"the nearest schedule is at {value(limit.body):.2f} °C then, and up to {worst_k:.2f} K outside the "
-                "limits. Widen them, or allow more power."
+                f"limits. Widen them, or allow more power. {BEST_EFFORT}"
             )
     return None
 
@@ -65,5 +66,6 @@ def _final_fault(asset: BuildingAsset) -> InfeasibleError | None:
     return InfeasibleError(
         f"limits.final_c ({final_c:g} °C) is out of reach: the best that the building can reach in "
         f"{plant.grid.duration_min:g} minutes is {side * outcome.objective:.1f} °C "
-        f"({outcome.objective - side * final_c:.2g} K short). Ease that limit, or lengthen the horizon."
+        f"({outcome.objective - side * final_c:.2g} K short). Ease that limit, or lengthen the horizon. "
+        f"{BEST_EFFORT}"
     )

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from typing import Annotated, Any
@@ -92,6 +92,17 @@ def scenario_from(source: Source) -> Scenario:
 def with_inputs(scenario: Scenario, inputs: Inputs) -> Scenario:
     """`replace` on the result still starts from what was written."""
     return _hold(object.__new__(Scenario), source_of(scenario), inputs)
+
+
+def with_best_effort(scenario: Scenario) -> Scenario:
+    """With `limits.best_effort` set, and no file read again."""
+    inputs, source = inputs_of(scenario), source_of(scenario)
+    limits = inputs.config.limits.model_copy(update={"best_effort": True})
+    return _hold(
+        object.__new__(Scenario),
+        source.with_overrides({"limits.best_effort": True}, "--best-effort"),
+        replace(inputs, config=inputs.config.model_copy(update={"limits": limits})),
+    )
 
 
 def _hold(scenario: Scenario, source: Source, inputs: Inputs) -> Scenario:
