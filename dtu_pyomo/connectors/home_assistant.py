@@ -78,13 +78,14 @@ class HomeAssistant:
     def history(self, entity: str, attribute: str | None, start_s: float, end_s: float) -> list[tuple[float, float]]:
         """The value at the start, and each change, with its time. A day at a time, as a busy sensor has many."""
         detail = {"significant_changes_only": 0} if attribute else {"minimal_response": "", "no_attributes": ""}
-        changes = []
-        for from_s in range(math.floor(start_s), math.ceil(end_s), DAY_S):
-            until = in_utc(min(from_s + DAY_S, math.ceil(end_s)))
-            query = urlencode({"filter_entity_id": entity, "end_time": until, **detail})
-            reply = self._api(f"history/period/{in_utc(from_s)}?{query}")
+        changes, from_s, end_s = [], math.floor(start_s), math.ceil(end_s)
+        for until_s in [*range(from_s + DAY_S, end_s, DAY_S), end_s] if from_s < end_s else ():
+            query = urlencode({"filter_entity_id": entity, "end_time": in_utc(until_s), **detail})
+            if not (reply := self._api(f"history/period/{in_utc(from_s)}?{query}")):
+                continue  # the recorder shows rows from before its own start only in a span that reaches that start
+            from_s = until_s
             with expecting(self._name, "a history"):
-                for row in reply[0] if reply else ():
+                for row in reply[0]:
                     state = EntityState(entity, row["state"], row.get("attributes", {}), None)
                     changes.append(
                         (instant_of(row.get("last_updated") or row["last_changed"]), state.number(attribute))
