@@ -35,7 +35,7 @@ def best_profit(buildings, references_kw, rules):
     ]
     pay = unit_kw * grid.step_h * (buildings[0].terms.payment @ covers)
     cost = np.concatenate(costs)
-    bill = sum(plant.price @ kw * grid.step_h for plant, kw in zip(buildings, references_kw, strict=True))
+    bill = sum(plant.meter.import_price @ kw * grid.step_h for plant, kw in zip(buildings, references_kw, strict=True))
     with capture_output(capture_fd=True):  # SciPy's HiGHS prints regardless
         result = milp(
             np.r_[cost, np.zeros(count), -pay],

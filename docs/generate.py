@@ -33,6 +33,7 @@ SECTIONS = {
     "`building.log`": site.LogReading,
     "`building.accuracy`": site.Accuracy,
     "`plant`": site.PlantInput,
+    "`site`": site.SiteLoads,
     "`history`": site.History,
     "`thermostat`": site.Thermostat,
     "`uncertainty`": site.Uncertainty,

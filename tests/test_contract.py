@@ -57,6 +57,7 @@ KEYS = """
     orders calls every_days gain holdout climate command calendar openadr program client_id_env client_secret_env
     token_url payload_type positive scope targets
     plant takes setpoint_step setpoint_unit standby_kw price_after
+    site generation_kw export_price peak_price peak_so_far_kw
 """
 
 

@@ -14,7 +14,7 @@ from dtu_pyomo.config.buildings import Building
 from dtu_pyomo.config.repeating import is_clock_time, on_a_plain_day, under_way_or_next
 from dtu_pyomo.config.run import Run
 from dtu_pyomo.config.section import Celsius, Keyword, NonNegative, NotAFlag, Number, Positive, Section, Text, ZoneName
-from dtu_pyomo.config.site import History, PlantInput, Thermostat, Uncertainty
+from dtu_pyomo.config.site import History, PlantInput, SiteLoads, Thermostat, Uncertainty
 from dtu_pyomo.config.varying import PRICE, TEMPERATURE, DatedFile, Role, Varying
 from dtu_pyomo.core.calls import Call
 from dtu_pyomo.core.dates import parse_instant_s, parse_zone
@@ -128,6 +128,12 @@ class Market(Section):
     """What the site runs and declares with no call: Problem 1, or `thermostat`'s set-point inside the limits."""
     price_after: Number | None = None
     """What electricity costs after the horizon, which gives stored heat a value. Unset, it has none."""
+    export_price: Annotated[Varying, PRICE] = 0.0
+    """What the site is paid for a surplus of generation."""
+    peak_price: Annotated[NonNegative, Field(le=1e6)] = 0.0
+    """Money in the major unit, for each kW by which the plan raises the site's highest half-hourly import."""
+    peak_so_far_kw: NonNegative = 0.0
+    """The billing period's highest half-hourly import until now."""
 
     @field_validator("price_unit")
     @classmethod
@@ -253,6 +259,8 @@ class Config(Section):
     """The building, or `{file: office.yaml}`; keys beside `file` override that file's."""
     plant: PlantInput = PlantInput()
     """What the plant can be told."""
+    site: SiteLoads = SiteLoads()
+    """Other loads and generation on the plant's meter."""
     history: History | None = None
     """The latest log, which sets the starting temperatures."""
     thermostat: Thermostat | None = None
@@ -281,6 +289,11 @@ class Config(Section):
     """Solver settings."""
     run: Run | None = None
     """How `run` looks after the site."""
+
+    @property
+    def has_site(self) -> bool:
+        """Whether the bill depends on more than the plant's own energy."""
+        return bool(self.site.other_load_kw or self.site.generation_kw or self.market.peak_price)
 
 
 def calls_in(config: Config) -> list[Call]:

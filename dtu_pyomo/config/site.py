@@ -1,4 +1,4 @@
-"""What a config knows of the real site: its log, its thermostat, and how wrong its model and forecast can be."""
+"""What a config knows of the real site: its log, thermostat and other loads, and how wrong a forecast can be."""
 
 from collections.abc import Callable
 from typing import Annotated, Any, Literal
@@ -7,8 +7,9 @@ import numpy as np
 from pydantic import BeforeValidator, Field
 
 from dtu_pyomo.config.section import Keyword, NonNegative, Number, Positive, Section, Text, ZoneName
-from dtu_pyomo.config.varying import TEMPERATURE, Role, Varying
+from dtu_pyomo.config.varying import TEMPERATURE, Role, Varying, per_step
 from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.core.grid import Grid
 
 
 def _unit_letter(unit: Any) -> Any:
@@ -92,6 +93,18 @@ class PlantInput(Section):
         per_k, at_zero = (1.8, 32) if self.setpoint_unit == "F" else (1, 0)
         steps = rounding(np.round((setpoint_c * per_k + at_zero) / self.setpoint_step, 6))
         return (steps * self.setpoint_step - at_zero) / per_k
+
+
+class SiteLoads(Section):
+    """What the site's meter sees besides the plant."""
+
+    other_load_kw: Annotated[Varying, Role("power")] = 0.0
+    """All else that the site draws."""
+    generation_kw: Annotated[Varying, Role("power")] = 0.0
+    """What it generates, as with solar panels."""
+
+    def net_kw(self, grid: Grid) -> Array:
+        return per_step(self.other_load_kw, grid) - per_step(self.generation_kw, grid)
 
 
 class Uncertainty(Section):

@@ -15,6 +15,7 @@ from dtu_pyomo.core.grid import Grid
 from dtu_pyomo.core.units import price_unit
 from dtu_pyomo.plant.band import TOLERANCE_K, Band, Reach
 from dtu_pyomo.plant.cost import Cost
+from dtu_pyomo.plant.meter import SiteMeter
 from dtu_pyomo.plant.schedule import Schedule
 from dtu_pyomo.plant.terminal import AFTER_MIN, TerminalCost
 from dtu_pyomo.plant.terms import TradingTerms, money_per_kwh
@@ -43,7 +44,7 @@ class Plant:
     building: ThermalModel
     start_c: Mapping[str, float]
     conditions: list[dict[str, float]]
-    price: Array
+    meter: SiteMeter
     price_scale: float
     """The mean size of the price, S. The objectives divide every price and payment by it."""
     is_linear: bool
@@ -60,7 +61,7 @@ class Plant:
     def of(cls, config: Config) -> "Plant":
         grid, building = config.horizon.grid, equations_of(config.building)
         cap_kw = per_step(np.inf if config.limits.power_kw is None else config.limits.power_kw, grid, np.minimum)
-        price, conditions = money_per_kwh(config, config.market.electricity_price), conditions_of(config, grid)
+        meter, conditions = SiteMeter.of(config), conditions_of(config, grid)
         cap = np.clip((cap_kw - per_step(config.building.standby_kw, grid)) / building.max_power_kw, 0, 1)
         plant = cls(
             config=config,
@@ -68,8 +69,8 @@ class Plant:
             building=building,
             start_c=dict(building.initial_c),
             conditions=conditions,
-            price=price,
-            price_scale=float(np.abs(price).mean()) or price_unit(config.market.price_unit).scale,
+            meter=meter,
+            price_scale=float(np.abs(meter.import_price).mean()) or price_unit(config.market.price_unit).scale,
             is_linear=isinstance(building, OneNodeModel | NetworkModel) or _is_linear(building, conditions),
             limits=Band.of(config),
         )
@@ -85,14 +86,14 @@ class Plant:
         """With limits wider by as much as one mesh can differ from another."""
         return replace(self, slack_k=_MESH_ERROR_K if len(self.start_c) > 1 else _MESH_ERROR_ONE_STATE_K)
 
-    def from_step(self, step: int, start_c: Mapping[str, float]) -> "Plant":
-        """The rest of the horizon, from a new state."""
+    def from_step(self, step: int, start_c: Mapping[str, float], ran_u: Array | None = None) -> "Plant":
+        """The rest of the horizon, from a new state. `ran_u` has a power for every step, and counts until that one."""
         return replace(
             self,
             terms=self.terms.from_step(step),
             start_c=start_c,
             conditions=self.conditions[step:],
-            price=self.price[step:],
+            meter=self.meter.from_step(step, self.terms.metered_kw(0 * self.terms.cap if ran_u is None else ran_u)),
             limits=self.limits.from_step(step),
         )
 
@@ -182,8 +183,7 @@ class Plant:
 
     @cached_property
     def bill(self) -> Cost:
-        per_kw = self.price * self.grid.step_h
-        return Cost(per_kw * self.terms.max_power_kw, float(per_kw @ self.terms.standby_kw))
+        return self.meter.bill(self.terms)
 
     @cached_property
     def later_cost(self) -> Cost:

@@ -45,17 +45,17 @@ def rest_of(asset: Asset, ran: Schedule, step: int) -> Asset:
     if step == 0:
         return asset
     pairs = zip(asset.plants, ran.parts, strict=True)
-    return asset.with_plants([building_from(plant, step, plant.states_c(own.u)[step]) for plant, own in pairs])
+    return asset.with_plants([building_from(plant, step, plant.states_c(own.u)[step], own.u) for plant, own in pairs])
 
 
-def building_from(plant: Plant, step: int, start_c: Array) -> Plant:
+def building_from(plant: Plant, step: int, start_c: Array, ran_u: Array | None = None) -> Plant:
     """The rest of the horizon. A limit that was lifted for the whole plan stays lifted."""
     limits = replace(plant.true_band, warning=None)
     # A schedule that rides a limit is a rounding error outside it half the time.
     inside_c = np.clip(start_c[0], limits.min_c[step], limits.max_c[step])
     if abs(inside_c - start_c[0]) <= TOLERANCE_K:
         start_c = np.r_[inside_c, start_c[1:]]
-    return replace(plant, limits=limits).from_step(step, dict(zip(plant.start_c, start_c.tolist(), strict=True)))
+    return replace(plant, limits=limits).from_step(step, dict(zip(plant.start_c, start_c.tolist(), strict=True)), ran_u)
 
 
 def counted_from(calls: Sequence[Call], minute: float) -> list[Call]:

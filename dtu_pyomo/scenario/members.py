@@ -11,7 +11,7 @@ import numpy as np
 
 from dtu_pyomo.config.buildings import OneNode, RcNetwork
 from dtu_pyomo.config.schema import Limits, Regularisation, Weather
-from dtu_pyomo.config.site import History, Thermostat
+from dtu_pyomo.config.site import History, SiteLoads, Thermostat
 from dtu_pyomo.core.errors import InputError, closest, listed, quoted
 from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.core.units import parse_unit, unit_in
@@ -27,12 +27,15 @@ _OWN_KEYS = {
     "building": {"file", *OneNode.model_fields, *RcNetwork.model_fields},
     "history": {about.alias or name for name, about in History.model_fields.items()},
     "thermostat": Thermostat.model_fields,
+    "site": SiteLoads.model_fields,
     "limits": Limits.model_fields,
     "weather": Weather.model_fields,
     "regularisation": Regularisation.model_fields,
-    "market": {"electricity_price", "min_profit"},
+    "market": {"electricity_price", "export_price", "peak_price", "peak_so_far_kw", "min_profit"},
 }
-_SHARED = "members share the horizon, the bid and the market, all but market.electricity_price."
+_SHARED = (
+    "members share the horizon, the bid and the market, all but market.electricity_price and the rest of a tariff."
+)
 _KEYS = sorted(f"{section}.{key}" for section, keys in _OWN_KEYS.items() for key in keys)
 _NEVER_GUESSED = ("history.", "building.log", "building.accuracy", "building.warnings")  # too like a remark's header
 _BY_LAST_PART = {key.partition(".")[2]: key for key in _KEYS if not key.startswith(_NEVER_GUESSED)}

@@ -31,6 +31,13 @@ def with_every_term(seed):
     random = np.random.default_rng(seed)
     config["building"]["standby_kw"] = series(random.uniform(0, 0.03, 8) * config["building"]["max_power_kw"], 30)
     config["market"]["price_after"] = random.uniform(-2, 25)
+    max_kw = config["building"]["max_power_kw"]
+    if seed % 3:
+        loads = {"other_load_kw": random.uniform(0, 0.5, 8), "generation_kw": random.uniform(-0.5, 2, 8).clip(0)}
+        config["site"] = {key: series(max_kw * shares, 30) for key, shares in loads.items()}
+        config["market"]["export_price"] = series(random.uniform(-2, 12, 8), 30)
+    if seed % 5:
+        config["market"] |= {"peak_price": random.uniform(0, 1), "peak_so_far_kw": max_kw * random.random()}
     if seed % 4 == 0:
         config["thermostat"] = {"setpoint_c": 21}
     return Plant.of(inputs_of(dtu.Scenario(**config)).config)
@@ -43,9 +50,9 @@ def test_pyomo_and_the_arrays_have_the_same_optimum(seed):
         vars(plant)["bill"] = plant.bill + random_cost(np.random.default_rng(seed), 8, plant.bill.steepest)
     joint = JointProgramme.of([plant], np.ones(1), [2])
     solution = LoadedProgramme(joint.programme).solve()
-    assert plant.net_cost(joint.u.at(solution.values)[0]) == approx(solution.objective, abs=1e-7)
+    assert plant.net_cost.convex(joint.u.at(solution.values)[0]) == approx(solution.objective, abs=1e-7)
     by_pyomo = solve_reference(BuildingAsset(plant))
-    assert by_pyomo.net_cost == approx(solution.objective, abs=2e-4 * np.ptp(plant.net_cost.bounds))
+    assert plant.net_cost.convex(by_pyomo.u) == approx(solution.objective, abs=2e-4 * np.ptp(plant.net_cost.bounds))
 
 
 @pytest.mark.parametrize("seed", range(10))
