@@ -62,7 +62,9 @@ def best_offer(
         blocks = choices.calls(best.times, best.powers)
         schedule = asset.replayed(feasibility_cuts.cheapest(blocks)) if blocks else reference
         if schedule:
-            return Offer(blocks, schedule, search.most, proven=search.proven, trials=feasibility_cuts)
+            return Offer(
+                blocks, schedule, search.most, proven=search.proven and asset.is_convex, trials=feasibility_cuts
+            )
     raise SolverError("The bid's schedule still leaves the limits on replay; try shorter steps.")
 
 
@@ -113,7 +115,8 @@ class _BidSearch:
                 break
             if not pricer.feasibility_cuts.broken_by(found.times, found.powers):
                 blocks, most = choices.calls(found.times, found.powers), min(found.most, self.most)
-                return Offer(blocks, found.schedule, most, proven=found.proven, trials=pricer.feasibility_cuts)
+                proven = found.proven and self.asset.is_convex
+                return Offer(blocks, found.schedule, most, proven=proven, trials=pricer.feasibility_cuts)
         return Offer([], profit_bound=self.most)
 
     def _among_few(self) -> BidHull | None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from dtu_pyomo.capacity.ranges import Ranges, ranges_of
 from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.plant.cost import Cost
 from dtu_pyomo.plant.plant import Plant
 from dtu_pyomo.problems.capacity import payment_weights
 
@@ -28,12 +29,16 @@ class CapacityProblem:
     @cached_property
     def price(self) -> Array:
         """Of full power in each step. A cost that is not linear is replaced by its tangent at the reference."""
-        return self.plant.net_cost.tangent(self.reference).per_power / self.plant.money_per_unit
+        return self._tangent.per_power / self.plant.money_per_unit
 
     @cached_property
     def offset(self) -> float:
         """With the steps' `cost`, this adds up to the objective if the net cost is linear, and otherwise to no more."""
-        return self.value(self.reference) - float(self.cost(slice(None), self.reference).sum())
+        return self._tangent.fixed / self.plant.money_per_unit
+
+    @cached_property
+    def _tangent(self) -> Cost:
+        return self.plant.net_cost.tangent(self.reference)
 
     @cached_property
     def pay(self) -> Array:
@@ -59,7 +64,7 @@ class CapacityProblem:
     @property
     def is_separable(self) -> bool:
         """Whether one temperature carries all that a step needs to know, so that Bellman's recursion is exact."""
-        return len(self.plant.start_c) == 1 and not self.plant.net_cost.positive_parts
+        return len(self.plant.start_c) == 1 and self.plant.net_cost.is_linear
 
     @property
     def undecided(self) -> Array:

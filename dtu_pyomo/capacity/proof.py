@@ -86,4 +86,6 @@ def _improved(chord: ChordRelaxation, found: Incumbent, near: Incumbent) -> Incu
     problem, schedules = chord.problem, [found.u]
     with suppress(SolverError):  # a pattern that can only just pay leaves IPOPT no interior
         schedules += polished(chord, problem.pattern(near.u))
+    if chord.must_pay:  # the model keeps constraint (iv) only for the bill's convex envelope
+        schedules = [found.u, *filter(problem.pays, schedules)]
     return Incumbent(problem.cheapest(schedules), max(found.bound, near.bound))

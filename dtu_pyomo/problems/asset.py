@@ -52,6 +52,11 @@ class Asset(ABC):
         """The least and the most that a schedule's net cost can be, whatever the temperature."""
         return self.copies @ [plant.net_cost.bounds for plant in self.plants]
 
+    @property
+    def is_convex(self) -> bool:
+        """If not, a model's net cost is only a lower bound, and its optimum proves no schedule the cheapest."""
+        return all(plant.net_cost.is_convex for plant in self.plants)
+
     @abstractmethod
     def load(self, problem: str, *, linear: bool = False) -> LoadedModel:
         """`problem` selects a user's additions; `linear` asks for HiGHS."""

@@ -44,7 +44,8 @@ class PriceTakers:
 
     def parts(self, powers: Array) -> Array:
         """What each member adds to the totals, given their powers by member and step."""
-        costs = [plant.net_cost(u) for plant, u in zip(self._plants, powers, strict=True)]
+        # The programmes know only a cost's convex envelope, and a bound holds only if the totals agree with them.
+        costs = [plant.net_cost.convex(u) for plant, u in zip(self._plants, powers, strict=True)]
         return np.c_[self._shares[:, None] * powers, self._copies * costs]
 
     def refine(self, members: Sequence[int], refinements: Sequence[int]) -> None:
