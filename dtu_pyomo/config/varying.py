@@ -86,8 +86,8 @@ class SeriesOrigin(Section):
 class SeriesFile(ColumnOptions, SeriesOrigin):
     """A series read from a file, a web address or Home Assistant. It is then `(value + add) * scale`."""
 
-    fill: Number | None = None
-    """The value where the file has none, in the config's unit."""
+    fill: "Varying | None" = None
+    """The value where the file has none, in the config's unit. Under holidays, it is the usual week. *Varies.*"""
     add: "Varying" = 0.0
     """Added to each value, in the config's unit, as fees are. *Varies.*"""
     scale: Number = 1.0
@@ -138,15 +138,21 @@ PRICE = Role("price")
 
 def per_step(value: object, grid: Grid, tightest: np.ufunc | None = None) -> Array:
     """A number, a list of values or a weekly pattern, as one value a step."""
+    if isinstance(value, Weekly | Values):
+        return over_horizon(value, grid).on_steps(grid.edges_min, tightest)
+    return np.full(grid.steps, value, dtype=float)
+
+
+def over_horizon(value: object, grid: Grid) -> StepFunction:
+    """The same on its own times, which may change inside a step."""
     if isinstance(value, Weekly):
-        return value.step_function(grid).on_steps(grid.edges_min, tightest)
+        return value.step_function(grid)
     if not isinstance(value, Values):
-        return np.full(grid.steps, value, dtype=float)
+        return StepFunction(grid.edges_min[[0, -1]], np.array([value], dtype=float))
     covered_min = len(value.values) * value.every_min
     if covered_min < grid.duration_min - TINY_MIN:
         raise ValueError(
             f"{len(value.values)} values of {value.every_min:g} minutes end at {grid.label(covered_min)}, before "
             f"the horizon's {grid.duration_min:g} minutes; add values"
         )
-    function = StepFunction(np.arange(len(value.values) + 1) * value.every_min, np.array(value.values))
-    return function.on_steps(grid.edges_min, tightest)
+    return StepFunction(np.arange(len(value.values) + 1) * value.every_min, np.array(value.values))

@@ -8,12 +8,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from dtu_pyomo.config.varying import Role, SeriesFile, per_step
+from dtu_pyomo.config.repeating import at_any_time
+from dtu_pyomo.config.varying import Role, SeriesFile, over_horizon, per_step
 from dtu_pyomo.config.weekly import Weekly
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.dates import DAY_S
 from dtu_pyomo.core.errors import InputError, quoted
-from dtu_pyomo.core.grid import DAY_MIN, Grid, divides
+from dtu_pyomo.core.grid import DAY_MIN, TINY_MIN, Grid, divides
 from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.core.step_function import StepFunction
 from dtu_pyomo.core.units import parse_unit
@@ -43,7 +44,7 @@ def read_series(
     reply: list[Table] | None = None,
     first_by_min: float = 0,
 ) -> Array:
-    """`given.add` must already be read. Outside the spans of `needed_min`, a missing value is 0.
+    """`given.add` and `given.fill` must already be read. Outside the spans of `needed_min`, a missing value is 0.
 
     A server's `reply` stands in for the file. A first value that starts by `first_by_min` holds back to minute 0.
     """
@@ -53,22 +54,30 @@ def read_series(
         notes.files[-1] += f"; its first value, for {grid.label(first_min)}, holds back to the horizon's start"
     fill = None
     if given.fill is not None:
-        fill = StepFunction(grid.edges_min[[0, -1]], np.array([given.fill]))
+        fill = over_horizon(given.fill, grid)
     elif needed_min:
         fill = StepFunction(
             np.r_[-np.inf, np.ravel(needed_min), np.inf], np.r_[np.tile([0, np.nan], len(needed_min)), 0]
         )
-    filled = values.complete(0, grid.duration_min, fill)
+    filled = values.complete(0, grid.duration_min, fill, remedy="set `fill` to a value for such times")
     own = values.step_function(0, grid.duration_min)
-    if np.isnan(own.values).all():
-        notes.warn(
-            values.table.path, f"it has no value in the horizon, so {notes.subject} is all filled in; check its dates."
-        )
+    _note_gaps(own, given, grid, values.table.path, notes)
     steps = (filled.on_steps(grid.edges_min, role.tightest) + per_step(given.add, grid, role.tightest)) * given.scale
     if given.fill is None and needed_min:  # no fee is due on a payment that does not exist
         has_any = StepFunction(own.edges_min, ~np.isnan(own.values)).on_steps(grid.edges_min, np.maximum)
         steps = np.where(has_any, steps, 0)
     return np.round(steps, 10) + 0.0
+
+
+def _note_gaps(own: StepFunction, given: SeriesFile, grid: Grid, path: Path, notes: Notes) -> None:
+    gaps = np.flatnonzero(np.isnan(own.values) & (np.diff(own.edges_min) > TINY_MIN))
+    # A list of holidays has none on most days.
+    if np.isnan(own.values).all() and not isinstance(given.fill, Weekly):
+        notes.warn(path, f"it has no value in the horizon, so {notes.subject} is all filled in; check its dates.")
+    elif gaps.size and given.fill is not None:
+        hours = np.diff(own.edges_min)[gaps].sum() / 60
+        first, last = grid.label(own.edges_min[gaps[0]]), grid.label(own.edges_min[gaps[-1] + 1])
+        notes.files[-1] += f"; {round(hours, 2):g} h filled in by `fill`, between {first} and {last}"
 
 
 def read_week(given: SeriesFile, role: Role, grid: Grid, reply: list[Table] | None = None) -> Weekly | None:
@@ -80,7 +89,11 @@ def read_week(given: SeriesFile, role: Role, grid: Grid, reply: list[Table] | No
         function = _read(given, role, hints_of(given, week), None, Notes(), reply).step_function(0, week.duration_min)
         steps = function.at(week.edges_min[:-1] + week.step_min / 2)
         days = pd.DataFrame(steps.reshape(7, -1))
-        days = days.ffill().bfill() if given.fill is None else days.fillna(given.fill)
+        if given.fill is None:
+            days = days.ffill().bfill()
+        else:
+            usual = at_any_time(given.fill, grid, week.edges_min - DAYS_BEFORE * DAY_MIN)
+            days = days.fillna(pd.DataFrame(usual.reshape(7, -1)))
         if days.notna().all(axis=None):
             return Weekly.of_steps(week, (days.to_numpy().ravel() + given.add) * given.scale)
     return None

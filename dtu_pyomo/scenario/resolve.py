@@ -107,8 +107,10 @@ class _Resolver:
     def _series(self, value: float | Values | Weekly | SeriesFile, role: Role, key: Key) -> float | Values | Weekly:
         path = name_of(value) if isinstance(value, SeriesFile) else None
         if isinstance(value, SeriesFile):
-            added = self._series(value.add, Role(role.quantity, tightest=role.tightest), (*key, "add"))
-            value = value.model_copy(update={"add": added})
+            any_size = Role(role.quantity, tightest=role.tightest)
+            added = self._series(value.add, any_size, (*key, "add"))
+            fill = None if value.fill is None else self._series(value.fill, any_size, (*key, "fill"))
+            value = value.model_copy(update={"add": added, "fill": fill})
             value = (
                 self._read(value, role, key, None, self._notes(key)) if value.file else self._fetched(value, role, key)
             )

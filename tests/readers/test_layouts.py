@@ -9,6 +9,7 @@ import pytest
 from helpers import fault
 from pytest import approx
 
+from dtu_pyomo.core.grid import Grid
 from dtu_pyomo.core.units import unit_in
 
 HALF_HOUR = timedelta(minutes=30)
@@ -312,3 +313,39 @@ def test_open_meteos_blocks_and_radiation(load, column, first):
 
 def test_a_baseline_from_a_file_of_energy(load):
     assert load(csv("time,kWh", lambda t, p: f"{t},{p}"), "market.baseline_kw")[0] == [2 * p for p in PRICES]
+
+
+def test_prices_that_end_early_name_fill_and_say_what_it_filled(load):
+    rows = "time,price (p/kWh)\n" + "".join(f"{time},9\n" for time in TIMES[:2])
+    assert "or set `fill`" in fault(load, rows)
+    values, notes = load(rows, fill={"values": [1, 2, 3, 4], "every_min": 30})
+    assert (values, "1 h filled in by `fill`" in notes.files[0]) == ([9, 9, 3, 4], True)
+
+
+OFFICE = {"weekly": {"weekdays": {"07:00": 21, "19:00": 13}, "weekend": {"00:00": 13}}}
+
+
+@pytest.mark.parametrize(
+    "holidays",
+    [
+        "start,end,min_c\n2026-12-25 00:00,2026-12-26 00:00,10",
+        "date,name,min_c\n2026-12-25,Christmas Day,10\n2027-01-01,New Year's Day,10",
+        "Date;Temperature\n25/12/2026;10",
+        "first day,last day,min_c\n2026-12-25,2026-12-27,10",
+        "from,to,min_c\n2026-12-25,2026-12-25,10",
+    ],
+)
+def test_holidays_lie_over_a_weekly_pattern(read_key, holidays):
+    def limits(start):
+        values, notes = read_key(holidays, "limits.min_c", start, 24, 60, fill=OFFICE, timezone="Europe/London")
+        return values, notes.warnings
+
+    assert limits("2026-12-24 12:00") == ([21] * 7 + [13] * 5 + [10] * 12, [])
+    assert limits("2026-12-15 00:00") == ([13] * 7 + [21] * 12 + [13] * 5, [])
+
+
+def test_a_thermostats_holiday_is_known_after_the_horizon_too(paper, write):
+    days = {"file": write("days.csv", "date,setpoint_c\n2026-12-25,10"), "timezone": "UTC", "fill": OFFICE}
+    week = paper.replace({"horizon.start": "2026-12-24 08:00", "thermostat.setpoint_c": days}).thermostat.setpoint_c
+    noons = Grid(1440, 5, UTC, datetime(2026, 12, 23, 12, tzinfo=UTC).timestamp())
+    assert week.step_function(noons).at(noons.edges_min[:-1]).tolist() == [21, 21, 10, 13, 13]
