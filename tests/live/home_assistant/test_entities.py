@@ -66,7 +66,7 @@ def test_history_holds_each_value_until_the_next_over_several_days(house, home):
     times_s = now_s - 3600.0 * np.array([72, 60, 48, 36, 24, 12, 0])
     for hours_ago, celsius in [(70, 17), (50, 18), (40, "unavailable"), (30, 19), (0, 21)]:
         house.report_temperature("sensor.attic", celsius, now_s - 3600 * hours_ago - 1)
-    for hours_ago, watts, total_kwh in [(73, 0, 100), (54, 2000, 112), (30, 1000, 136), (18, 0, 2)]:
+    for hours_ago, watts, total_kwh in [(66, 0, 100), (54, 2000, 112), (30, 1000, 136), (18, 0, 2)]:
         house.report("sensor.plug", watts, now_s - 3600 * hours_ago, unit_of_measurement="W")
         house.report("sensor.meter", total_kwh, now_s - 3600 * hours_ago, unit_of_measurement="kWh")
     assert eventually(lambda: (now_s - 18 * 3600, 2) in home.history("sensor.meter", None, times_s[0], now_s))
@@ -74,8 +74,8 @@ def test_history_holds_each_value_until_the_next_over_several_days(house, home):
     attic = sensor(home, "sensor.attic", "indoor")
     plug, meter = sensor(home, "sensor.plug", "power"), sensor(home, "sensor.meter", "power")
     assert attic.sampled(times_s) == approx([nan, 17, 18, nan, 19, 19, 21], nan_ok=True)
-    assert plug.averaged(times_s) == approx([0, 1, 2, 1.5, 0.5, 0, 0])
-    assert meter.averaged(times_s) == approx([0, 1, 0, 2, nan, 0, nan], nan_ok=True)  # it was reset
+    assert plug.averaged(times_s) == approx([nan, 1, 2, 1.5, 0.5, 0, 0], nan_ok=True)
+    assert meter.averaged(times_s) == approx([nan, 1, 0, 2, nan, 0, nan], nan_ok=True)  # it was reset
 
 
 def test_a_forecast_is_in_celsius_and_its_first_hour_holds_back_to_the_start(load, this_hour):
