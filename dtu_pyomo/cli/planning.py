@@ -27,13 +27,16 @@ BestEffort = Annotated[
 
 def init(
     folder: Annotated[Path, Argument(metavar="DIR", help="Where to write config.yaml.")],
-    example: Annotated[str, Option(metavar="NAME", help="paper, office, data_centre, fleet, season, ...")] = "paper",
+    example: Annotated[str, Option(metavar="NAME", help="paper, office, heat_pump, fleet, season, ...")] = "paper",
     debug: Debug = False,
 ) -> None:
     """Write a config to start from."""
     with reporting(debug):
         config = dtu.init(folder, example)
-        say(f"Wrote {config}. Next: dtu-pyomo {'fleet' if example.lower().startswith('fleet') else 'solve'} {config}")
+        step = f"dtu-pyomo {'fleet' if example.lower().startswith('fleet') else 'solve'} {config}"
+        if example.lower().startswith("heat"):
+            step = f"edit its lines marked CHANGE, export HA_TOKEN, and try: dtu-pyomo run {config} --check"
+        say(f"Wrote {config}. Next: {step}")
 
 
 def solve(

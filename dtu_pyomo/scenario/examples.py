@@ -15,7 +15,7 @@ def init(folder: str | os.PathLike[str], example: str = "paper") -> Path:
     """Write `config.yaml` in a folder, from one of the examples, and return its path. Nothing is overwritten."""
     # A wheel carries the examples; a checkout has them at its top.
     models = (_PACKAGE / "shipped" if (_PACKAGE / "shipped").is_dir() else _PACKAGE.parent) / "models"
-    configs = {path.stem: path for path in sorted(models.glob("*.yaml"))}
+    configs = {path.stem: path for path in (*sorted(models.glob("*.yaml")), *models.glob("live/*.yaml"))}
     chosen = configs.get(example.lower().removesuffix(".yaml").replace("-", "_"))
     if chosen is None:
         raise InputError(f"--example: {quoted(example)} is unknown; choose from {listed(list(configs))}.")
@@ -33,6 +33,8 @@ def _flattened(path: Path, name: str) -> dict[str, str]:
 
     def bring(match: re.Match[str]) -> str:
         named = path.parent / match[0]
+        if not named.exists():  # one that the user or `run` will make
+            return match[0]
         files.update(_flattened(named, named.name))
         return named.name
 
