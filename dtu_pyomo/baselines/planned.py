@@ -16,7 +16,7 @@ from dtu_pyomo.baselines.bl01 import (
     settlement_days,
 )
 from dtu_pyomo.config.baseline import Bl01Meter, Bl01Values
-from dtu_pyomo.config.varying import per_step
+from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.dates import parse_date
 from dtu_pyomo.core.errors import InputError
 from dtu_pyomo.core.grid import PERIOD_MIN, Grid, divides
@@ -41,9 +41,9 @@ def dates_in(texts: Iterable[str]) -> set[date]:
     return set(map(parse_date, texts))
 
 
-def planned_bl01(given: Bl01Meter, grid: Grid, plant_kw: float, notes: Notes) -> Bl01Values:
-    """BL01 less the other load, which must already be read. The horizon's own days are not over, so none counts."""
-    meter_kw, event_days = meter_history(given, grid, plant_kw, notes)
+def planned_bl01(given: Bl01Meter, grid: Grid, plant_kw: float, other_kw: Array, notes: Notes) -> Bl01Values:
+    """BL01 less the other load. The horizon's own days are not over, so none counts."""
+    meter_kw, event_days = meter_history(given, grid, plant_kw + max(other_kw.max(), 0), notes)
     event_days |= set(settlement_days(grid, 0, grid.duration_min))
     method = Bl01(meter_kw, grid, event_days)
     site_kw = method.baseline_kw(0, grid.duration_min)
@@ -61,6 +61,6 @@ def planned_bl01(given: Bl01Meter, grid: Grid, plant_kw: float, notes: Notes) ->
             f"BL01 is settled by the half hour, which steps of {grid.step_min:g} minutes cannot follow, so the pay "
             "may fall short of the plan's; choose a step_min that divides 30."
         )
-    values = np.round(site_kw.on_steps(grid.edges_min) - per_step(given.other_load_kw, grid), 10)
+    values = np.round(site_kw.on_steps(grid.edges_min) - other_kw, 10)
     days = tuple(map(str, sorted(event_days)))
     return Bl01Values(values=values.tolist(), every_min=grid.step_min, event_days=days)

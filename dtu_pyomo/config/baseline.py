@@ -18,8 +18,8 @@ class Bl01Meter(ColumnOptions):
     """The meter file, relative to the config."""
     event_days: Text | Days = ()
     """Earlier days with a call, which BL01 leaves out: a file of dates, or a list."""
-    other_load_kw: Annotated[Varying, Role("power")] = 0.0
-    """What the meter will see besides the plant."""
+    other_load_kw: Annotated[Varying | None, Role("power")] = None
+    """What the meter will see besides the plant. By default, `site`'s other load less its generation."""
 
     @model_validator(mode="before")
     @classmethod

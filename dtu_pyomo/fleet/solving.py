@@ -9,6 +9,7 @@ from dtu_pyomo.core.errors import DtuError, InputError
 from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.core.workers import Workers
 from dtu_pyomo.fleet.alone import Solved
+from dtu_pyomo.fleet.baseline import less_other_loads
 from dtu_pyomo.fleet.called import with_pool_delivery
 from dtu_pyomo.fleet.joint import EXACT_MEMBERS, joint_bid
 from dtu_pyomo.fleet.members import Member, members_of, solve_members
@@ -60,6 +61,7 @@ def solve_fleet(
     members = members_of(scenario, rows, alone=alone, failed=failed)
     with Workers(workers, scheduler, progress) as crew:
         pairs = _solved(members, crew, Path(cache) if cache else None, failed, skip_failed)
+        scenario = less_other_loads(scenario, [member.config for member, _ in pairs])
         plan = summed(scenario, pairs, list(map(str, failed)), notes)
         roster = Roster(plan, crew)
         if config.bid:

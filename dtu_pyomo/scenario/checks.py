@@ -15,10 +15,13 @@ from dtu_pyomo.config.schema import (
 )
 from dtu_pyomo.config.section import Fault
 from dtu_pyomo.config.varying import Values, per_step
+from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import Call, call_faults
 from dtu_pyomo.core.grid import DAY_MIN, TINY_MIN, Grid, divides
 
 _DAYLIGHT_HOURS = range(9, 16)
+_INVERTER_KW, _INVERTER_SHARE = 0.05, 0.05
+"""The most that an idle inverter draws: outright, or as a share of the highest generation."""
 
 
 def faults_together(sections: Mapping[str, Any], grid: Grid) -> Iterator[Fault]:
@@ -34,6 +37,8 @@ def faults_together(sections: Mapping[str, Any], grid: Grid) -> Iterator[Fault]:
     wants_thermostat = getattr(sections.get("market"), "reference", None) == "thermostat"
     if wants_thermostat and sections.get("thermostat", True) is None:
         yield Fault(("market", "reference"), "is thermostat, but there is none; add `thermostat: {setpoint_c: 21}`")
+    if site := sections.get("site"):
+        yield from _generation_faults(per_step(site.generation_kw, grid), grid)
     if sections.get("bid"):
         yield from _bid_faults(sections["bid"], grid)
 
@@ -90,6 +95,16 @@ def _building_faults(building: BuildingSection, weather: Weather | None, grid: G
         exposed = any(OUTDOOR in link.between for link in building.links)
         if exposed or isinstance(building.cop, Carnot):
             yield Fault(("weather", "outdoor_c"), "missing, and this building depends on it; add this key")
+
+
+def _generation_faults(generation_kw: Array, grid: Grid) -> Iterator[Fault]:
+    k = int(generation_kw.argmin())
+    if generation_kw[k] < -max(_INVERTER_KW, _INVERTER_SHARE * generation_kw.max()):
+        yield Fault(
+            ("site", "generation_kw"),
+            f"{generation_kw[k]:g} at {grid.label(k * grid.step_min)} is negative; give what is generated as a "
+            "positive power, or for a file that has it negative set `scale: -1`",
+        )
 
 
 def _lacks_its_sunshine(building: BuildingSection, weather: Weather | None, grid: Grid) -> bool:

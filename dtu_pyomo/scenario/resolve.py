@@ -18,6 +18,7 @@ from dtu_pyomo.config.schema import (
     SolverSettings,
 )
 from dtu_pyomo.config.section import Fault, Key, Section
+from dtu_pyomo.config.site import SiteLoads
 from dtu_pyomo.config.varying import Role, SeriesFile, Values, per_step
 from dtu_pyomo.config.weekly import Weekly
 from dtu_pyomo.core.calls import Call
@@ -151,7 +152,7 @@ class _Resolver:
 
     def _first_by_min(self, key: Key) -> float:
         """How late a reply may start. A forecast starts now, and any source may drop what has passed."""
-        if key[0] == "weather":
+        if key[0] == "weather" or key[:2] == ("site", "generation_kw"):
             return self.grid.duration_min - TINY_MIN
         now_min = self.grid.minutes(self.replies.now_s) if self.replies and self.grid.start_s is not None else 0
         return now_min if now_min < self.grid.duration_min else 0
@@ -174,10 +175,14 @@ class _Resolver:
         given = self._inline(given, key)
         if len(self.result.faults) > before:
             return None
-        site_kw = (
-            getattr(self.given.get("building"), "max_power_kw", 0) + per_step(given.other_load_kw, self.grid).max()
-        )
-        return planned_bl01(given, self.grid, site_kw, self._notes(key))
+        if given.other_load_kw is not None:
+            other_kw = per_step(given.other_load_kw, self.grid)
+        elif self.given.get("members"):  # their own other loads come off once their table is read
+            other_kw = np.zeros(self.grid.steps)
+        else:
+            other_kw = self.result.sections.get("site", SiteLoads()).net_kw(self.grid)
+        plant_kw = getattr(self.given.get("building"), "max_power_kw", 0)
+        return planned_bl01(given, self.grid, plant_kw, other_kw, self._notes(key))
 
     def _was_fitted(self, key: Key) -> bool:
         return key[0] == "building" and key[-1] == "gains_kw" and self.given["building"].log is not None

@@ -52,7 +52,8 @@ class RollingBl01:
     def __init__(self, season: Season, given: Bl01Meter) -> None:
         self._grid, notes = season.grid, season.notes.about("market.baseline_kw")
         self._before, self._event_days = meter_history(given, self._grid, season.config.building.max_power_kw, notes)
-        self._other_kw = per_step(season.config.market.baseline_kw, self._grid)
+        stated_kw = season.config.market.baseline_kw  # a season reads BL01's other load in the baseline's place
+        self._other_kw = season.config.site.net_kw(self._grid) if stated_kw is None else per_step(stated_kw, self._grid)
 
     def leave_out(self, day: Day, start_min: float, end_min: float) -> None:
         """The days of a call, in minutes of that day's horizon."""
