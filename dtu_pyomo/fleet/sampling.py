@@ -55,4 +55,7 @@ def _features(plant: Plant, u: Array) -> list[float]:
     kept_for_an_hour = np.linalg.matrix_power(plant.exact_step.state[0], max(round(1 / plant.grid.step_h), 1))[0].sum()
     # A ratio of e in a size counts as much as half of full power in the room.
     sizes = np.log([max(hours_of_storage(plant), 1e-3), plant.price_scale]) / 2
-    return [*room, *sizes, kept_for_an_hour]
+    meter, max_kw = plant.meter, plant.terms.max_power_kw
+    surplus = np.clip(-meter.other_kw / max_kw, 0, 1).mean()
+    under_peak = np.clip((meter.peak_kw(plant.terms.metered_kw(u)) - meter.other_kw) / max_kw, 0, 1).mean()
+    return [*room, *sizes, kept_for_an_hour, surplus, under_peak if meter.peak_price else 1]
