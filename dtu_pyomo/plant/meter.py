@@ -60,8 +60,8 @@ class SiteMeter:
         )
 
     def half_hourly_kw(self, plant_kw: Array | float) -> Array:
-        """The mean import in each half hour. What is exported in it does not count against that."""
-        return self._half_hourly(np.maximum(self.other_kw + plant_kw, 0))
+        """The mean import in each half hour. Exports do not count against it, and nor does a step that is NaN."""
+        return self._half_hourly(np.fmax(self.other_kw + plant_kw, 0))
 
     def peak_kw(self, plant_kw: Array | float) -> float:
         """The billing period's, by the horizon's end."""

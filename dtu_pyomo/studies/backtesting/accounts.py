@@ -10,7 +10,6 @@ import pandas as pd
 from dtu_pyomo.config.varying import per_step
 from dtu_pyomo.core.units import price_unit
 from dtu_pyomo.daily.round import Trade, outside_k
-from dtu_pyomo.plant.terms import money_per_kwh
 from dtu_pyomo.report import text
 from dtu_pyomo.studies.backtesting.daily import BacktestOptions
 from dtu_pyomo.studies.backtesting.season import Season
@@ -80,7 +79,6 @@ def table_of(season: Season, runs: Runs, trades: Sequence[Trade]) -> pd.DataFram
     in_horizon = np.zeros(grid.steps, dtype=bool)
     for day in season.days:
         in_horizon[day.horizon.start : day.horizon.stop] = True
-    price = money_per_kwh(config, config.market.electricity_price)
     min_c, max_c = per_step(config.limits.min_c, grid, np.maximum), per_step(config.limits.max_c, grid, np.minimum)
 
     table = pd.DataFrame({"day": [day.number + 1 for day in season.days]})
@@ -90,7 +88,7 @@ def table_of(season: Season, runs: Runs, trades: Sequence[Trade]) -> pd.DataFram
     for prefix, site in zip(PREFIXES.values(), runs, strict=True):
         end_c = site.indoor_c[1:]
         beyond_k = np.where(in_horizon, outside_k(end_c, min_c, max_c), 0)
-        table[f"{prefix}cost"] = np.add.reduceat(price * site.power_kw, firsts) * grid.step_h
+        table[f"{prefix}cost"] = np.add.reduceat(site.bill.costs(site.power_kw), firsts)
         table[f"{prefix}energy_kwh"] = np.add.reduceat(site.power_kw, firsts) * grid.step_h
         table[f"{prefix}kelvin_hours"] = np.add.reduceat(beyond_k, firsts) * grid.step_h
         table[f"{prefix}mean_c"] = np.add.reduceat(end_c, firsts) * grid.step_h / table.hours

@@ -114,8 +114,9 @@ def _run(
             trades.append(shifter.run(day, today, shifter.plan(day, forecast)))
             continue
         plan = bidder.plan(day, forecast)
-        # From the same state the two have the same reference.
+        # From the same state and peak the two have the same reference.
         alike = not bidder.options.actual and bidder.site.apart_k(shifter.site) < _SAME_STATE_K
+        alike = alike and bidder.site.peak_so_far_kw == shifter.site.peak_so_far_kw
         shifted = shifter.run(day, today, plan if alike and isinstance(plan, Plan) else shifter.plan(day, forecast))
         trade = bidder.run(day, today, plan)
         if shifted.reason and not trade.reason:

@@ -72,6 +72,7 @@ class Operator:
             market, rules = market.model_copy(update={"baseline_kw": None}), None
         elif self.bl01:
             market = market.model_copy(update={"baseline_kw": self.bl01.plant_kw(day, self.site.power_kw)})
+        market = market.model_copy(update={"peak_so_far_kw": self.site.peak_so_far_kw})
         # The season's values are checked already; only the market's periods depend on the day's clock.
         if faults := resolve({"horizon": forecast.horizon, "bid": rules}).faults:
             raise source_of(self.scenario).error(faults)

@@ -9,7 +9,9 @@ import pandas as pd
 from dtu_pyomo.config.varying import per_step
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import InputError
+from dtu_pyomo.daily.billing import MonthlyBill
 from dtu_pyomo.daily.days import Day
+from dtu_pyomo.plant.meter import SiteMeter
 from dtu_pyomo.plant.plant import Plant
 from dtu_pyomo.studies.backtesting.season import Season
 from dtu_pyomo.thermal.linear import Affine
@@ -57,6 +59,7 @@ class Site:
         self.indoor_c = np.full(self.grid.steps + 1, np.nan)
         """At the steps' edges."""
         self.indoor_c[0] = next(iter(start_c.values()))
+        self.bill = MonthlyBill(SiteMeter.of(truth.config))
         self._weather = {name: per_step(value, self.grid) for name, value in truth.config.weather if value is not None}
 
     def run_thermostat(self, today: TrueDay, until: int) -> None:
@@ -77,6 +80,13 @@ class Site:
         self.power_kw[start:end] = ran.u * self.max_power_kw + standby_kw
         self.indoor_c[start + 1 : end + 1] = ran.states_c[:, 0]
         self.state_c, self.now = dict(zip(self.state_c, ran.states_c[-1].tolist(), strict=True)), end
+
+    @property
+    def peak_so_far_kw(self) -> float:
+        """This month's, where it is charged for."""
+        if not self.bill.meter.peak_price:
+            return 0
+        return self.bill.peak_so_far_kw(self.power_kw, self.now * self.grid.step_min)
 
     def apart_k(self, other: "Site") -> float:
         return max(abs(value - other.state_c[name]) for name, value in self.state_c.items())
