@@ -1,6 +1,8 @@
 """Web pages that need no network. Jinja escapes every value."""
 
+import math
 from collections.abc import Sequence
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -67,6 +69,7 @@ def render(template: str, axis: Axis, charts: Sequence[Chart], currency: str, **
 def _laid_out(chart: Chart, steps: int) -> dict[str, Any]:
     """Heights in percent from the top. The drawing stretches to any width; its labels are HTML, and do not."""
     values = np.concatenate([np.append(t.values, 0) if t.style == "area" else t.values for t in chart.traces])
+    values = values[~np.isnan(values)]
     margin = 0.04 * np.ptp(values) if np.ptp(values) > 1e-6 else 0.5
     low, high = values.min() - margin, values.max() + (4 * margin if chart.shades else margin)  # room for captions
 
@@ -75,10 +78,19 @@ def _laid_out(chart: Chart, steps: int) -> dict[str, Any]:
 
     def path(trace: Trace) -> str:
         heights = height(trace.values).tolist()
-        if len(heights) > steps:
-            return "M" + "L".join(f"{k} {y:g}" for k, y in enumerate(heights))
-        stairs = "".join(f"V{y:g}h1" for y in heights)
-        return f"M0 {height(0):g}{stairs}V{height(0):g}" if trace.style == "area" else f"M0 {heights[0]:g}{stairs}"
+        runs = groupby(enumerate(heights), key=lambda point: math.isnan(point[1]))
+        return "".join(unbroken(trace, list(points)) for is_gap, points in runs if not is_gap)
+
+    def unbroken(trace: Trace, points: list[tuple[int, float]]) -> str:
+        if len(trace.values) > steps:
+            return "M" + "L".join(f"{k} {y:g}" for k, y in points)
+        (first, first_y), stairs = points[0], "".join(f"V{y:g}h1" for _, y in points)
+        if trace.style == "area":
+            return f"M{first} {height(0):g}{stairs}V{height(0):g}"
+        return f"M{first} {first_y:g}{stairs}"
+
+    def reading(value: float) -> str:
+        return "" if math.isnan(value) else rounded(round(value, 4) + 0.0)
 
     rounded = text.price if "/" in chart.unit else text.figure
     levels = np.asarray(MaxNLocator(4 if chart.minor else 6, steps=[1, 2, 5, 10]).tick_values(low, high)).tolist()
@@ -86,7 +98,6 @@ def _laid_out(chart: Chart, steps: int) -> dict[str, Any]:
         "levels": {float(height(level)): f"{round(level, 9) + 0.0:,g}" for level in levels if low <= level <= high},
         "traces": [vars(trace) | {"path": path(trace)} for trace in chart.traces],
         "readings": [
-            [trace.label, [rounded(round(value, 4) + 0.0) for value in trace.values[-steps:].tolist()]]
-            for trace in chart.traces
+            [trace.label, [reading(value) for value in trace.values[-steps:].tolist()]] for trace in chart.traces
         ],
     }
