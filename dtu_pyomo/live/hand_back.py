@@ -1,0 +1,89 @@
+"""What a plant is handed back to. This must be known when nothing else is: no prices, no plan, perhaps no building."""
+
+import math
+from contextlib import suppress
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from dtu_pyomo.config.repeating import at_any_time
+from dtu_pyomo.config.site import Thermostat
+from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.core.dates import DAY_S
+from dtu_pyomo.core.errors import InputError
+from dtu_pyomo.live.installation import Installation, read_sections
+from dtu_pyomo.live.memory import Memory
+from dtu_pyomo.operation.order import Order
+from dtu_pyomo.scenario.sources import Source
+
+
+class HandBack:
+    def __init__(self, site: Installation, memory: Memory, now_s: float, warnings: list[str]) -> None:
+        self._site, self._memory, self._warnings = site, memory, warnings
+        self._day = site.day_at(now_s)
+        self._source = site.source_for(self._day, now_s)
+
+    def orders(self, now_s: float) -> list[dict[str, Any]]:
+        """The thermostat's set-point, with no bounds on power."""
+        if not self._site.is_fleet:
+            return [self._order(self._thermostat, self._source, now_s)]
+        orders = []
+        for row in self._site.members():
+            source, thermostat = self._source, self._thermostat
+            with suppress(InputError):  # a member whose row is bad has the fleet's
+                source = row.applied_to(source)
+                if any(key.startswith("thermostat") for key in row.cells):
+                    thermostat = read_sections(source, "thermostat")["thermostat"]
+            orders.append({"member": row.name} | self._order(thermostat, source, now_s))
+        return orders
+
+    def steps_c(self, start_s: float, end_s: float) -> list[float]:
+        """The values that the thermostat's schedule steps to between two times."""
+        values_c = self._values_c(self._thermostat, max(start_s, end_s - 2 * DAY_S), end_s)
+        return values_c[1:][np.diff(values_c) != 0].tolist()
+
+    def comfort_c(self, now_s: float) -> float:
+        """The most comfortable of the next day's values, for a hand-back that nothing will follow up."""
+        values_c = self._values_c(self._thermostat, now_s, now_s + DAY_S)
+        return float(values_c.max() if self._site.mode == "heating" else values_c.min())
+
+    @cached_property
+    def _thermostat(self) -> Thermostat:
+        try:
+            self._memory.thermostat = read_sections(self._source, "thermostat")["thermostat"]
+        except InputError as error:
+            if self._memory.thermostat is None:
+                raise
+            self._warnings.append(f"{error} What it last said is used instead.")
+        assert self._memory.thermostat is not None
+        return self._memory.thermostat
+
+    def _values_c(self, thermostat: Thermostat, start_s: float, end_s: float) -> Array:
+        """In each minute that the times touch."""
+        edges_s = 60.0 * np.arange(math.floor(start_s / 60), math.floor(end_s / 60) + 2)
+        return at_any_time(thermostat.setpoint_c, self._day.grid, self._day.grid.minutes(edges_s))
+
+    def _order(self, thermostat: Thermostat, source: Source, now_s: float) -> dict[str, Any]:
+        grid = self._day.grid
+        until_min = (math.floor(grid.minutes(now_s) / grid.step_min) + 1) * grid.step_min
+        return Order(
+            setpoint_c=float(self._values_c(thermostat, now_s, now_s)[0]),
+            min_kw=0.0,
+            max_kw=self._rating_kw(source),
+            until_min=until_min,
+            until=grid.moment(until_min).isoformat(),
+            shortfall_kwh=0.0,
+            warnings=[],
+        ).summary
+
+    def _rating_kw(self, source: Source) -> float:
+        """From the building, or else from whatever still shows it."""
+        with suppress(InputError, LookupError, TypeError, ValueError):
+            return float(source.with_building_file().data["building"]["max_power_kw"])
+        fit, write = self._site.run.fit, self._memory.write
+        sent_kw = [setting.max_kw for setting in write.settings] if write else []
+        return (fit and fit.max_power_kw) or max(sent_kw, default=0) or _NO_CAP_KW
+
+
+_NO_CAP_KW = 1e6
