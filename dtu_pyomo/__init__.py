@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from dtu_pyomo.driver import solve
     from dtu_pyomo.fitting.fit import fit
     from dtu_pyomo.fleet.solving import solve_fleet
+    from dtu_pyomo.live.running import run
     from dtu_pyomo.operation.control import control
     from dtu_pyomo.operation.deliver import deliver
     from dtu_pyomo.results.plan import Plan, load_plan
@@ -36,6 +37,7 @@ __all__ = [
     "init",
     "load",
     "load_plan",
+    "run",
     "settle",
     "solve",
     "solve_fleet",
@@ -55,6 +57,7 @@ _HOMES = {
     "init": "scenario.examples",
     "load": "scenario.scenario",
     "load_plan": "results.plan",
+    "run": "live.running",
     "settle": "settlement.settle",
     "solve": "driver",
     "solve_fleet": "fleet.solving",

@@ -6,7 +6,7 @@ import typer
 from typer import Option
 
 import dtu_pyomo as dtu
-from dtu_pyomo.cli import calls, planning, site, studies
+from dtu_pyomo.cli import calls, live, planning, site, studies
 from dtu_pyomo.cli.output import say
 
 app = typer.Typer(
@@ -42,6 +42,7 @@ for command in (
     calls.settle,
     site.fit,
     site.control,
+    live.run,
     studies.backtest,
     studies.sweep,
     studies.compare,
