@@ -49,6 +49,8 @@ class MeasurementRecord(TypedDict):
 
 class DeliveryRecord(ReferenceRecord):
     payment: float
+    availability_payment: NotRequired[float]
+    """The bid's. It is in `profit`, and not in `payment`."""
     profit: float
     instructed_kwh: float
     moved_kwh: NotRequired[float]

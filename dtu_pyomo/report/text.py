@@ -161,6 +161,11 @@ def _margin_lines(summary: Summary) -> list[str]:
             f"the reference keeps up to {figure(margins['inset_k'])} K inside the limits, for {figure(abs(extra_kwh))} "
             f"kWh {_less_or_more(-extra_kwh)} and {money(extra_cost, currency)} on the bill"
         )
+        if summary["bid"] and summary["bid"]["blocks"] and extra_cost > 0:
+            lines.append(
+                "profit is measured from that dearer reference, which leaves more to sell, so more uncertainty can "
+                "raise it"
+            )
     return lines
 
 
@@ -194,9 +199,11 @@ def _delivery_lines(summary: Summary, delivery: DeliveryRecord) -> list[str]:
     if market and market["has_baseline"]:
         moved.append(_moved_line(delivery["instructed_kwh"], delivery["moved_kwh"]))
     since = f" at {grid.label(called_min)}" if (called_min := delivery.get("called_min")) else ""
+    pay = delivery.get("availability_payment")
+    availability = f" and {money(pay, currency)} for availability" if pay else ""
     return [
-        f"{figure(delivery['instructed_kwh'])} kWh called{since}, {money(delivery['payment'], currency)} paid, "
-        f"{money(delivery['profit'], currency)} profit",
+        f"{figure(delivery['instructed_kwh'])} kWh called{since}, {money(delivery['payment'], currency)} paid"
+        f"{availability}, {money(delivery['profit'], currency)} profit",
         f"{figure(delivery['energy_kwh'])} kWh in all, costing {money(delivery['cost'], currency)}",
         *_stored_lines(delivery.get("stored_value", 0) - summary["reference"].get("stored_value", 0), currency),
         *moved,

@@ -101,7 +101,10 @@ def delivery_record(
     bid: BidRecord | None,
     called_min: float | None = None,
 ) -> DeliveryRecord:
-    """A call is paid on its own times, at any price of its own, for what the schedule delivers of it."""
+    """A call is paid on its own times, at any price of its own, for what the schedule delivers of it.
+
+    The profit counts the whole bid's availability pay, as the bid's own does.
+    """
     grid, timed = terms.grid, as_stairs(calls)
     periods = grid.period_edges_min(config.bid.period_min if config.bid else BidRules().period_min).clip(
         0, grid.duration_min
@@ -123,6 +126,7 @@ def delivery_record(
     for span, price in accepted.items():
         prices[slice(*np.searchsorted(middles, span))] = price
     payment = float(np.maximum(asked - short_kw, 0) * hours @ prices)
+    availability = bid["availability_payment"] if bid else 0.0
     short_kwh = np.bincount(np.searchsorted(periods, middles) - 1, short_kw * hours)
     shortfalls = [
         ShortfallRecord(start_min=float(periods[p]), end_min=float(periods[p + 1]), shortfall_kwh=float(short_kwh[p]))
@@ -135,7 +139,8 @@ def delivery_record(
     return {
         **usage_record(terms, delivery, objective),
         "payment": payment,
-        "profit": payment - (delivery.net_cost - reference.net_cost),
+        "availability_payment": availability,
+        "profit": payment + availability - (delivery.net_cost - reference.net_cost),
         "instructed_kwh": float(asked @ hours),
         "moved_kwh": moved_kwh(terms, reference, delivery, calls),
         "called_min": float(grid.edges_min[terms.called_step(calls, called_min)]),

@@ -25,7 +25,7 @@ def test_notice_probability_and_a_baseline_together_match_a_listing(write, direc
     assert listing.can_deliver(calls, latest)
     assert 30 * latest == calls[0]["start_min"] or not listing.can_deliver(calls, latest + 1)
     called = dtu.deliver(plan, calls)
-    assert called.summary["delivery"]["profit"] == approx(bid["profit"] - bid["availability_payment"], abs=0.01)
+    assert called.summary["delivery"]["profit"] == approx(bid["profit"], abs=0.01)
     meter = write("meter.csv", called.schedule[["start_min", "end_min", "delivery_kw"]].to_csv(index=False))
     assert dtu.settle(called, meter).summary["delivered_kwh"] >= 0.9999 * bid["energy_kwh"]
 
