@@ -10,12 +10,15 @@ from dtu_pyomo.capacity.patterns import solve_capacity
 from dtu_pyomo.config.schema import calls_in
 from dtu_pyomo.core.errors import InfeasibleError
 from dtu_pyomo.fitting.history import started
+from dtu_pyomo.plant.reserve import Reserve
 from dtu_pyomo.plant.schedule import Schedule
 from dtu_pyomo.problems.asset import BuildingAsset, asset_for
+from dtu_pyomo.problems.in_turn import Obligations, solve_in_turn
 from dtu_pyomo.problems.loaded import Customiser
-from dtu_pyomo.problems.notice import solve_called
+from dtu_pyomo.problems.notice import rest_of
 from dtu_pyomo.problems.solving import solve_reference
 from dtu_pyomo.results.assembly import building_plan, with_bid, with_delivery, with_margins
+from dtu_pyomo.results.bids import offered_blocks
 from dtu_pyomo.results.plan import Plan
 from dtu_pyomo.scenario.scenario import Scenario, inputs_of, with_best_effort
 
@@ -59,9 +62,13 @@ def _chain(asset: BuildingAsset, scenario: Scenario, reference: Schedule, brief:
     if bid := best_bid(asset, reference, brief=brief):
         plan = with_bid(plan, bid)
     if calls := calls_in(config):
-        delivery = solve_called(asset, reference, calls, best_effort=config.limits.best_effort)
+        terms = plant.terms
+        reserve = Reserve.of(terms, offered_blocks(plan.summary["bid"]), calls)
+        obligations = Obligations(terms.origin(reference.u), calls, reserve, config.limits.best_effort)
+        rest = rest_of(asset, reference, terms.called_step(calls))
+        delivery, warnings = solve_in_turn(asset, rest, reference, obligations)
         objective = plant.objective(delivery.u, config.regularisation.delivery)
-        plan = with_delivery(plan, plant.terms, reference, delivery, objective, calls)
+        plan = with_delivery(plan, terms, reference, delivery, objective, calls, warnings)
     if confidence_in(asset) and plant.is_linear and not brief:
         plain = BuildingAsset(without_margins(asset).plants[0], asset.customise)
         plain_reference = solve_reference(plain)

@@ -41,6 +41,7 @@ class Bid:
     """If all of it is called."""
     profit_bound: float | None
     """On the expected profit, where the search did not prove its answer."""
+    search_finished: bool
     call_by_min: float | None = None
     reason: str | None = None
     """Why there is no bid."""
@@ -81,7 +82,14 @@ def best_bid(asset: BuildingAsset, reference: Schedule, *, brief: bool = False) 
 def appraise(asset: Asset, reference: Schedule, offer: Offer, rules: BidRules, *, brief: bool = False) -> Bid:
     """`brief` leaves out the solves that only inform a reader: each block's own cost, and the latest call."""
     terms, calls = asset.terms, offer.blocks
-    bid = Bid(terms, reference, [], reference, None if offer.proven else offer.profit_bound)
+    bid = Bid(
+        terms,
+        reference,
+        [],
+        reference,
+        None if offer.proven and not offer.revalued else offer.profit_bound,
+        offer.proven,
+    )
     if not calls:
         return replace(bid, reason=_why_no_bid(asset, reference, bid.profit_bound, rules))
     confirmed = offer.schedule if brief and offer.schedule else _confirmed(asset, reference, calls)

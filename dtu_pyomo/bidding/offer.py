@@ -25,6 +25,8 @@ class Offer:
     proven: bool = False
     """Whether none is better."""
     trials: Trials | None = None
+    revalued: bool = False
+    """Whether `schedule` is dearer than the search took it to be, so that even a proof leaves a gap."""
 
 
 def declare(problem: PyomoBlock, m: PyomoModel, terms: TradingTerms, reference: Array, rules: BidRules) -> None:

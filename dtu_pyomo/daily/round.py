@@ -9,9 +9,10 @@ import pandas as pd
 
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.grid import DAY_MIN
+from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.driver import plan_to_run
 from dtu_pyomo.fitting.history import started
-from dtu_pyomo.operation.deliver import deliver
+from dtu_pyomo.operation.deliver import with_calls
 from dtu_pyomo.results.plan import Plan
 from dtu_pyomo.scenario.scenario import Scenario, with_best_effort
 from dtu_pyomo.settlement.result import Settlement
@@ -65,10 +66,23 @@ def plan_day(scenario: Scenario, log: pd.DataFrame | None, *, best_effort: bool 
     return plan_to_run(started(with_best_effort(scenario) if best_effort else scenario, log))
 
 
-def take_calls(plan: Plan, calls: Sequence[Called], step: int, indoor_c: float | None) -> Plan:
-    """The plan with the calls that stand at this step, delivered as far as comfort allows."""
+def take_calls(
+    plan: Plan, calls: Sequence[Called], step: int, indoor_c: float | None, next_call_step: int | None = None
+) -> Plan:
+    """The plan with the calls that stand at this step, delivered as far as comfort allows.
+
+    A simulation knows when it will pass on the next call, and saves the work for later steps by saying so.
+    """
     from_min = step * plan.scenario.horizon.step_min
-    return deliver(plan, calls, best_effort=True, from_time=from_min, temperature_c=indoor_c if step else None)
+    return with_calls(
+        plan,
+        calls,
+        Notes(),
+        best_effort=True,
+        from_time=from_min,
+        temperature_c=indoor_c if step else None,
+        next_call_step=next_call_step,
+    )
 
 
 def outside_k(end_c: Array, min_c: Array, max_c: Array) -> Array:

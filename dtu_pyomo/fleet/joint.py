@@ -11,6 +11,7 @@ from dtu_pyomo.config.schema import BidRules
 from dtu_pyomo.core.calls import Call
 from dtu_pyomo.fleet.pool import Pool
 from dtu_pyomo.fleet.sampling import Sampler
+from dtu_pyomo.fleet.sharing import shared_with_margins
 from dtu_pyomo.fleet.split.trials import SplitTrials
 from dtu_pyomo.plant.schedule import Schedule
 from dtu_pyomo.solvers.programme import RELATIVE_GAP
@@ -38,11 +39,17 @@ def joint_bid(pool: Pool, reference: Schedule, rules: BidRules, *, brief: bool =
     else:
         offer = _searched(pool, reference, rules, Sampler(pool, reference))
     if brief:
-        return appraise(pool, reference, offer, rules, brief=True)
+        return appraise(pool, reference, _as_run(offer, pool, reference), rules, brief=True)
     if count > EXACT_MEMBERS and not offer.proven:
         offer = _bounded(offer, pool, reference, rules)
     # Of the many ways to deliver it, the search's own is arbitrary, and would make the shares unfair.
-    return appraise(pool, reference, replace(offer, schedule=None), rules)
+    return appraise(pool, reference, _as_run(replace(offer, schedule=None), pool, reference), rules)
+
+
+def _as_run(offer: Offer, pool: Pool, reference: Schedule) -> Offer:
+    """With margins, a call is not shared in the cheapest way, as the search took it to be. So it is valued again."""
+    shared = shared_with_margins(pool, reference, offer.blocks) if offer.blocks else None
+    return replace(offer, schedule=shared.delivery, revalued=True) if shared else offer
 
 
 def _searched(pool: Pool, reference: Schedule, rules: BidRules, sampler: Sampler) -> Offer:

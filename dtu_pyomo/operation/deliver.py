@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from dtu_pyomo.config.schema import calls_in
+from dtu_pyomo.config.schema import Instruction, calls_in
 from dtu_pyomo.core.calls import Call, as_blocks, as_step_function
 from dtu_pyomo.core.errors import InfeasibleError, InputError
 from dtu_pyomo.core.grid import TINY_MIN, Grid
@@ -20,15 +20,16 @@ from dtu_pyomo.fleet.roster import Roster
 from dtu_pyomo.operation.withdrawal import kept_to_reference, nothing_to_withdraw, uncalled
 from dtu_pyomo.plant.discomfort import with_least_discomfort
 from dtu_pyomo.plant.plant import Plant
+from dtu_pyomo.plant.reserve import Reserve
 from dtu_pyomo.plant.schedule import Schedule
 from dtu_pyomo.problems.asset import BuildingAsset, asset_for
+from dtu_pyomo.problems.in_turn import Delivered, Obligations, solve_in_turn
 from dtu_pyomo.problems.loaded import Customiser
-from dtu_pyomo.problems.notice import building_from, counted_from, joined, solve_called
-from dtu_pyomo.problems.solving import solve_delivery
+from dtu_pyomo.problems.notice import building_from, rest_of
 from dtu_pyomo.readers.calls import read_calls, with_prices
 from dtu_pyomo.report.records import MeasurementRecord
 from dtu_pyomo.results.assembly import with_delivery
-from dtu_pyomo.results.bids import beyond_the_bid
+from dtu_pyomo.results.bids import beyond_the_bid, offered_blocks
 from dtu_pyomo.results.plan import Plan
 from dtu_pyomo.scenario.scenario import inputs_of, scenario_of
 from dtu_pyomo.tables.hints import Hints
@@ -72,15 +73,40 @@ def deliver(
     if customise and plan.summary["fleet"]:
         raise InputError("customise: a fleet has no one Pyomo model to add to; deliver without it.")
     config, notes = inputs_of(plan.scenario).config, Notes().about("instructions")
-    grid = config.horizon.grid
+    listed: Sequence[Instruction | Mapping[str, Any]]
     if isinstance(instructions, str | os.PathLike):
-        hints = Hints.for_own_records(grid, timezone, date_order, where=where)
-        given = config.model_copy(
-            update={"instructions": read_calls(Path(instructions), config.market, unit_id, hints, notes)}
-        )
+        hints = Hints.for_own_records(config.horizon.grid, timezone, date_order, where=where)
+        listed = read_calls(Path(instructions), config.market, unit_id, hints, notes)
     else:
-        given = inputs_of(scenario_of(config, instructions=instructions or ())).config
-    calls = calls_in(given)
+        listed = instructions or ()
+    return with_calls(
+        plan,
+        listed,
+        notes,
+        best_effort=best_effort,
+        from_time=from_time,
+        temperature_c=temperature_c,
+        building=building,
+        customise=customise,
+    )
+
+
+def with_calls(
+    plan: Plan,
+    instructions: Sequence[Instruction | Mapping[str, Any]],
+    notes: Notes,
+    *,
+    best_effort: bool,
+    from_time: float | str | None,
+    temperature_c: float | None,
+    building: ThermalModel | None = None,
+    customise: Mapping[str, Customiser] | None = None,
+    next_call_step: int | None = None,
+) -> Plan:
+    """`deliver`, once any file is read. The result is for use until `next_call_step`, if that is given."""
+    config = inputs_of(plan.scenario).config
+    given = inputs_of(scenario_of(config, instructions=instructions)).config
+    calls, grid = calls_in(given), config.horizon.grid
     called_min, warnings = _called_min(plan, from_time, temperature_c)
     calls, dropped = _with_those_over(calls, calls_in(config), called_min or 0, grid)
     if not (calls or calls_in(config)):
@@ -100,18 +126,27 @@ def deliver(
         return uncalled(plan, warnings)
     if summary["fleet"]:
         return with_pool_delivery(
-            plan, Roster(plan), calls, called_min=called_min, best_effort=best_effort, warnings=warnings
+            plan,
+            Roster(plan),
+            calls,
+            called_min=called_min,
+            best_effort=best_effort,
+            warnings=warnings,
+            next_call_step=next_call_step,
         )
 
     asset = asset_for(inputs_of(plan.scenario).config, customise)
     plant, reference = asset.plant, _saved(plan, asset.plant, "reference")
+    reserve = Reserve.of(plant.terms, offered_blocks(summary["bid"]), calls, next_call_step)
+    obligations = Obligations(plant.terms.origin(reference.u), calls, reserve, best_effort)
     measured: list[MeasurementRecord] = []
     if called_min is None:
-        delivery = solve_called(asset, reference, calls, best_effort=best_effort)
+        rest = rest_of(asset, reference, plant.terms.called_step(calls))
+        delivery, doubts = solve_in_turn(asset, rest, reference, obligations)
     else:
         measured = _measurements(plan, called_min, temperature_c)
-        delivery, lifted = _replanned(plan, asset, calls, called_min, measured, best_effort)
-        warnings += lifted
+        delivery, doubts = _replanned(plan, asset, obligations, called_min, measured)
+    warnings += doubts
     objective = plant.objective(delivery.u, config.regularisation.delivery)
     return with_delivery(plan, plant.terms, reference, delivery, objective, calls, warnings, measured, called_min)
 
@@ -190,13 +225,8 @@ def _measurements(plan: Plan, now_min: float, temperature_c: float | None) -> li
 
 
 def _replanned(
-    plan: Plan,
-    asset: BuildingAsset,
-    calls: list[Call],
-    now_min: float,
-    measured: list[MeasurementRecord],
-    best_effort: bool,
-) -> tuple[Schedule, list[str]]:
+    plan: Plan, asset: BuildingAsset, obligations: Obligations, now_min: float, measured: list[MeasurementRecord]
+) -> Delivered:
     plant, terms = asset.plant, asset.terms
     ran, now = _saved(plan, plant, _running(plan)), terms.step_after(now_min)
     measured_c = {terms.step_after(each["start_min"]): each["temperature_c"] for each in measured}
@@ -206,14 +236,11 @@ def _replanned(
         start_c = rest.states_c(ran.u[since:])[step - since]
         start_c[0] = measured_c.get(step, start_c[0])
         rest, since = building_from(plant, step, start_c), step
-    if best_effort or plant.config.limits.best_effort:
+    if obligations.best_effort or plant.config.limits.best_effort:
         rest = with_least_discomfort(rest)
     lifted = [rest.band.warning] if rest.band.warning and measured else []
-    origin = terms.origin(_saved(plan, plant, "reference").u)
     try:
-        ahead = solve_delivery(
-            asset.with_plants([rest]), origin[now:], counted_from(calls, now_min), best_effort=best_effort
-        )
+        delivery, warnings = solve_in_turn(asset, asset.with_plants([rest]), ran, obligations)
     except InfeasibleError as error:
         raise InfeasibleError(" ".join([str(error), *lifted])) from error
-    return joined(asset, ran, ahead), lifted
+    return Delivered(delivery, lifted + warnings)

@@ -34,7 +34,9 @@ def uncalled(plan: Plan, warnings: list[str]) -> Plan:
         schedule = schedule.assign(delivery_c=np.nan, setpoint_c=schedule.reference_c)
     else:
         members = members.drop(columns=members.filter(regex="^delivery_").columns)
-        member_schedules = member_schedules.drop(columns=["delivery_kw", "delivery_c", "bound_kw"], errors="ignore")
+        member_schedules = member_schedules.drop(
+            columns=["delivery_kw", "delivery_c", "bound_kw", "reserved_kw"], errors="ignore"
+        )
         member_schedules = member_schedules.assign(setpoint_c=member_schedules.reference_c)
     return replace(plan, summary=summary, schedule=schedule, members=members, member_schedules=member_schedules)
 

@@ -5,7 +5,7 @@ from bisect import bisect_left
 from collections.abc import Sequence
 
 import numpy as np
-from pyomo.core import Constraint, Objective
+from pyomo.core import Block, Constraint, Objective
 
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import Call
@@ -19,28 +19,35 @@ from dtu_pyomo.solvers.components import BlockBuilder, PyomoBlock, PyomoExpressi
 
 
 def least_short(
-    asset: Asset, loaded: LoadedModel, cost: PyomoExpression, origin: Array, calls: Sequence[Call]
-) -> float:
-    """Minimise the energy short on the calls' own times, then the cost. Returns the worst shortfall in power."""
-    delivery, grid = Delivery.of(asset.terms, origin, calls), asset.terms.grid
-    hours = [each for call in calls for each in grid.hours_in(*call[:2])[grid.touched(*call[:2])]]
+    asset: Asset, loaded: LoadedModel, cost: PyomoExpression, origin: Array, ranks: Sequence[Sequence[Call]]
+) -> list[float]:
+    """Minimise the energy short of each rank of calls in turn, and then the cost (lexicographic optimisation).
 
-    def declare(problem: PyomoBlock, m: PyomoModel) -> None:
-        short = delivery.soft(BlockBuilder(problem), as_array(m.u))
-        problem.objective = Objective(expr=(short * hours).sum() / grid.step_h)
-
-    problem = loaded.pose("best_effort", declare)
-    least = loaded.solve()
-    if least is None:
-        diagnosis = why_limits_fail(asset) if isinstance(asset, BuildingAsset) else None
-        raise diagnosis or asset.no_schedule("delivery")
-    if hours:
-        problem.no_shorter = Constraint(expr=problem.objective.expr <= least.objective + POWER_TOLERANCE / 4)
-    problem.objective.deactivate()
+    Returns each rank's worst shortfall in normalised power, which is 0 if it is met.
+    """
+    grid, deliveries = asset.terms.grid, [Delivery.of(asset.terms, origin, calls) for calls in ranks]
+    problem = loaded.pose("best_effort", lambda *_: None)
+    for number, (calls, delivery) in enumerate(zip(ranks, deliveries, strict=True)):
+        hours = [each for call in calls for each in grid.hours_in(*call[:2])[grid.touched(*call[:2])]]
+        if not hours:
+            continue
+        problem.add_component(f"rank_{number}", rank := Block(concrete=True))
+        short = delivery.soft(BlockBuilder(rank), as_array(loaded.model.u))
+        rank.objective = Objective(expr=(short * hours).sum() / grid.step_h)
+        least = _solved(asset, loaded)
+        rank.no_shorter = Constraint(expr=rank.objective.expr <= least + POWER_TOLERANCE / 4)
+        rank.objective.deactivate()
     problem.cost = Objective(expr=cost)
-    if not loaded.solve():
-        raise asset.no_schedule("delivery")
-    return float(delivery.short(loaded.u).max(initial=0))
+    _solved(asset, loaded)
+    worst = [float(delivery.short(loaded.u).max(initial=0)) for delivery in deliveries]
+    return [short if short > POWER_TOLERANCE else 0 for short in worst]
+
+
+def _solved(asset: Asset, loaded: LoadedModel) -> float:
+    if outcome := loaded.solve():
+        return outcome.objective
+    diagnosis = why_limits_fail(asset) if isinstance(asset, BuildingAsset) else None
+    raise diagnosis or asset.no_schedule("delivery")
 
 
 def why_not_met(asset: Asset, loaded: LoadedModel, origin: Array, calls: Sequence[Call]) -> DtuError:

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
+from itertools import chain
 
 import numpy as np
 
@@ -52,38 +54,53 @@ def _reference(asset: BuildingAsset) -> Schedule:
 
 
 def solve_delivery(
-    asset: Asset, origin: Array, calls: Sequence[Call], *, best_effort: bool = False, cost_only: bool = False
+    asset: Asset,
+    origin: Array,
+    calls: Sequence[Call],
+    *,
+    awaited: Sequence[Call] = (),
+    best_effort: bool = False,
+    cost_only: bool = False,
 ) -> Schedule:
-    """Calls are measured from `origin`.
+    """Calls are measured from `origin`. Blocks that are only `awaited` are delivered as far as the calls allow.
 
     `cost_only` leaves out the regulariser and a user's additions, which makes it a linear programme.
     """
+    nearest = partial(_nearest_delivery, origin=origin, ranks=[calls, awaited], cost_only=cost_only)
+    again = partial(
+        solve_delivery, origin=origin, calls=calls, awaited=awaited, best_effort=best_effort, cost_only=cost_only
+    )
     try:
-        schedule, short = _nearest_delivery(asset, origin, calls, cost_only)
+        schedule, short = nearest(asset)
     except (InfeasibleError, SolverError):
         if relaxed := asset.without_comfort_margin():
-            return solve_delivery(relaxed, origin, calls, best_effort=best_effort, cost_only=cost_only)
+            return again(relaxed)
         if not asset.terms.grid.skipped_min:
             raise
         # A plan that meets a limit only just in time leaves the rest of it no room for another mesh's rounding.
         asset = asset.loosened()
-        schedule, short = _nearest_delivery(asset, origin, calls, cost_only)
-    if short > POWER_TOLERANCE and (relaxed := asset.without_comfort_margin()):
-        return solve_delivery(relaxed, origin, calls, best_effort=best_effort, cost_only=cost_only)
-    if POWER_TOLERANCE < short < _NEARLY_MET:
+        schedule, short = nearest(asset)
+    if not any(short):
+        return schedule
+    if relaxed := asset.without_comfort_margin():
+        return again(relaxed)
+    rank = 0 if short[0] else 1
+    if short[rank] < _NEARLY_MET:
         # A bid that takes the building right to a limit on one mesh may just fail to fit on another.
-        retried, still_short = _nearest_delivery(asset.loosened(), origin, calls, cost_only)
-        if still_short <= POWER_TOLERANCE:
+        retried, still_short = nearest(asset.loosened())
+        if not any(still_short[: rank + 1]):
             return retried
-    if short > POWER_TOLERANCE and not best_effort:
+    if short[0] and not best_effort:
         raise why_not_met(asset, asset.load(_problem_name(cost_only), linear=cost_only), origin, calls)
     return schedule
 
 
-def _nearest_delivery(asset: Asset, origin: Array, calls: Sequence[Call], cost_only: bool) -> tuple[Schedule, float]:
-    """The schedule that comes nearest to the calls, and its worst shortfall in normalised power."""
+def _nearest_delivery(
+    asset: Asset, origin: Array, ranks: Sequence[Sequence[Call]], cost_only: bool
+) -> tuple[Schedule, list[float]]:
+    """The schedule that comes nearest to each rank of calls in turn, and their worst shortfalls."""
     terms, problem = asset.terms, _problem_name(cost_only)
-    asked, room = asked_kw(calls, terms.grid) / terms.max_power_kw, terms.room(origin)
+    asked, room = asked_kw(list(chain(*ranks)), terms.grid) / terms.max_power_kw, terms.room(origin)
     # Rounding in the reference must not make a call for all the spare power infeasible.
     asked = np.where(asked - room < POWER_TOLERANCE, np.minimum(asked, room), asked)
     schedule = None
@@ -91,7 +108,7 @@ def _nearest_delivery(asset: Asset, origin: Array, calls: Sequence[Call], cost_o
         loaded = asset.load(problem, linear=cost_only)
         cost = loaded.model.net_cost if cost_only else asset.cost(loaded.model)
         loaded.pose("delivery", delivery.declare, cost, terms.sign, origin, asked)
-        short = 0.0 if _solves(loaded) else least_short(asset, loaded, cost, origin, calls)
+        short = [0.0] * len(ranks) if _solves(loaded) else least_short(asset, loaded, cost, origin, ranks)
         schedule = asset.checked(problem, loaded, loaded.u)
     return schedule, short
 

@@ -63,7 +63,7 @@ def bid_warnings(config: Config, bid: Bid) -> list[str]:
     ]
     calls = [block.call for block in bid.blocks]
     warnings += baseline_warnings("bid", bid.terms, bid.reference, calls, bid.terms.payment + bid.terms.availability)
-    if config.bid and config.bid.time_limit_s and bid.profit_bound is not None:
+    if config.bid and config.bid.time_limit_s and bid.profit_bound is not None and not bid.search_finished:
         warnings.append(
             "The bid search stopped at its time limit. No bid earns over "
             f"{text.money(bid.profit_bound, currency)}; raise bid.time_limit_s to search on."
@@ -81,8 +81,13 @@ def bid_table(grid: Grid, rules: BidRules, record: BidRecord) -> pd.DataFrame:
     return with_starts(table, grid)
 
 
+def offered_blocks(record: BidRecord | None) -> list[Call]:
+    blocks = record["blocks"] if record else []
+    return [Call(block["start_min"], block["end_min"], block["power_kw"]) for block in blocks]
+
+
 def offered_kw(grid: Grid, record: BidRecord) -> Array:
-    return asked_kw([Call(block["start_min"], block["end_min"], block["power_kw"]) for block in record["blocks"]], grid)
+    return asked_kw(offered_blocks(record), grid)
 
 
 def beyond_the_bid(calls: Sequence[Call], grid: Grid, bid: BidRecord | None) -> list[str]:
