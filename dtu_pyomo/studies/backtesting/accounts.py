@@ -15,7 +15,6 @@ from dtu_pyomo.studies.backtesting.daily import BacktestOptions
 from dtu_pyomo.studies.backtesting.season import Season
 from dtu_pyomo.studies.backtesting.site import Site
 
-_NOTICEABLE_K = 0.05
 _NOTICEABLE_K_H_A_DAY = 0.05
 _NEGLIGIBLE_SHARE = 0.05
 _HALF_A_PENNY = 0.005
@@ -55,6 +54,8 @@ class BacktestSummary(TypedDict):
     coldest_c: float
     warmest_c: float
     shifting_saving: float
+    setpoint_saving: float
+    """What the thermostat alone would save, if set to the cheaper limit inside the horizons."""
     bid_days: int
     called_days: int
     start: str | None
@@ -101,7 +102,8 @@ def table_of(season: Season, runs: Runs, trades: Sequence[Trade]) -> pd.DataFram
     return table.round(9).assign(reason=traded.reason)
 
 
-def summary_of(season: Season, options: BacktestOptions, table: pd.DataFrame) -> BacktestSummary:
+def summary_of(season: Season, options: BacktestOptions, table: pd.DataFrame, relaxed_cost: float) -> BacktestSummary:
+    """`relaxed_cost` is the bill with the thermostat at the cheaper limit inside the horizons."""
     config = season.config
     headline = ("thermostat_cost", "cost", "payment", "saving", "called_kwh", "delivered_kwh", "kelvin_hours")
     others = ("reference_cost", "thermostat_kelvin_hours", "reference_kelvin_hours", "bid_kwh", "moved_kwh")
@@ -116,6 +118,7 @@ def summary_of(season: Season, options: BacktestOptions, table: pd.DataFrame) ->
         summary[f"{prefix}warmest_c"] = float(table[f"{prefix}warmest_c"].max())
     summary |= {
         "shifting_saving": summary["thermostat_cost"] - summary["reference_cost"],
+        "setpoint_saving": round(summary["thermostat_cost"] - relaxed_cost, 6) + 0.0,
         "bid_days": int((table.bid_kwh > 0).sum()),
         "called_days": int((table.called_kwh > 0).sum()),
         "start": table.start[0] if "start" in table else None,
@@ -142,16 +145,18 @@ def summary_of(season: Season, options: BacktestOptions, table: pd.DataFrame) ->
 def _comfort_notes(summary: dict[str, Any], mode: str) -> list[str]:
     """Turning the thermostat down saves energy too, and needs no plan."""
     saving, currency, notes = summary["shifting_saving"], summary["currency"], []
-    warmer_k = summary["reference_mean_c"] - summary["thermostat_mean_c"]
-    relaxed_k, word = (-warmer_k, "cooler") if mode == "heating" else (warmer_k, "warmer")
-    if saving > _HALF_A_PENNY and relaxed_k > _NOTICEABLE_K and summary["thermostat_energy_kwh"]:
-        # The energy that is not used, at the mean price that the thermostat paid. The rest is from cheaper hours.
-        unused = summary["thermostat_cost"] * (1 - summary["reference_energy_kwh"] / summary["thermostat_energy_kwh"])
-        room = f"a {word} room, by {text.figure(relaxed_k)} K on average"
-        if unused >= (1 - _NEGLIGIBLE_SHARE) * saving:
-            notes.append(f"The saving on the bill comes only from {room}, and not from cheaper hours.")
-        elif unused > _NEGLIGIBLE_SHARE * saving:
-            notes.append(f"About {text.money(unused, currency)} of the saving on the bill comes from {room}.")
+    word, limit = ("cooler", "min_c") if mode == "heating" else ("warmer", "max_c")
+    by_setpoint, how = summary["setpoint_saving"], f"the thermostat, set to limits.{limit} inside the horizons,"
+    if saving > _HALF_A_PENNY and by_setpoint >= (1 - _NEGLIGIBLE_SHARE) * saving:
+        notes.append(
+            f"The saving on the bill comes only from a {word} room: {how} would save "
+            f"{text.money(by_setpoint, currency)} with no plan."
+        )
+    elif saving > _HALF_A_PENNY and by_setpoint > _NEGLIGIBLE_SHARE * saving:
+        notes.append(
+            f"About {text.money(by_setpoint, currency)} of the saving on the bill comes from a {word} room: {how} "
+            f"would save that with no plan. Planning is worth {text.money(saving - by_setpoint, currency)}."
+        )
     if saving < -_HALF_A_PENNY and summary["thermostat_kelvin_hours"] > summary["reference_kelvin_hours"]:
         notes.append("The thermostat costs less than the plans, but spends more time outside the limits.")
     worst_k_h = max(summary["reference_kelvin_hours"], summary["kelvin_hours"])

@@ -13,10 +13,11 @@ from rich.progress import track
 
 from dtu_pyomo.config.schema import Config
 from dtu_pyomo.core.arrays import Array
-from dtu_pyomo.core.errors import InputError, listed, quoted
+from dtu_pyomo.core.errors import InfeasibleError, InputError, listed, quoted
 from dtu_pyomo.core.grid import DAY_MIN
 from dtu_pyomo.daily.round import Trade
 from dtu_pyomo.fitting.history import started
+from dtu_pyomo.plant.band import Band
 from dtu_pyomo.results.plan import Plan
 from dtu_pyomo.scenario.scenario import Scenario, inputs_of, source_of
 from dtu_pyomo.settlement.result import File
@@ -90,9 +91,10 @@ def backtest(
     if bidder is None:
         runs = runs._replace(called=runs.reference)
     shifter = Operator(scenario, runs.reference, options)
-    trades = _run(season, truth, errors, runs.thermostat, shifter, bidder, progress)
+    relaxed = Site(truth, equations_of(building).initial_c)
+    trades = _run(season, truth, errors, runs.thermostat, relaxed, shifter, bidder, progress)
     table = table_of(season, runs, trades)
-    return Backtest(summary_of(season, options, table), table)
+    return Backtest(summary_of(season, options, table, float(relaxed.bill.costs(relaxed.power_kw).sum())), table)
 
 
 def _run(
@@ -100,6 +102,7 @@ def _run(
     truth: Season,
     errors: Array,
     thermostat: Site,
+    relaxed: Site,
     shifter: Operator,
     bidder: Operator | None,
     progress: bool,
@@ -110,6 +113,8 @@ def _run(
         if errors.any():
             forecast = misforecast(forecast, errors[day.number])
         thermostat.run_thermostat(today, day.steps.stop)
+        relaxed.run(today, _cheaper_limit_c(forecast))
+        relaxed.run_thermostat(today, day.steps.stop)
         if bidder is None:
             trades.append(shifter.run(day, today, shifter.plan(day, forecast)))
             continue
@@ -123,6 +128,15 @@ def _run(
             trade = replace(trade, reason=f"In the run without calls: {shifted.reason}")
         trades.append(trade)
     return trades
+
+
+def _cheaper_limit_c(config: Config) -> Array:
+    """Set-points that save what comfort allows, with no planning. There are none if the limits cannot be followed."""
+    try:
+        low_c, high_c = Band.of(config).ends_c()
+    except InfeasibleError:
+        return np.empty(0)
+    return low_c if config.building.mode == "heating" else high_c
 
 
 def _check_config(config: Config) -> None:
