@@ -52,6 +52,30 @@ def series(values, every_min):
     return {"values": np.asarray(values).tolist(), "every_min": every_min}
 
 
+# A hall that has to cool between its two blocks, or the second is out of reach.
+HALL = {
+    "horizon": {"duration_min": 240, "step_min": 30},
+    "building": {
+        "model": "rc_network",
+        "mode": "cooling",
+        "max_power_kw": 35,
+        "cop": 3.59,
+        "nodes": {"air": {"capacity_kwh_per_k": 71.208, "initial_temperature_c": 23.3, "gains_kw": 68.886}},
+        "links": [{"between": ["air", "outdoor"], "conductance_kw_per_k": 3.87}],
+    },
+    "weather": {"outdoor_c": series([26.5, 26.5, 26.6, 26.7, 26.9, 27.1, 27.4, 27.7], 30)},
+    "limits": {"min_c": 19, "max_c": 24},
+    "market": {
+        "direction": "turn_down",
+        "utilisation_payment": 57.5,
+        "availability_payment": 2,
+        "electricity_price": series([8.37, 8.03, 12.19, 7.14, 9.53, 9.68, 12.82, 13.06], 30),
+        "notice_min": 20,
+    },
+    "bid": {"min_kw": 4, "min_block_min": 60, "max_blocks": 3, "step_kw": 1},
+}
+
+
 def random_config(seed, steps=8, step_min=30, nodes=1, awkward=False):
     """A feasible night. `awkward` adds prices and payments of either sign, a power cap and turn-down."""
     random = np.random.default_rng(seed)

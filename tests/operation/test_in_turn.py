@@ -1,34 +1,11 @@
 """A bid's blocks called one at a time, each at its own notice."""
 
 import pytest
-from helpers import random_config, series
+from helpers import HALL, random_config
 from oracle import Oracle
 from pytest import approx
 
 import dtu_pyomo as dtu
-
-# It has to cool between its two blocks, or the second is out of reach.
-HALL = {
-    "horizon": {"duration_min": 240, "step_min": 30},
-    "building": {
-        "model": "rc_network",
-        "mode": "cooling",
-        "max_power_kw": 35,
-        "cop": 3.59,
-        "nodes": {"air": {"capacity_kwh_per_k": 71.208, "initial_temperature_c": 23.3, "gains_kw": 68.886}},
-        "links": [{"between": ["air", "outdoor"], "conductance_kw_per_k": 3.87}],
-    },
-    "weather": {"outdoor_c": series([26.5, 26.5, 26.6, 26.7, 26.9, 27.1, 27.4, 27.7], 30)},
-    "limits": {"min_c": 19, "max_c": 24},
-    "market": {
-        "direction": "turn_down",
-        "utilisation_payment": 57.5,
-        "availability_payment": 2,
-        "electricity_price": series([8.37, 8.03, 12.19, 7.14, 9.53, 9.68, 12.82, 13.06], 30),
-        "notice_min": 20,
-    },
-    "bid": {"min_kw": 4, "min_block_min": 60, "max_blocks": 3, "step_kw": 1},
-}
 
 
 def blocks_of(plan):

@@ -6,7 +6,7 @@ from unittest.mock import Mock
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import MODELS, fault, hold_open, random_config, real, series
+from helpers import HALL, MODELS, fault, hold_open, random_config, real, series
 from pytest import approx
 
 import dtu_pyomo as dtu
@@ -128,6 +128,25 @@ def test_it_says_when_a_saving_is_only_a_warmer_room():
     shifted = dtu.backtest(cooled({"market.electricity_price": series([5, 40, *[10] * 6], 180)}), 2).summary
     assert shifted["shifting_saving"] > 1
     assert "room" not in " ".join(shifted["notes"])
+
+
+def test_planning_is_not_credited_with_what_the_thermostat_would_save_at_the_limit():
+    price = {"market.electricity_price": series([5, 40, *[10] * 6], 180)}
+    start = {"building.initial_temperature_c": 25}
+    summary = dtu.backtest(cooled(price, start, {"thermostat.setpoint_c": 25}), 2).summary
+    turned_up = dtu.backtest(cooled(price, start, {"thermostat.setpoint_c": series([27, 25, 25, 25], 360)}), 2).summary
+    by_setpoint = summary["thermostat_cost"] - turned_up["thermostat_cost"]
+    assert summary["setpoint_saving"] == approx(by_setpoint)
+    assert f"About £{by_setpoint:.2f} of the saving" in summary["notes"][0]
+    assert f"Planning is worth £{turned_up['thermostat_cost'] - summary['reference_cost']:.2f}" in summary["notes"][0]
+
+
+@pytest.mark.parametrize("uncertainty", [None], ids=["exact"])
+def test_each_call_is_passed_on_at_its_own_notice(monkeypatch, uncertainty):
+    monkeypatch.setattr(daily, "take_calls", taken := Mock(wraps=daily.take_calls))
+    summary = dtu.backtest(dtu.Scenario(**HALL, thermostat={"setpoint_c": 23}, uncertainty=uncertainty), 1).summary
+    assert [(len(each.args[1]), each.args[2]) for each in taken.call_args_list] == [(1, 0), (2, 4)]
+    assert summary["delivered_kwh"] == approx(summary["called_kwh"], rel=1e-3)
 
 
 def test_drawn_calls_follow_the_seed_and_the_probability():

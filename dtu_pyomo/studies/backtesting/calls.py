@@ -7,13 +7,22 @@ from pathlib import Path
 import numpy as np
 
 from dtu_pyomo.config.schema import Instruction
+from dtu_pyomo.core.calls import Call
 from dtu_pyomo.core.grid import TINY_MIN
 from dtu_pyomo.daily.days import Day
 from dtu_pyomo.daily.round import Called
+from dtu_pyomo.plant.terms import TradingTerms
 from dtu_pyomo.readers.calls import read_calls
 from dtu_pyomo.report.records import BlockRecord
 from dtu_pyomo.studies.backtesting.season import Season
 from dtu_pyomo.tables.hints import Hints
+
+
+def notice_steps(terms: TradingTerms, blocks: list[Call], calls: list[Called]) -> list[int]:
+    """When each call comes. Those in one block, such as its half hours, come together at the first one's notice."""
+    starts_min = np.array([call["start_min"] for call in calls])
+    block_of = np.searchsorted([block.start_min for block in blocks], starts_min + TINY_MIN)
+    return [terms.notice_step(starts_min[block_of == block].min()) for block in block_of]
 
 
 @dataclass(frozen=True)

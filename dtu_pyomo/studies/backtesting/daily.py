@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -14,10 +15,12 @@ from dtu_pyomo.fitting.history import with_start
 from dtu_pyomo.operation.control import control, uncalled_setpoints_c
 from dtu_pyomo.plant.terms import TradingTerms
 from dtu_pyomo.report.records import BlockRecord
+from dtu_pyomo.results.bids import offered_blocks
 from dtu_pyomo.results.plan import Plan
 from dtu_pyomo.scenario.resolve import resolve
 from dtu_pyomo.scenario.scenario import Inputs, Scenario, inputs_of, source_of, with_inputs
 from dtu_pyomo.settlement.settle import settle_power
+from dtu_pyomo.studies.backtesting.calls import notice_steps
 from dtu_pyomo.studies.backtesting.forecast import RollingBl01
 from dtu_pyomo.studies.backtesting.site import Site, TrueDay
 from dtu_pyomo.thermal.buildings import equations_of
@@ -93,7 +96,7 @@ class Operator:
         trade = Trade.agreed(plan, calls, self.options.rule) if self.calls_on else Trade()
         try:
             if calls:
-                plan = self._await_call(day, today, plan, calls)
+                plan = self._take_in_turn(day, today, plan, calls)
             self._follow(day, today, plan, day.horizon.stop)
             return self._settled(day, plan, trade) if calls else trade
         except DtuError as error:
@@ -103,14 +106,18 @@ class Operator:
         metered_kw = self.site.power_kw[day.horizon.start : day.horizon.stop]
         return trade.settled(settle_power(plan, metered_kw, self.options.rule))
 
-    def _await_call(self, day: Day, today: TrueDay, plan: Plan, calls: list[Called]) -> Plan:
-        """Run the uncalled plan until the notice comes, and return the called one."""
+    def _take_in_turn(self, day: Day, today: TrueDay, plan: Plan, calls: list[Called]) -> Plan:
+        """Run until each call's notice, and pass it on. Returns the plan that has them all."""
         if self.bl01:
             self.bl01.leave_out(day, calls[0]["start_min"], calls[-1]["end_min"])
         terms = TradingTerms.of(inputs_of(plan.scenario).config, self.site.max_power_kw, today.cap)
-        step = terms.notice_step(calls[0]["start_min"])
-        self._follow(day, today, plan, day.horizon.start + step)
-        return take_calls(plan, calls, step, None if self.options.exact else float(self.site.indoor_c[self.site.now]))
+        comes = notice_steps(terms, offered_blocks(plan.summary["bid"]), calls)
+        for step, next_step in pairwise([*sorted(set(comes)), terms.grid.steps]):
+            self._follow(day, today, plan, day.horizon.start + step)
+            known = [call for call, own_step in zip(calls, comes, strict=True) if own_step <= step]
+            indoor_c = None if self.options.exact else float(self.site.indoor_c[self.site.now])
+            plan = take_calls(plan, known, step, indoor_c, next_step)
+        return plan
 
     def _follow(self, day: Day, today: TrueDay, plan: Plan, until: int) -> None:
         site, first = self.site, day.horizon.start
