@@ -8,6 +8,7 @@ import pandas as pd
 
 from dtu_pyomo.config.schema import Config
 from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.core.errors import InputError, closest, quoted
 from dtu_pyomo.core.workers import Workers
 from dtu_pyomo.fleet.members import kind_of
 from dtu_pyomo.fleet.pool import Pool
@@ -57,3 +58,15 @@ class Roster:
         """By member and step."""
         own = zip(self.pool.plants, schedule.members, strict=True)
         return np.array([plant.terms.metered_kw(part.u) for plant, part in own])[self._kinds]
+
+
+def position_of(plan: Plan, member: str, option: str) -> int:
+    """Where the member that a user names stands in a fleet's plan."""
+    names = [config.name for config in plan._member_configs]
+    alike = [name for name in names if name.lower() == str(member).strip().lower()]
+    if member not in names and len(alike) != 1:
+        raise InputError(
+            f"{option}: {quoted(member)} is not in this fleet; give a name from member_results.csv, such as "
+            f"{quoted(closest(str(member), names) or names[0])}."
+        )
+    return names.index(member if member in names else alike[0])

@@ -1,12 +1,17 @@
 """One file of a whole fleet's readings, parted into a table for each member."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 from unicodedata import normalize
 
+import pandas as pd
+
 from dtu_pyomo.core.errors import InputError, listed, quoted
-from dtu_pyomo.tables.table import Table
+from dtu_pyomo.tables.frames import table_of
+from dtu_pyomo.tables.table import Table, read_table
 
 
 class MemberTables(NamedTuple):
@@ -45,6 +50,15 @@ def by_member(table: Table, names: Sequence[str]) -> MemberTables | None:
     readings = _with_columns(table, [i for i in range(len(table.names)) if i != column])
     strangers = sorted(text for text, name in members.items() if not name)
     return MemberTables({name: readings.only(own) for name, own in rows.items()}, strangers)
+
+
+def member_logs(log: str | os.PathLike[str] | pd.DataFrame | Table, names: Sequence[str]) -> MemberTables | None:
+    """The same for a fleet's log. Each table drops the rest of the file, to be cheap to send to a worker."""
+    table = log if isinstance(log, Table) else table_of(log) if isinstance(log, pd.DataFrame) else read_table(Path(log))
+    if (found := by_member(table, names)) is None:
+        return None
+    raw = replace(table.raw, rows=[])
+    return found._replace(tables={name: replace(own, raw=raw, whole=None) for name, own in found.tables.items()})
 
 
 def _folded(name: str) -> str:
