@@ -5,13 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dtu_pyomo.config.schema import Config
 from dtu_pyomo.config.site import LogReading
 from dtu_pyomo.config.varying import per_step
 from dtu_pyomo.core.arrays import Array
-from dtu_pyomo.core.stairs import Stairs
+from dtu_pyomo.core.step_function import StepFunction
 from dtu_pyomo.plant.band import comfort_margin_k
-from dtu_pyomo.plant.margins import with_comfort_margin
 from dtu_pyomo.plant.mpc import SAME_U, solve_mpc
 from dtu_pyomo.plant.plant import Plant
 from dtu_pyomo.scenario.history import is_plausible
@@ -47,17 +45,20 @@ class ControlAction(NamedTuple):
     setpoint_c: float
     min_kw: float
     max_kw: float
-    shortfall_kwh: float = 0
+    short_kw: Array | float = 0
+    """By how much each step from now on is expected to miss its bound."""
+    fallback: str | None = None
+    """Why this is only a safe set-point, if it is."""
 
 
-def replanned(config: Config, dispatch: Dispatch, measurements: Measurements, step: int) -> ControlAction:
-    plant = _from_now(with_comfort_margin(Plant.of(config)), dispatch, measurements, step)
+def replanned(plant: Plant, dispatch: Dispatch, step: int) -> ControlAction:
+    """`plant` is the rest of the horizon, as `from_now` gives it."""
     bound_u = plant.terms.normalised(dispatch.bound_kw[step:])
     u, short_u = solve_mpc(plant, bound_u)
     return _action(plant, float(u[0]), bound_u[0], short_u)
 
 
-def _from_now(plant: Plant, dispatch: Dispatch, measurements: Measurements, step: int) -> Plant:
+def from_now(plant: Plant, dispatch: Dispatch, measurements: Measurements, step: int) -> Plant:
     """The rest of the horizon, from the state and the errors that the log shows.
 
     The building is taken to have had the forecast's weather, so that the forecast's error shows with the model's.
@@ -75,11 +76,8 @@ def _from_now(plant: Plant, dispatch: Dispatch, measurements: Measurements, step
     if not step or len(measurements.time_min) < 2 or not plant.is_linear:
         return rest
 
-    plant_kw = Stairs(measurements.time_min, measurements.plant_kw[:-1]).integral(edges_min[:-1], edges_min[1:])
-    past, ahead = (
-        {name: values[part] for name, values in plant.series.items()} for part in (np.s_[:step], np.s_[step:])
-    )
-    used_u = metered_u(plant.config.building, measurements.reading, plant_kw / grid.step_min, past)
+    ahead = {name: values[step:] for name, values in plant.series.items()}
+    used_u = metered_so_far_u(plant, measurements, step)
     middles_min = grid.edges_min[:-1] + grid.step_min / 2
     free_u = np.where(logged[:-1], needed_u - used_u, np.nan)
     telling_min = np.diff(edges_min) * _telling(plant, used_u - plant.terms.normalised(dispatch.reference_kw)[:step])
@@ -89,6 +87,15 @@ def _from_now(plant: Plant, dispatch: Dispatch, measurements: Measurements, step
     remaining = fading(later_min) if plant.config.building.accuracy else np.ones(len(later_min))
     error = as_error(plant.config.building, ahead, latest_u * remaining, usual_u)
     return replace(rest, conditions=with_errors(plant.config.building, rest.conditions, **error))
+
+
+def metered_so_far_u(plant: Plant, measurements: Measurements, step: int) -> Array:
+    """The normalised power in each step before this one. It is NaN where the log does not cover the step."""
+    if len(measurements.time_min) < 2:
+        return np.full(step, np.nan)
+    edges_min, past = plant.grid.edges_min[: step + 1], {name: values[:step] for name, values in plant.series.items()}
+    plant_kw = StepFunction(measurements.time_min, measurements.plant_kw[:-1]).integral(edges_min[:-1], edges_min[1:])
+    return metered_u(plant.config.building, measurements.reading, plant_kw / plant.grid.step_min, past)
 
 
 def _telling(plant: Plant, moved_u: Array) -> Array:
@@ -108,11 +115,9 @@ def _action(plant: Plant, u: float, bound_u: float, short_u: Array) -> ControlAc
         held_u = float(np.clip(bound_u - terms.sign * short_u[0], least_u, most_u))
         least_u, most_u = (held_u, most_u) if terms.sign > 0 else (least_u, held_u)
     low_c, high_c = (ends_c[0] for ends_c in plant.limits.ends_c())
-    run = replay(
-        plant.building, plant.start_c, plant.conditions[:1], np.array([u * terms.max_power_kw]), plant.grid.step_min
-    )
+    end_c = _end_c(plant, u)
     margin_k = float(comfort_margin_k(plant.comfort_margin_k, low_c, high_c))
-    setpoint_c = float(np.clip(run.end_c[0], low_c + margin_k, high_c - margin_k))
+    setpoint_c = float(np.clip(end_c, low_c + margin_k, high_c - margin_k))
     heats, now_c = plant.building.mode == "heating", plant.initial_state_c[0]
     if u > most_u - SAME_U:
         # A real thermostat would cut the power at once, to drift to where this step should only end.
@@ -121,6 +126,13 @@ def _action(plant: Plant, u: float, bound_u: float, short_u: Array) -> ControlAc
     elif u < least_u + SAME_U:
         # The plan wants no more power than it must take, so the thermostat should add some only to keep a limit.
         setpoint_c = low_c + margin_k if heats else high_c - margin_k
-    shortfall_kwh = short_u.sum() * terms.max_power_kw * plant.grid.step_h
     least_kw, most_kw = (float(terms.metered_kw(np.array(each))[0]) for each in (least_u, most_u))
-    return ControlAction(setpoint_c, least_kw if least_u else 0.0, most_kw, shortfall_kwh)
+    return ControlAction(setpoint_c, least_kw if least_u else 0.0, most_kw, short_u * terms.max_power_kw)
+
+
+def _end_c(plant: Plant, u: float) -> float:
+    """The room's temperature after one step at this power."""
+    if plant.is_linear:
+        return float(plant.exact_step.apply(0, plant.initial_state_c, u)[0])
+    power_kw = np.array([u * plant.terms.max_power_kw])
+    return float(replay(plant.building, plant.start_c, plant.conditions[:1], power_kw, plant.grid.step_min).end_c[0])

@@ -9,7 +9,7 @@ import pandas as pd
 from dtu_pyomo.config.schema import Config
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import InputError
-from dtu_pyomo.core.grid import TINY_MIN
+from dtu_pyomo.core.grid import TINY_MIN, Grid
 from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.core.plausibility import dropouts, spikes
 from dtu_pyomo.fitting.history import believed
@@ -17,25 +17,47 @@ from dtu_pyomo.operation.control_step import Measurements
 from dtu_pyomo.readers.log import Readings, read_readings
 from dtu_pyomo.scenario.history import as_run, is_plausible, max_age_min, reading_of, usual_c
 from dtu_pyomo.tables.hints import Hints
+from dtu_pyomo.tables.names import matching
+from dtu_pyomo.tables.table import Table
+
+Log = str | os.PathLike[str] | pd.DataFrame | Table
 
 _LEADING_READINGS = 3
 
 
-def read_measurements(
-    config: Config, log: str | os.PathLike[str] | pd.DataFrame, now_min: float | None, notes: Notes
-) -> tuple[Measurements, str | None]:
+def read_measurements(config: Config, log: Log, now_min: float | None, notes: Notes) -> tuple[Measurements, str | None]:
     """The log up to its last indoor reading by now, and any doubt about that reading."""
-    grid, source = config.horizon.grid, log if isinstance(log, pd.DataFrame) else Path(log)
-    needed = reading_of(config).model_copy(update=dict.fromkeys(("outdoor", "solar", "appliances")))
     try:
-        readings = read_readings(source, needed, Hints(grid=grid), notes, live=True)
-        name = "The log" if isinstance(source, pd.DataFrame) else str(source)
-        return measurements_in(readings, config, now_min, name, notes)
+        name = "The log" if isinstance(log, pd.DataFrame | Table) else str(log)
+        return measurements_in(read_live(config, log, notes), config, now_min, name, notes)
     except InputError as error:
         if now_min is None:
             raise
-        nothing = np.empty(0)
-        return Measurements(nothing, nothing, nothing, needed), f"There is no reading ({str(error).rstrip('.')})"
+        return no_reading(config, error)
+
+
+def read_live(config: Config, log: Log, notes: Notes) -> Readings:
+    """Only the room and the plant, since `control` goes by the forecast's weather."""
+    needed = reading_of(config).model_copy(update=dict.fromkeys(("outdoor", "solar", "appliances")))
+    if isinstance(log, Table) and needed.where:  # a member's rows are chosen already, and that column is gone
+        left = {column: value for column, value in needed.where.items() if matching(column, log.names)}
+        needed = needed.model_copy(update={"where": left or None})
+    source = log if isinstance(log, pd.DataFrame | Table) else Path(log)
+    return read_readings(source, needed, Hints(grid=config.horizon.grid), notes, live=True)
+
+
+def no_reading(config: Config, cause: InputError) -> tuple[Measurements, str]:
+    nothing = np.empty(0)
+    return Measurements(
+        nothing, nothing, nothing, reading_of(config)
+    ), f"There is no reading ({str(cause).rstrip('.')})"
+
+
+def minutes_of(readings: Readings, grid: Grid, name: str) -> Array:
+    """The rows' times, from the horizon's start."""
+    if readings.dated and grid.start_s is None:
+        raise InputError(f"{name}: has dates, but the plan has none; count its times in minutes, headed time_min.")
+    return grid.minutes(readings.time_s) if readings.dated else readings.time_s / 60
 
 
 def measurements_in(
@@ -43,9 +65,7 @@ def measurements_in(
 ) -> tuple[Measurements, str | None]:
     """The same for a log that has been read."""
     grid = config.horizon.grid
-    if readings.dated and grid.start_s is None:
-        raise InputError(f"{name}: has dates, but the plan has none; count its times in minutes, headed time_min.")
-    time_min = grid.minutes(readings.time_s) if readings.dated else readings.time_s / 60
+    time_min = minutes_of(readings, grid, name)
     # A logger's clock may run a little ahead of the caller's.
     latest_min = np.inf if now_min is None else now_min + min(1, grid.step_min / 2)
     measured = np.flatnonzero(~np.isnan(readings.indoor_c) & (time_min <= latest_min))

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import TypedDict, cast
 
+import pandas as pd
+
 
 class OrderSummary(TypedDict):
     """An order as `control` prints it. `Order` describes each key."""
@@ -40,3 +42,36 @@ class Order:
     def __repr__(self) -> str:
         until = self.until or f"minute {self.until_min:g}"
         return f"Hold {self.setpoint_c:.2f} °C, with {self.min_kw:.2f} to {self.max_kw:.2f} kW, until {until}"
+
+
+class MemberOrderSummary(OrderSummary):
+    member: str
+
+
+class FleetOrdersSummary(TypedDict):
+    orders: list[MemberOrderSummary]
+    shortfall_kwh: float
+    warnings: list[str]
+
+
+@dataclass(frozen=True, repr=False)
+class FleetOrders:
+    """An order for every member, by its name."""
+
+    orders: dict[str, Order]
+    shortfall_kwh: float
+    """By how much the pool is expected to fall short of the rest of the call, once members make up for each other."""
+    warnings: list[str]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row a member: `member`, and an order's columns."""
+        return pd.DataFrame(self.summary["orders"])
+
+    @property
+    def summary(self) -> FleetOrdersSummary:
+        orders: list[MemberOrderSummary] = [{"member": name, **order.summary} for name, order in self.orders.items()]
+        return {"orders": orders, "shortfall_kwh": self.shortfall_kwh, "warnings": self.warnings}
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{name}: {order!r}" for name, order in self.orders.items())

@@ -1,0 +1,149 @@
+"""One plant under `control`, whether a building's or a member's: its part in a plan, and from that its order."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from dtu_pyomo.config.repeating import at_any_time
+from dtu_pyomo.config.schema import Config
+from dtu_pyomo.config.varying import per_step
+from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.core.errors import DtuError, InputError
+from dtu_pyomo.core.grid import TINY_MIN, Grid
+from dtu_pyomo.operation.control_step import ControlAction, Dispatch, Measurements, from_now, replanned
+from dtu_pyomo.operation.order import Order
+from dtu_pyomo.plant.band import Band
+from dtu_pyomo.plant.margins import with_comfort_margin
+from dtu_pyomo.plant.plant import Plant
+from dtu_pyomo.results.plan import Plan
+from dtu_pyomo.scenario.scenario import inputs_of
+
+SAFE_MARGIN_K = 0.5
+
+
+def step_at(grid: Grid, now_min: float) -> int:
+    return math.floor(now_min / grid.step_min + TINY_MIN)
+
+
+@dataclass(frozen=True)
+class ControlledPlant:
+    config: Config
+    grid: Grid
+    reference_c: Array
+    runs: Array
+    """Whether the plant runs in each step of the reference."""
+    dispatch: Dispatch | None
+    """None until the plan is called, and for a member that is left out of the call."""
+
+    @classmethod
+    def of(cls, plan: Plan) -> "ControlledPlant":
+        """A building's."""
+        config, own = inputs_of(plan.scenario).config, _arrays(plan.schedule)
+        bound_kw = own.get("baseline_kw", own["reference_kw"]) + config.market.sign * own["instructed_kw"]
+        return cls._of(plan, config, own | {"bound_kw": bound_kw}, own["instructed_kw"] > 0)
+
+    @classmethod
+    def members_of(cls, plan: Plan, positions: Iterable[int]) -> list["ControlledPlant"]:
+        """Each is bound to whatever the pool's delivery gave it to do."""
+        assert plan.member_schedules is not None
+        called = plan.schedule.instructed_kw.to_numpy() > 0
+        tables = {name: values.reshape(-1, len(called)) for name, values in _arrays(plan.member_schedules).items()}
+        return [
+            cls._of(plan, plan._member_configs[i], {name: table[i] for name, table in tables.items()}, called)
+            for i in positions
+        ]
+
+    @classmethod
+    def _of(cls, plan: Plan, config: Config, own: dict[str, Array], called: Array) -> "ControlledPlant":
+        delivery, dispatch, grid = plan.summary["delivery"], None, config.horizon.grid
+        if delivery and config.name not in delivery.get("without", ()):
+            # An earlier call, or its preparation, may be under way when the latest one comes.
+            departs = called | ~np.isclose(own["delivery_kw"], own["reference_kw"])
+            first_step = min(round(delivery.get("called_min", 0) / grid.step_min), int(departs.argmax()))
+            bound_kw = np.where(called, own.get("bound_kw", own["delivery_kw"]), np.nan)
+            dispatch = Dispatch(bound_kw, own["reference_kw"], own["delivery_c"], first_step)
+        runs = ~np.isclose(own["reference_kw"], per_step(config.building.standby_kw, grid), atol=1e-6)
+        return cls(config, grid, own["reference_c"], runs, dispatch)
+
+    @cached_property
+    def plant(self) -> Plant:
+        return with_comfort_margin(Plant.of(self.config))
+
+    def is_called(self, step: int) -> bool:
+        return self.dispatch is not None and self.dispatch.first_step <= step < self.grid.steps
+
+    def action(
+        self, now_min: float, measurements: Measurements, doubt: str | None, rest: Plant | None = None
+    ) -> ControlAction:
+        """`rest` is the plant from now on, if that has been estimated already."""
+        step = step_at(self.grid, now_min)
+        if not 0 <= step < self.grid.steps:
+            return self._by_thermostat(step, now_min)
+        if doubt is None and not self.is_called(step):
+            return self._unbounded(step, self.setpoints_c()[step])
+        if doubt is None and self.dispatch is not None:
+            try:
+                rest = rest or from_now(self.plant, self.dispatch, measurements, step)
+                return replanned(rest, self.dispatch, step)
+            except DtuError as error:
+                doubt = f"The rest of the horizon could not be planned ({str(error).rstrip('.')})"
+        return self._unbounded(step, self.setpoints_c(SAFE_MARGIN_K)[step])._replace(fallback=doubt)
+
+    def _unbounded(self, step: int, setpoint_c: float) -> ControlAction:
+        building, cap_kw = self.config.building, self.config.limits.power_kw
+        edges_min = self.grid.step_min * np.array([step, step + 1])
+        most_kw = building.max_power_kw + at_any_time(building.standby_kw, self.grid, edges_min)[0]
+        if cap_kw is not None and 0 <= step < self.grid.steps:
+            cap_kw = per_step(cap_kw, self.grid, np.minimum)[step]
+        elif cap_kw is not None:
+            cap_kw = at_any_time(cap_kw, self.grid, edges_min)[0]
+        return ControlAction(setpoint_c, 0, most_kw if cap_kw is None else min(most_kw, cap_kw))
+
+    def setpoints_c(self, margin_k: float = 0) -> Array:
+        """The reference's temperature; but where that is still outside the limits, the room need not wait for it."""
+        low_c, high_c = Band.of(self.config).ends_c()
+        margins_k = np.minimum(margin_k, (high_c - low_c) / 2)
+        setpoints_c, thermostat = self.reference_c, self.config.thermostat
+        if thermostat and self.config.market.reference == "thermostat":
+            # Where the plant is off, the reference's temperature only drifts, and is not one to hold.
+            usual_c = np.clip(per_step(thermostat.setpoint_c, self.grid), low_c, high_c)
+            lower = np.minimum if self.config.building.mode == "heating" else np.maximum
+            setpoints_c = np.where(self.runs, setpoints_c, lower(setpoints_c, usual_c))
+        return np.clip(setpoints_c, low_c + margins_k, high_c - margins_k)
+
+    def _by_thermostat(self, step: int, now_min: float) -> ControlAction:
+        grid, thermostat = self.grid, self.config.thermostat
+        if thermostat is None:
+            raise InputError(
+                f"{grid.label(now_min)} is outside the plan, which runs from {grid.label(0)} to "
+                f"{grid.label(grid.duration_min)}; "
+                "give a newer plan, or add `thermostat` to the config for the time between plans."
+            )
+        return self._unbounded(step, at_any_time(thermostat.setpoint_c, grid, np.array([now_min, now_min + 0.01]))[0])
+
+
+def as_order(action: ControlAction, grid: Grid, step: int, warnings: list[str]) -> Order:
+    until_min, warnings = round((step + 1) * grid.step_min, 9), list(warnings)
+    shortfall_kwh = float(np.sum(action.short_kw)) * grid.step_h
+    if shortfall_kwh:
+        warnings.append(f"The limits come first: the call is expected to be {shortfall_kwh:.3g} kWh short.")
+    if action.fallback:
+        warnings.append(f"{action.fallback}, so this is a safe set-point, with no bounds on power.")
+    return Order(
+        setpoint_c=float(action.setpoint_c),
+        min_kw=float(action.min_kw),
+        max_kw=float(action.max_kw),
+        until_min=until_min,
+        until=None if grid.start_s is None else grid.moment(until_min).isoformat(),
+        shortfall_kwh=shortfall_kwh,
+        warnings=warnings,
+        fallback=action.fallback,
+    )
+
+
+def _arrays(table: pd.DataFrame) -> dict[str, Array]:
+    return {name: column.to_numpy() for name, column in table.items() if name.endswith(("_kw", "_c"))}
