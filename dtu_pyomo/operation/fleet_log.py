@@ -57,7 +57,8 @@ class FleetLog:
                 f"give a name from member_results.csv, such as {quoted(configs[0].name)}."
             )
         members = workers.map_in_batches(_read, [(config, found.tables.get(config.name)) for config in configs])
-        if now_min is None and (now_min := max(member.last_min for member in members)) == -np.inf:
+        now_min = max(member.last_min for member in members) if now_min is None else now_min
+        if now_min == -np.inf:
             faults = (
                 each.readings for config, each in zip(configs, members, strict=True) if config.name in found.tables
             )

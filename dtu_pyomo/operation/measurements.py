@@ -2,6 +2,7 @@
 
 import os
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,7 @@ from dtu_pyomo.tables.hints import Hints
 from dtu_pyomo.tables.names import matching
 from dtu_pyomo.tables.table import Table
 
-Log = str | os.PathLike[str] | pd.DataFrame | Table
+Log: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Table
 
 _LEADING_READINGS = 3
 
