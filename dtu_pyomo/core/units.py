@@ -35,7 +35,7 @@ _IN_A_NAME = re.compile(
     re.IGNORECASE,
 )
 _MONEY_IN_A_NAME = re.compile(rf"[£€$]|(?<![a-z])({_CURRENCIES}|pence|cents|kr|[øö]re|zł|kč)(?![a-z])", re.IGNORECASE)
-_SPELT_OUT = re.compile(r"(?<![a-z])(kilo|mega)?watts?([-_ ]?hours?)?(?![a-z])", re.IGNORECASE)
+_SPELT_OUT = re.compile(r"(?<![a-z])(kilo|k|mega)?watts?([-_ ]?hours?)?(?![a-z])", re.IGNORECASE)
 _DEGREES = re.compile(r"deg(rees?)?[\s_-]?|grad(en)?\s")
 _VOCABULARY = re.compile(r"^(wmo)?unit:|^in\s")  # wmoUnit:degC
 _FRACTION = re.compile(r"(0[.,]0*1)\s*|(?:tenths|1/10)\s(?:of\s)?(?:an?\s)?")
@@ -45,7 +45,8 @@ _ANOTHER_IN_A_NAME = re.compile(
     re.IGNORECASE,
 )
 _ANOTHER_UNIT = re.compile(
-    r"/|%|^[kmg]?(va|j|btu)|^(s|secs?|seconds?|mins?|minutes?|hrs?|hours?|amps?|volts?|hz|rpm|therms?|tons?|m[3³])$",
+    r"/|%|^[kmg]?(var?h?|j|btu)\b"
+    r"|^(s|secs?|seconds?|mins?|minutes?|hrs?|hours?|amps?|volts?|hz|rpm|therms?|tons?|m[3³])$",
     re.IGNORECASE,
 )
 
@@ -78,7 +79,7 @@ def _whole_unit(word: str) -> Unit | None:
         if money in _MONEY or re.fullmatch("[a-z]{3}", money):
             currency, scale = _MONEY.get(money, (money.upper(), 1.0))
             return Unit("price", scale / _KW[energy], currency=currency)
-    if match := re.fullmatch(r"([km]?w)(h?)", word):
+    if match := re.fullmatch(r"([km]?w)(?:(h)s?)?", word):
         return Unit("energy" if match[2] else "power", _KW[match[1]])
     if match := re.fullmatch(r"(k?w)(h?)/m\^?[2²]", word):
         return Unit("irradiation" if match[2] else "irradiance", _KW[match[1]] * 1e3)
@@ -131,11 +132,12 @@ def unit_in(column: str) -> str | None:
     for text in bracketed:
         if _is_channel(text, column):
             column = re.sub(rf"[(\[]{text}[)\]]", "", column)
-        elif parse_unit(text):
+        elif parse_unit(text) or parse_unit(re.sub(r"\s?[x×*/]\s?10+$", "", text)):  # °C x 10 may mean either way
             return text.strip()
     column = re.sub(rf"(?<=[a-z])(?=({_CURRENCIES.upper()}|{_CURRENCIES.title()})(?![a-z]))", " ", column)  # PriceDKK
     words = re.sub(r"(?<=[a-z]{2})([kMK]?Wh?)\b", r" \1", re.sub(r"[()\[\],]", " ", column))  # PowerMW
-    words = re.sub(r"((?i:temp|temperature))([CF])\b", r"\1 \2", words)  # TempF
+    words = re.sub(r"((?i:temp|temperature)(?=[CF]\b)|\bte?mp(in|\d+)?(?=[cf]\b))", r"\1 ", words)  # TempF, tmpf
+    words = re.sub(r":(?=[CFK]$)", "_", words)  # t_2m:F
     money = "p" if "p" in bracketed else next((found[0] for found in _MONEY_IN_A_NAME.finditer(column)), None)
     if found := _IN_A_NAME.findall(words):
         unit = max(reversed(found), key=len).replace("kw", "kW")
@@ -155,5 +157,5 @@ def _is_channel(bracketed: str, column: str) -> bool:
 
 
 def _as_symbol(spelt: re.Match[str]) -> str:
-    prefix = {"kilo": "k", "mega": "M"}.get((spelt[1] or "").lower(), "")
+    prefix = {"kilo": "k", "k": "k", "mega": "M"}.get((spelt[1] or "").lower(), "")
     return f"{prefix}Wh" if spelt[2] else f"{prefix}W"

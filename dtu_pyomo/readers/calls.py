@@ -17,8 +17,9 @@ from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.core.units import conversion, parse_unit
 from dtu_pyomo.readers.columns import table_with, value_column
 from dtu_pyomo.tables.formats import read_raw_tables
-from dtu_pyomo.tables.header import plain, split_at_data
+from dtu_pyomo.tables.header import split_at_data
 from dtu_pyomo.tables.hints import Hints
+from dtu_pyomo.tables.names import plain
 from dtu_pyomo.tables.selection import ways_to_choose
 from dtu_pyomo.tables.table import Table
 from dtu_pyomo.tables.times.layouts import read_timeline

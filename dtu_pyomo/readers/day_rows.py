@@ -1,4 +1,4 @@
-"""A meter file with one day a row, and a column for each time of day."""
+"""A file with one day a row, and a column for each time of day."""
 
 import re
 from dataclasses import replace

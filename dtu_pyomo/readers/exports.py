@@ -10,9 +10,9 @@ from dtu_pyomo.core.errors import InputError, listed, quoted
 from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.readers.day_rows import slots_by_label
 from dtu_pyomo.readers.meter import read_meter
-from dtu_pyomo.tables.header import plain
 from dtu_pyomo.tables.hints import Hints
 from dtu_pyomo.tables.intervals import Intervals
+from dtu_pyomo.tables.names import plain
 from dtu_pyomo.tables.selection import entity_column
 from dtu_pyomo.tables.table import Table, read_tables
 

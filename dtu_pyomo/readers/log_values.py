@@ -56,7 +56,10 @@ class Converter:
         unit = parse_unit(text)
         if unit is None or unit.quantity != "temperature":
             if stated:
-                raise InputError(f"{path}: {name} is not in a unit of temperature; name a column in °C.")
+                raise InputError(
+                    f"{path}: {name} is not in a unit of temperature; name a column in °C, or head this one like "
+                    "'room (0.1 °C)' if it is in tenths."
+                )
             raise InputError(f"{option}: {quoted(text)} is not a unit of temperature; choose C, F or K.")
         if not stated or not self.temperature_unit:
             self.temperature_unit = given or next((each for each in "CFK" if parse_unit(each) == unit), text)

@@ -16,9 +16,10 @@ from dtu_pyomo.readers.columns import read_column, table_with
 from dtu_pyomo.readers.day_rows import find_slots, read_day_rows
 from dtu_pyomo.readers.energy import chosen_unit, looks_like_register, power_unit, register_fault, register_kw, to_kw
 from dtu_pyomo.tables.formats import read_raw_tables
-from dtu_pyomo.tables.header import is_comment, plain
+from dtu_pyomo.tables.header import is_comment
 from dtu_pyomo.tables.hints import Hints
 from dtu_pyomo.tables.intervals import Intervals, usual_spacing
+from dtu_pyomo.tables.names import plain
 from dtu_pyomo.tables.selection import label_columns, ways_to_choose
 from dtu_pyomo.tables.table import Table, normalised
 from dtu_pyomo.tables.times.timeline import warn_of
@@ -64,6 +65,8 @@ def read_meter(
     for label in (name, *(table.columns[i][0] for i in label_columns(table) if len(set(table.columns[i])) == 1)):
         if "export" in plain(label) and "import" not in plain(label):
             notes.warn(path, f"{quoted(label)} is read as consumption; check that it is the import.")
+    if (factor := table.find(r"(meter_)?multiplier|ct_ratio")) is not None and np.any(table.numbers(factor) > 1):
+        notes.warn(path, f"its {quoted(table.names[factor])} is not applied; if the readings lack it, multiply them.")
     if hints.running_total:
         return _from_register(readings, text, notes)
     power = replace(readings, values=to_kw(readings.values, readings.end_min - readings.start_min, text, path))

@@ -19,7 +19,7 @@ from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.core.step_function import StepFunction
 from dtu_pyomo.core.units import parse_unit
 from dtu_pyomo.readers.columns import hints_of, read_column, table_with
-from dtu_pyomo.readers.day_rows import find_slots
+from dtu_pyomo.readers.day_rows import find_slots, read_day_rows
 from dtu_pyomo.readers.meter import read_meter
 from dtu_pyomo.readers.series_units import check_plausible, series_unit
 from dtu_pyomo.tables.hints import Hints
@@ -106,16 +106,20 @@ def _read(
     source = reply or Path(str(given.file))
     table = table_with(source, given.column, role.quantity, hints)
     path = table.path
-    if role.quantity == "power" and (given.running_total or find_slots(table, given.column, hints)):
+    slots = find_slots(table, given.column, hints) if role.quantity == "power" or not given.column else []
+    if role.quantity == "power" and (given.running_total or slots):
         return read_meter(source, hints, notes, given.column, given.unit)
     if given.running_total:
         raise InputError(f"{path}: `register` is for a running total of energy, not a {role.quantity}; leave it out.")
     weather = notes.subject.startswith("weather.")
     # Rows that lie over a pattern or a limit are exceptions to it, such as holidays.
     days = given.fill is not None and not weather and not (role.quantity == "price" and isinstance(given.fill, float))
-    if role.quantity in ("temperature", "irradiance") and not days and _is_daily(table, hints):
+    if role.quantity in ("temperature", "irradiance") and not (days or slots) and _is_daily(table, hints):
         raise InputError(f"{path}: has daily values, which are too coarse; use hourly values or finer.")
-    written = read_column(table, given.column, role.quantity, hints, weather=weather, days=days)
+    if slots:
+        written = read_day_rows(table, slots, hints)
+    else:
+        written = read_column(table, given.column, role.quantity, hints, weather=weather, days=days)
     table, timeline, column = written.table, written.timeline, int(written.columns[0])
     stated = parse_unit(given.unit or table.unit_of(column, role.quantity) or "")
     if role.quantity == "power" and stated and stated.quantity == "energy":
@@ -128,9 +132,8 @@ def _read(
         )
     if assumed:
         check_plausible(table, column, text, written.values * given.scale, role.quantity, notes)
-    table.note(
-        notes, f"column {quoted(table.name_of(column))} in {text}{' (assumed)' if assumed else ''}", timeline.how
-    )
+    layout = "one day a row," if slots else f"column {quoted(table.name_of(column))}"
+    table.note(notes, f"{layout} in {text}{' (assumed)' if assumed else ''}", timeline.how)
     warn_of(timeline, table, written.values, hints, notes)
     return replace(written, values=values)
 

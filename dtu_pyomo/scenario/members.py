@@ -17,7 +17,8 @@ from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.core.units import parse_unit, unit_in
 from dtu_pyomo.scenario.sources import Source
 from dtu_pyomo.scenario.yaml_text import parse_value
-from dtu_pyomo.tables.header import is_comment, is_total, plain
+from dtu_pyomo.tables.header import is_comment, is_total
+from dtu_pyomo.tables.names import plain
 from dtu_pyomo.tables.numbers import is_number, parse_number
 from dtu_pyomo.tables.table import Table, normalised, read_table_of_text
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import InputError, listed, quoted
-from dtu_pyomo.tables.names import IDENTIFIER, SERIES_NAME, matching, plain, without_brackets
+from dtu_pyomo.tables.names import IDENTIFIER, SERIES_NAME, matching, plain, words
 from dtu_pyomo.tables.selection import entity_column
 from dtu_pyomo.tables.stated_units import is_about_units
 from dtu_pyomo.tables.table import Table
@@ -108,7 +108,7 @@ def measured_columns(table: Table) -> list[int]:
 
 
 def _is_value(name: str) -> bool:
-    return bool(re.fullmatch(_VALUE, without_brackets(name)))
+    return bool(re.fullmatch(_VALUE, words(re.split(r"[(\[]", name)[0])))
 
 
 def _values_among(columns: list[Match]) -> list[Match]:

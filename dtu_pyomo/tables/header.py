@@ -9,16 +9,21 @@ from dtu_pyomo.core.dates import is_day, split_stamp
 from dtu_pyomo.core.errors import InputError
 from dtu_pyomo.core.units import is_money, parse_unit
 from dtu_pyomo.tables.formats.raw import MAX_ROWS, Row, too_large
-from dtu_pyomo.tables.names import plain as plain
+from dtu_pyomo.tables.names import plain
 from dtu_pyomo.tables.numbers import is_number, split_unit
+from dtu_pyomo.tables.stated_units import is_about_units
 
 LEAST_SLOTS = 24
 """A file with one day a row has a column for each hour, or more."""
 ISO_INTERVAL = re.compile(r"(\d{4}-?\d\d-?\d\dT[^/]+)/(P.+|\d{4}-?\d\d-?\d\dT.+)")
 """A start, and then a duration or an end."""
 
+SCALES = {"divisors?|dividers?": -1, "multipliers?|(scal(e|ing)_)?factors?|scal(e|ing)": 1}
+"""The names of a row of factors, and the power to which its factors are raised."""
+
 _TITLE_ROWS, _LEGEND_ROWS = 40, 100
 _OTHER_UNITS = {"s", "utc", "%", "%rh", "ts", "rn", "v", "a", "hz", "pa", "hpa", "bar", "mm", "m/s", "l/min", "ppm"}
+_OTHER_UNITS |= {"#yr", "mo", "dy", "hr", "mn", "degt", "m", "sec", "mi", "nmi", "ft"}
 _ANNOTATIONS = ("#group", "#datatype", "#default")  # InfluxDB's
 
 
@@ -66,11 +71,18 @@ def split_at_word(rows: list[Row], word: str, path: Path) -> Parts:
 
 def _split_at(rows: list[Row], at: int) -> Parts:
     written, body = rows[at][1], rows[at + 1 :]
-    header = written
+    notes, units = [row for _, row in rows[:at]], []
     if body and _is_units_row(body[0][1]) and _could_be_units(written, body[0][1]):
-        pairs, body = zip_longest(written, body[0][1], fillvalue=""), body[1:]
-        header = [f"{name} ({unit.strip('()[]')})" if unit.strip("-") else name for name, unit in pairs]
-    return Parts([row for _, row in rows[:at]], header, [(line, row) for line, row in body if row != written])
+        units = body.pop(0)[1]
+    elif notes and len(notes[-1]) == len(written) > 2 and _is_units_row(notes[-1]):
+        units = notes.pop()
+    if len(body) > 1 and re.fullmatch("|".join(SCALES), plain(body[0][1][0])) and _is_data(body[1][1][:1]):
+        notes.append(body.pop(0)[1])
+    header = [
+        f"{name} ({unit.strip('()[]')})" if unit.strip("-") and not is_about_units(unit) else name
+        for name, unit in zip_longest(written, units, fillvalue="")
+    ]
+    return Parts(notes, header, [(line, row) for line, row in body if row != written])
 
 
 def _with_series_names(parts: Parts) -> Parts:
@@ -197,6 +209,6 @@ def _is_value(cell: str) -> bool:
 
 
 def _is_units_row(row: list[str]) -> bool:
-    units = [cell.strip("()[]") for cell in row if cell]
+    units = [cell.strip("()[]") for i, cell in enumerate(row) if cell and (i or not re.fullmatch("(?i)units?:?", cell))]
     known = [parse_unit(unit) or is_money(unit) or unit.lower() == "min" for unit in units]
     return any(known) and all(k or unit.lower() in _OTHER_UNITS for k, unit in zip(known, units, strict=True))

@@ -8,24 +8,16 @@ from typing import NamedTuple
 from dtu_pyomo.core.units import parse_unit, unit_in
 from dtu_pyomo.tables.names import words
 
-_UNIT_WORDS = {"unit", "units", "uom", "unitcode", "einheit", "eenheid", "unité", "unidad", "enhed", "enhet"}
-_FILLER_WORDS = {
-    "of",
-    "measure",
-    "measurement",
-    "code",
-    "symbol",
-    "label",
-    "name",
-    "system",
-    "group",
-    "value",
-    "values",
-}
-_CONTAINERS = {"attributes", "flags", "header", "info", "meta", "metadata", "properties", "query", "request", "tags"}
+_UNIT_WORDS = {"unit", "units", "uom", "unitcode", "einheit", "eenheid", "unité", "unidad", "enhed", "enhet", "scale"}
+_SAY_NOTHING = {
+    "of", "measure", "measurement", "code", "symbol", "abbreviation", "label", "name", "system", "group", "type",
+    "value", "values", "reading", "attributes", "flags", "header", "info", "meta", "metadata", "properties", "query",
+    "request", "tags", "",
+}  # fmt: skip
+"""Words in a key that do not say which quantity it is about."""
 _QUANTITY_WORDS = {"temperature": {"temperature", "temp"}, "irradiance": {"irradiance", "radiation", "solar"}}
-_TEMPERATURE_IN_SYSTEM = dict.fromkeys(("imperial", "us", "english", "ip"), "°F")
-_TEMPERATURE_IN_SYSTEM |= dict.fromkeys(("metric", "si", "ca", "uk", "uk2"), "°C")
+_TEMPERATURE_IN_SYSTEM = dict.fromkeys(("imperial", "us", "english", "e", "ip"), "°F")
+_TEMPERATURE_IN_SYSTEM |= dict.fromkeys(("metric", "si", "ca", "uk", "uk2"), "°C") | {"standard": "K"}
 
 
 class Relevance(NamedTuple):
@@ -60,7 +52,7 @@ def _subject(key: str) -> set[str]:
     parts = key.split(".")
     at = max((i for i, part in enumerate(parts) if is_about_units(part)), default=0)
     for part in (*parts[at + 1 : at + 2], parts[at], *parts[max(at - 1, 0) : at]):
-        if subject := set(words(part).split("_")) - _UNIT_WORDS - _FILLER_WORDS - _CONTAINERS - {""}:
+        if subject := set(words(part).split("_")) - _UNIT_WORDS - _SAY_NOTHING:
             return subject
     return set()
 
@@ -69,8 +61,18 @@ def as_unit(text: str, quantities: Collection[str]) -> str | None:
     """A field's text, if it is a unit of anything. A system of units, such as `imperial`, settles a temperature's."""
     if text.lower() in _TEMPERATURE_IN_SYSTEM:
         return _TEMPERATURE_IN_SYSTEM[text.lower()] if "temperature" in quantities else None
+    if "://" in text or text == "1":  # a vocabulary's address, or a scale factor
+        return None
     text = text.rpartition("nit:")[2]  # wmoUnit:degC
     return text if parse_unit(text) or "/" in text else unit_in(f"({text})")
+
+
+def unit_in_path(column: str, quantities: Collection[str]) -> str | None:
+    """A JSON key may be a unit, or a system of them: `imperial.temp`, `temp.english`."""
+    parts = [
+        part for part in column.split(".") if part.lower() in ("imperial", "english", "metric") or parse_unit(part)
+    ]
+    return as_unit(parts[0], quantities) if "." in column and parts and len(parts[0]) > 1 else None
 
 
 def pairs_in(rows: Sequence[list[str]]) -> Iterator[tuple[str, str]]:

@@ -28,7 +28,7 @@ from dtu_pyomo.tables.numbers import (
     reads_two_ways,
     split_unit,
 )
-from dtu_pyomo.tables.stated_units import as_unit, pairs_in, relevance, unit_in_legend
+from dtu_pyomo.tables.stated_units import as_unit, is_about_units, pairs_in, relevance, unit_in_legend, unit_in_path
 from dtu_pyomo.tables.text import cached_until_changed
 
 _BLANKS = {"", "-", "--", "na", "n/a", "#n/a", "nan", "null", "none", "n/e", "?", "---", "no data"}
@@ -106,7 +106,7 @@ class Table:
             or unit_in(self.series)
             or unit_in_legend(name, self.notes)
             or self._unit_in_a_label(quantities)
-            or (as_unit(name.partition(".")[0], quantities) if "." in name else None)  # imperial.temp
+            or unit_in_path(name, quantities)
         )
 
     def _unit_in_a_field(self, column: int, quantities: Sequence[str]) -> str | None:
@@ -132,7 +132,8 @@ class Table:
         """From the title, or from a name that every row carries, such as `power_kw`."""
         for label in chain(*self.notes, self._labels):
             text = unit_in(label) or ""
-            if (unit := parse_unit(text)) and unit.quantity in quantities and (len(text) > 1 or label == "W"):
+            is_suffix = label == "W" or label.endswith((f"_{text}", f":{text}"))  # but not the F of "Block F"
+            if (unit := parse_unit(text)) and unit.quantity in quantities and (len(text) > 1 or is_suffix):
                 return text
         return None
 
@@ -142,7 +143,8 @@ class Table:
         return [
             cells[0]
             for name, cells in zip(self.names, self.columns, strict=True)
-            if ("(" in cells[0] or re.fullmatch(SERIES_NAME, plain(name))) and len(set(cells)) == 1
+            if ("(" in cells[0] or re.fullmatch(SERIES_NAME, plain(name)) or _is_bare_unit(name, cells[0]))
+            and len(set(cells)) == 1
         ]
 
     @cached_property
@@ -217,6 +219,11 @@ class Table:
     def _marks(self) -> list[Mark]:
         shown = _marks_in(chain.from_iterable(map(self.sample, range(len(self.names)))))
         return shown if len(shown) == 1 else []
+
+
+def _is_bare_unit(header: str, cell: str) -> bool:
+    """Under a header in a language that is not known here."""
+    return len(cell) > 1 and parse_unit(cell) is not None and not is_about_units(header)
 
 
 def _marks_in(cells: Iterable[str]) -> list[Mark]:

@@ -1,5 +1,6 @@
 """Tables put into one shape: whole times in their cells, numbers at their true size, and one timeline each."""
 
+import json
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,31 +11,50 @@ from itertools import groupby
 import numpy as np
 
 from dtu_pyomo.core.errors import InputError, quoted
-from dtu_pyomo.tables.header import ISO_INTERVAL
+from dtu_pyomo.tables.formats.json_shapes import MOST_KEYS, as_cell, flat
+from dtu_pyomo.tables.formats.raw import MAX_CELLS
+from dtu_pyomo.tables.header import ISO_INTERVAL, SCALES
 from dtu_pyomo.tables.names import plain, without_brackets, words
 from dtu_pyomo.tables.numbers import plain_numbers
 from dtu_pyomo.tables.table import Table
 from dtu_pyomo.tables.times.columns import HOUR_NUMBER, holds_times, kind_of
 
-_YEAR = r"year|yr|yy|yyyy|jahr|jaar|année|annee|año|ano|anno|år|vuosi|rok"
+_YEAR = r"year|yr|yy|(\w+_)?yyyy|jahr|jaar|année|annee|año|ano|anno|år|vuosi|rok"
 _MONTH = r"month|mo|mon|mm|m|monat|maand|mois|mes|mese|måned|månad|kk|kuukausi"
 _DAY = r"day|dy|dd|d|day_of_month|tag|dag|jour|día|dia|giorno|pv|päivä"
 _DAY_OF_YEAR = r"doy|day_of_year|julian_day"
-_MINUTE = r"minutes?|min|mi|mn|mm"
+_MINUTE = r"minutes?|min|mi(_\w+)?|mn|mm"
 _TIME_WORDS = {"time", "timestamp", "stamp", "date", "datetime", "ts", "t", "x", "column", "zeit", "datum"}
-_SCALES = {"divisors?|dividers?": -1, "multipliers?|(scal(e|ing)_)?factors?|scal(e|ing)": 1}
-"""The names of a row of factors, and the power to which its factors are raised."""
 
 
 @lru_cache(maxsize=8)  # a fleet's members read the same few tables
 def tidied(table: Table) -> list[Table]:
-    return _one_for_each_timeline(_with_clock_times(_with_dates(_with_intervals_split(_scaled(table)))))
+    for step in (_with_objects_unpacked, _scaled, _with_intervals_split, _with_dates, _with_clock_times):
+        table = step(table)
+    return _one_for_each_timeline(table)
+
+
+def _with_objects_unpacked(table: Table) -> Table:
+    """A database keeps a state's attributes, or a message, as JSON in one cell."""
+    column = next((i for i in range(len(table.names)) if any(cell[:2] == '{"' for cell in table.sample(i))), None)
+    if column is None:
+        return table
+    try:
+        objects = {cell: flat({table.names[column]: json.loads(cell or "{}")}) for cell in set(table.columns[column])}
+    except (ValueError, RecursionError):
+        return table
+    keys = sorted({key for each in objects.values() for key in each})
+    if len(keys) > MOST_KEYS or len(keys) * len(table.lines) > MAX_CELLS:
+        return table
+    return _with(
+        table, [column], {key: [as_cell(objects[cell].get(key)) for cell in table.columns[column]] for key in keys}
+    )
 
 
 def _scaled(table: Table) -> Table:
     """A controller logs whole numbers, and a row above the header says what to divide each column by."""
     for row in table.notes:
-        power = next((power for names, power in _SCALES.items() if re.fullmatch(names, plain(row[0]))), None)
+        power = next((power for names, power in SCALES.items() if re.fullmatch(names, plain(row[0]))), None)
         if power is None or len(row) < len(table.names) or (len(table.names) > 2 and sum(map(bool, row)) < 3):
             continue
         columns = list(table.columns)
@@ -60,6 +80,9 @@ def _with_intervals_split(table: Table) -> Table:
 
 def _with_dates(table: Table) -> Table:
     """A date may be in three columns, or in a year and a day of the year."""
+    if table.names[0] == "column 1" and len(table.names) > 4 and re.fullmatch(r"20\d\d", table.columns[0][0]):
+        part = "hour" if len(set(table.columns[3])) <= 25 else "period"
+        table = replace(table, names=["year", "month", "day", part, *table.names[4:]])  # it has no header
     year, month, day, day_of_year = (_part(table, names) for names in (_YEAR, _MONTH, _DAY, _DAY_OF_YEAR))
     parts = [month, day] if month is not None and day is not None else [day_of_year]
     if None in parts or any(kind_of(table, i) in ("date", "datetime", "range") for i in range(len(table.names))):
@@ -81,7 +104,7 @@ def _date(year: str, *rest: str) -> str:
 
 def _with_clock_times(table: Table) -> Table:
     """Beside a date, a clock time may be an hour and a minute, or one number such as 2330."""
-    hour = _part(table, f"{HOUR_NUMBER}|time|hhmm")
+    hour = _part(table, f"{HOUR_NUMBER}|(utc_)?time|hhmm")
     if hour is None or (hours := plain_numbers(table.columns[hour])) is None:
         return table
     if not any(kind_of(table, i) == "date" for i in range(len(table.names))):

@@ -157,6 +157,21 @@ LAYOUTS = {
         + log.to_csv(header=False, date_format="%m/%d/%Y,%T").replace('"', "")
         + "*** End of Report ***"
     ),
+    "attributes as JSON in a cell": long(
+        "entity_id,state,last_updated_ts,attributes",
+        lambda n, t, v: (
+            f'climate.room,heat,{t.timestamp()},"{{""temperature"": 17, ""current_temperature"": {v}}}"'
+            if n == "room"
+            else f"sensor.{n},{v * 1.8 + 32 if n == 'yard' else v},{t.timestamp()},"
+            f'"{{""unit_of_measurement"": ""{UNITS[n].replace("C", "F")}""}}"'
+        ),
+    ),
+    "Zabbix": long("itemid,name,clock,value", lambda n, t, v: f"{ord(n[0])},{n},{t.timestamp():.0f},{v}"),
+    "WinCC": long("VarName;TimeString;VarValue;Validity", lambda n, t, v: f"{n};{t:%d.%m.%Y %T};{v};1"),
+    "units above the header": lambda log: "Unit,°C,°F,W\n" + (log * [1, 1.8, 1000] + [0, 32, 0]).to_csv(),
+    "units and divisors below it": lambda log: (
+        "time,room,yard,pump\nUnit,°C,°C,W\nDivisor,10,10,1\n" + (log * [10, 10, 1000]).round().to_csv(header=False)
+    ),
     "divisors": lambda log: "Divisors,10,10,100\n" + (log * [10, 10, 100]).round().astype(int).to_csv(),
     "multipliers": lambda log: "Factor,0.1,1,0.001\n" + (log * [10, 1, 1000]).round(1).to_csv(),
 }

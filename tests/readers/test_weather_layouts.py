@@ -150,6 +150,37 @@ STATED_UNITS = {
         {"column": "TA"},
     ),
     "a logger's row of units": (csv("time,RH,Air\nTS,%,Deg F", lambda t, _, f: f"{t},80,{f}"), {"column": "Air"}),
+    "the Met Office's list of parameters": (
+        {
+            "features": [{"properties": {"timeSeries": records(lambda t, _, f: {"time": t, "screenTemperature": f})}}],
+            "parameters": [
+                {
+                    "screenTemperature": {
+                        "unit": {"symbol": {"value": "http://example.org/uom/"}, "label": "degrees Fahrenheit"}
+                    }
+                }
+            ],
+        },
+        {},
+    ),
+    "Meteomatics's names": (
+        {"data": [{"parameter": "t_2m:F", "dates": records(lambda t, _, f: {"date": t, "value": f})}]},
+        {},
+    ),
+    "a letter run into the name": (records(lambda t, _, f: {"dateutc": 1000 * unix(t), "tempf": f}), {}),
+    "a scale": ({"temperature_scale": "FAHRENHEIT", "rows": records(lambda t, _, f: {"time": t, "temp": f})}, {}),
+    "a key that is no unit": (records(lambda t, c, _: {"time": t, "values": {"temperature": c}}), {}),
+    "a key after the name": (records(lambda t, _, f: {"time": t, "temp": {"english": f}}), {}),
+    "a column of units in Finnish": (csv("Aika;Arvo;Yksikkö", lambda t, _, f: f"{t};{f};°F"), {}),
+    "one document a line": ("\n".join(records(lambda t, _, f: json.dumps({"time": t, "temp_f": f}))), {}),
+    "times in one branch, values in another": (
+        {
+            "domain": {"axes": {"t": {"values": records(lambda t, *_: t)}}},
+            "parameters": {"temperature": {"unit": {"symbol": "K"}}},
+            "ranges": {"temperature": {"values": [c + 273.15 for c in CELSIUS]}},
+        },
+        {},
+    ),
     "XML attributes": (
         "<weatherdata><forecast>"
         + "".join(records(lambda t, _, f: f'<time from="{t}"><temperature unit="fahrenheit" value="{f}"/></time>'))
@@ -192,6 +223,28 @@ SPLIT_TIMES = {
         csv("Time,Wind,Time,Temp", lambda t, c, _: f"{t - 2 * HOUR},3,{t},{c}"),
         {},
     ),
+    "an object for each day": (
+        {
+            "days": [
+                {
+                    "date": f"2026-01-{day}",
+                    "hours": records(lambda t, c, _, n=day - 14: {"time": t[11:16], "temp": c + n}),
+                }
+                for day in (13, 14, 15)
+            ]
+        },
+        IN_UTC,
+    ),
+    "a buoy's columns, parted by spaces": (
+        csv("#YY  MM DD hh mm WDIR ATMP\n#yr  mo dy hr mn degT degF", lambda t, _, f: f"{t:%Y %m %d %H %M} 120 {f:5}"),
+        {"column": "ATMP", **IN_UTC},
+    ),
+    "no header": (csv("", lambda t, c, _: f"{t:%Y;%m;%d;%H};{c}"), IN_UTC),
+    "one day a row": (
+        f"Date,{','.join(f'Hour {n + 1}' for n in range(24))}\n2026-01-14,{','.join(map(str, CELSIUS * 6))}",
+        IN_UTC,
+    ),
+    "the day that a record was made": (csv("created,observed,temp", lambda t, c, _: f"2026-02-01,{t},{c}"), {}),
     "days across": ("Time (UTC),2026-01-13,2026-01-14\n" + "".join(f"{t:%R},9,{c}\n" for t, c, _ in ROWS), {}),
 }
 DURATIONS = {
@@ -212,6 +265,17 @@ DURATIONS = {
     "a start and an end in one cell": (csv("when,temp", lambda t, c, _: f"{t:%FT%RZ}/{t + HOUR:%FT%RZ},{c}"), {}),
     "Solcast's periods": (csv("air_temp,period_end,period", lambda t, c, _: f"{c},{t + HOUR},PT60M"), {}),
     "the issue time of a forecast": (csv("reference_time,valid_time,temp", lambda t, c, _: f"{START},{t},{c}"), {}),
+    "a start and a step": ({"start": str(START), "interval": "PT1H", "unit": "F", "values": [f for *_, f in ROWS]}, {}),
+    "numbered points": (
+        [
+            {
+                "resolution": "PT1H",
+                "timeInterval": {"start": str(START)},
+                "Point": [{"position": n + 1, "temp": CELSIUS[n]} for n in (1, 0, 2, 3)],
+            }
+        ],
+        {},
+    ),
     "sunshine is no duration": (csv("time,sunshine_duration (s),temp", lambda t, c, _: f"{t},60,{c}"), {}),
 }
 LAYOUTS = STATED_UNITS | SPLIT_TIMES | DURATIONS
@@ -228,6 +292,14 @@ def test_another_fields_unit_is_not_borrowed(outdoor):
     forecast = records(lambda t, c, f: {"time": t, "temp": c, "dewpoint": f, "dewpointUnit": "F"})
     values, notes = outdoor(forecast)
     assert (values, "(assumed)" in notes.files[0]) == (CELSIUS, True)
+
+
+def test_another_days_hours_and_a_factor_are_refused(outdoor):
+    days = {"days": [{"date": "2026-01-20", "hours": records(lambda t, c, _: {"time": t[11:16], "temp": c})}]}
+    assert "it runs from 2026-01-20" in fault(outdoor, days, **IN_UTC)
+    tenths = csv("time,temp (°C x 10)", lambda t, c, _: f"{t},{10 * c}")
+    assert "`unit`" in fault(outdoor, tenths)
+    assert outdoor(tenths, unit="0.1 °C")[0] == approx(CELSIUS)
 
 
 def test_what_a_file_cannot_show_is_asked_for(outdoor):

@@ -21,6 +21,8 @@ def read_delimited(text: str, encoding: str, path: Path) -> list[RawTable]:
     declared = re.match(r'"?sep=(.)"?.*', text, re.IGNORECASE)
     text = text[declared.end() :] if declared else text
     separator = declared[1] if declared else _separator(text)
+    if not declared and separator == " ":
+        text = re.sub(r" +", " ", text).replace("\n ", "\n").lstrip(" ")
     if text.count(separator) > MAX_CELLS:
         raise too_large(path)
     try:
@@ -30,7 +32,7 @@ def read_delimited(text: str, encoding: str, path: Path) -> list[RawTable]:
         raise InputError(f"{path}: not a readable table ({error}); check for an unclosed quote.") from error
     if '"' in text:
         _check_quotes(rows, separator, path)
-    how = f"{encoding} text with {_SEPARATORS.get(separator, repr(separator))}"
+    how = f"{encoding} text with {_SEPARATORS.get(separator, 'spaces' if separator == ' ' else repr(separator))}"
     return [RawTable(block, how, separator) for block in _blocks(rows)]
 
 
@@ -51,6 +53,8 @@ def _separator(text: str) -> str:
         return max(counts.values(), default=0) * (1 if mark == "," else _EDGE_OVER_COMMAS)
 
     best = max(_SEPARATORS, key=agreement)
+    if not agreement(best) and re.search(r"(?m)^ *[-.\d]+( +[-.\d]+){4}", text[:5000]):
+        return " "  # a weather station's columns of numbers
     return best if agreement(best) and not _only_inside_cells(best, lines) else ","
 
 

@@ -15,7 +15,7 @@ from dtu_pyomo.tables.times.durations import duration_column
 
 Kind = Literal["elapsed", "number", "range", "datetime", "date", "clock"]
 
-HOUR_NUMBER = r"hours?|hr|he|hh|hh24|hour_(ending|beginning|of_day)|hora|ora|heure|stunde|uur|godzina"
+HOUR_NUMBER = r"(delivery_|trading_)?hours?|hr|he|hh(24)?|hour_(ending|beginning|of_day)|h?ora|heure|stunde|uur|godzina"
 SPREADSHEET_DAYS = (20_000, 80_000)  # 1954 to 2119
 
 _UNIX_RANGE_S = (5e8, 5e9)  # 1985 to 2128
@@ -24,13 +24,14 @@ _SPACED_RANGE = re.compile(r"\s[-–]\s|\sto\s")
 _TIGHT_RANGE = re.compile(r"(?<=\d:\d\d)[-–](?=\d\d?:\d\d$)")
 _TIME_WORD = re.compile(
     r"(^|_)(starts?|from|begin|time|timestamp|date|datetime|day|period|mtu|utc|t|hour|changed|unix|epoch|dt|ts|datum)(_|$)"
+    r"|^(dateutc|clock)$|_valid$"
 )
 _START_WORD = re.compile(r"(^|_)(starts?|from|begin|beginning|von|beginn|van|fra|début|debut|inizio|desde)(_|$)")
 _END_WORD = re.compile(
     r"(^|_)(to|ends?|ending|until|till|finish|stop|bis|ende|tot|einde?|til|slut|fin|fine|hasta)(_|$)"
     r"|^(end|stop|slutt?)(time|date|tid)|(interval|period|time|hour)end(ing)?$"
 )
-_BOOKKEEPING = re.compile(r"creat|publi|submi|updated|modifi|download|issued|sunrise|sunset")
+_BOOKKEEPING = re.compile(r"creat|publi|submi|updated|modifi|revis|download|issued|sunrise|sunset")
 _PERIOD_NUMBER = r"(trading_)?(period|interval)(_?(id|no|number))?|hh|hh_period|half_?hour|quarter(_hour)?|column_2"
 _PERIODS_S = {23: 3600, 24: 3600, 25: 3600, 46: 1800, 48: 1800, 50: 1800, 92: 900, 96: 900, 100: 900, 288: 300}
 """The length of a period, by the highest number in a day."""
@@ -62,6 +63,8 @@ def find_time_columns(table: Table) -> TimeColumns:
 def _starts_and_ends(table: Table, duration: int | None) -> TimeColumns:
     kinds = {i: kind for i in range(len(table.names)) if i != duration and (kind := kind_of(table, i))}
     names = {i: words(table.names[i]) for i in kinds}
+    own = {i: kind for i, kind in kinds.items() if not _BOOKKEEPING.search(names[i])}
+    kinds = own if set(own.values()) - {"clock"} else kinds
     # A time that is the same in every row, beside one that changes, is the query's range or the forecast's issue.
     changing = [i for i in kinds if kinds[i] == "datetime" and len(set(table.columns[i])) > 1]
     if any(_names_a_time(names[i]) and not is_end(names[i]) for i in changing):
@@ -78,9 +81,8 @@ def _starts_and_ends(table: Table, duration: int | None) -> TimeColumns:
     day, stamp, clock, clock_end = first("date"), first("datetime"), first("clock"), first("clock", end=True)
     end, end_day = first("datetime", end=True), first("date", end=True)
     last_day = _blank_end(table) if end_day is None else end_day
-    if stamp is not None and _BOOKKEEPING.search(names[stamp]) and (day is not None or end is not None):
-        stamp = None
-    if stamp is not None and end is None and (unix := _unix_twin(table, stamp)) is not None:
+    lone = stamp if stamp is not None else clock if clock_end is None else None
+    if lone is not None and end is None and (unix := _unix_twin(table, lone)) is not None:
         return TimeColumns("number", unix)
     if first("range") is not None:
         return TimeColumns("range", first("range"), day=day)
@@ -98,7 +100,7 @@ def _starts_and_ends(table: Table, duration: int | None) -> TimeColumns:
 
 def _unix_twin(table: Table, stamp: int) -> int | None:
     """Unix times are surer than the same times written with no zone."""
-    column = table.find(r"dt|(\w+_)?(epoch|unix)\w*")
+    column = table.find(r"dt|\w*(epoch|unix)\w*")
     if column is None or "utc" in plain(table.names[stamp]) or not _is_unix(table, column):
         return None
     name = words(table.names[column])
@@ -229,9 +231,9 @@ def _is_unix(table: Table, column: int) -> bool:
 
 
 def _counted(table: Table) -> TimeColumns:
-    unix = [i for i, name in enumerate(map(words, table.names)) if _names_a_time(name) and _is_unix(table, i)]
-    if unix:
-        starts, ends = ([i for i in unix if is_end(words(table.names[i])) == end] for end in (False, True))
+    names = {i: words(name) for i, name in enumerate(table.names) if _is_unix(table, i)}
+    if unix := [i for i in names if _names_a_time(names[i])] or [i for i in names if _TIME_WORD.search(names[i])]:
+        starts, ends = ([i for i in unix if is_end(names[i]) == end] for end in (False, True))
         return TimeColumns("number", next(iter(starts), None), next(iter(ends), None))
     for unit in _UNITS_S:
         if found := _elapsed(table, unit):

@@ -12,8 +12,8 @@ import numpy as np
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.dates import DAY_S, LONDON, moment, parse_zone
 from dtu_pyomo.core.errors import InputError, quoted
-from dtu_pyomo.tables.header import plain
 from dtu_pyomo.tables.hints import Hints
+from dtu_pyomo.tables.names import plain
 from dtu_pyomo.tables.table import Table
 from dtu_pyomo.tables.times.wall_clock import shows_clock_change
 
