@@ -1,5 +1,6 @@
 """One step of a called plan: estimate the nodes, plan the rest again, and turn its first step into a setting."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -8,10 +9,13 @@ import numpy as np
 from dtu_pyomo.config.site import LogReading
 from dtu_pyomo.config.varying import per_step
 from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.core.calls import Call
 from dtu_pyomo.core.step_function import StepFunction
 from dtu_pyomo.plant.band import comfort_margin_k
 from dtu_pyomo.plant.mpc import SAME_U, solve_mpc
 from dtu_pyomo.plant.plant import Plant
+from dtu_pyomo.plant.reserve import Reserve
+from dtu_pyomo.problems.notice import counted_from
 from dtu_pyomo.scenario.history import is_plausible
 from dtu_pyomo.thermal.buildings import with_errors
 from dtu_pyomo.thermal.observer import as_error, fading, latest, metered_u, observe
@@ -30,6 +34,10 @@ class Dispatch(NamedTuple):
     planned_c: Array
     first_step: int
     """Until this step, the call has not come."""
+    offered: Sequence[Call]
+    """The bid's blocks."""
+    reserved_kw: Array
+    """What `bound_kw` would be in those blocks, if they were called."""
 
 
 class Measurements(NamedTuple):
@@ -49,13 +57,18 @@ class ControlAction(NamedTuple):
     """By how much each step from now on is expected to miss its bound."""
     fallback: str | None = None
     """Why this is only a safe set-point, if it is."""
+    at_risk: Sequence[str] = ()
+    """A warning for each block that may still be called, and would be short."""
 
 
 def replanned(plant: Plant, dispatch: Dispatch, step: int) -> ControlAction:
     """`plant` is the rest of the horizon, as `from_now` gives it."""
     bound_u = plant.terms.normalised(dispatch.bound_kw[step:])
-    u, short_u = solve_mpc(plant, bound_u)
-    return _action(plant, float(u[0]), bound_u[0], short_u)
+    reserve = Reserve(plant.terms, counted_from(dispatch.offered, step * plant.grid.step_min), ~np.isnan(bound_u))
+    reserved_u = np.where(reserve.awaited_kw(0) > 0, plant.terms.normalised(dispatch.reserved_kw[step:]), np.nan)
+    u, short_u, at_risk_u = solve_mpc(plant, bound_u, reserved_u)
+    action = _action(plant, float(u[0]), bound_u[0], short_u)
+    return action._replace(at_risk=reserve.at_risk(0, at_risk_u * plant.terms.max_power_kw))
 
 
 def from_now(plant: Plant, dispatch: Dispatch, measurements: Measurements, step: int) -> Plant:

@@ -19,6 +19,7 @@ from dtu_pyomo.operation.order import Order
 from dtu_pyomo.plant.band import Band
 from dtu_pyomo.plant.margins import with_comfort_margin
 from dtu_pyomo.plant.plant import Plant
+from dtu_pyomo.results.bids import offered_blocks
 from dtu_pyomo.results.plan import Plan
 from dtu_pyomo.scenario.scenario import inputs_of
 
@@ -43,8 +44,9 @@ class ControlledPlant:
     def of(cls, plan: Plan) -> "ControlledPlant":
         """A building's."""
         config, own = inputs_of(plan.scenario).config, _arrays(plan.schedule)
-        bound_kw = own.get("baseline_kw", own["reference_kw"]) + config.market.sign * own["instructed_kw"]
-        return cls._of(plan, config, own | {"bound_kw": bound_kw}, own["instructed_kw"] > 0)
+        origin_kw, sign = own.get("baseline_kw", own["reference_kw"]), config.market.sign
+        bounds = {"bound_kw": origin_kw + sign * own["instructed_kw"], "reserved_kw": origin_kw + sign * own["bid_kw"]}
+        return cls._of(plan, config, own | bounds, own["instructed_kw"] > 0)
 
     @classmethod
     def members_of(cls, plan: Plan, positions: Iterable[int]) -> list["ControlledPlant"]:
@@ -65,7 +67,9 @@ class ControlledPlant:
             departs = called | ~np.isclose(own["delivery_kw"], own["reference_kw"])
             first_step = min(round(delivery.get("called_min", 0) / grid.step_min), int(departs.argmax()))
             bound_kw = np.where(called, own.get("bound_kw", own["delivery_kw"]), np.nan)
-            dispatch = Dispatch(bound_kw, own["reference_kw"], own["delivery_c"], first_step)
+            offered = offered_blocks(plan.summary["bid"])
+            reserved_kw = own.get("reserved_kw", np.full(grid.steps, np.nan))  # a pool's plan of format 2 has none
+            dispatch = Dispatch(bound_kw, own["reference_kw"], own["delivery_c"], first_step, offered, reserved_kw)
         runs = ~np.isclose(own["reference_kw"], per_step(config.building.standby_kw, grid), atol=1e-6)
         return cls(config, grid, own["reference_c"], runs, dispatch)
 
@@ -131,6 +135,7 @@ def as_order(action: ControlAction, grid: Grid, step: int, warnings: list[str]) 
     shortfall_kwh = float(np.sum(action.short_kw)) * grid.step_h
     if shortfall_kwh:
         warnings.append(f"The limits come first: the call is expected to be {shortfall_kwh:.3g} kWh short.")
+    warnings += action.at_risk
     if action.fallback:
         warnings.append(f"{action.fallback}, so this is a safe set-point, with no bounds on power.")
     return Order(

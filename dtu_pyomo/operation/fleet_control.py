@@ -157,6 +157,8 @@ def _told(members: list[_Member], is_called: bool) -> list[str]:
             trouble = "have no sound reading, and are given a safe set-point"
         elif member.response and member.response.conduct in _TOLD and is_called:
             trouble = _TOLD[member.response.conduct]
+        elif member.action and member.action.at_risk:
+            trouble = "put a later block of the bid at risk, as they could not keep their share of it"
         elif member.warnings:
             trouble = "have a warning about their readings"
         else:

@@ -1,7 +1,8 @@
 """One solve of model predictive control: the rest of a called horizon, as a linear programme on exact steps.
 
 It is Problem 3 with every constraint made soft, so it always has an answer. The penalties are exact (Kerrigan and
-Maciejowski, 2000), and rank the limits first, then the call, then the comfort margin, and last the cost.
+Maciejowski, 2000), and rank the limits first, then the call, then blocks that may still be called, then the comfort
+margin, and last the cost.
 """
 
 from typing import NamedTuple
@@ -32,14 +33,20 @@ class MpcSolution(NamedTuple):
     u: Array
     short_u: Array
     """How far each step is from its bound."""
+    at_risk_u: Array
+    """And from the bound that it would have if it were called."""
 
 
-def solve_mpc(plant: Plant, bound_u: Array) -> MpcSolution:
-    """`bound_u` is the least power for turning up or the most for turning down, and NaN where there is no call."""
-    builder, steps, delivery = ProgrammeBuilder(), plant.grid.steps, Delivery.within(plant.terms, bound_u)
+def solve_mpc(plant: Plant, bound_u: Array, reserved_u: Array) -> MpcSolution:
+    """`bound_u` is the least power for turning up or the most for turning down, and NaN where there is no call.
+
+    `reserved_u` is the same for the blocks that may still be called.
+    """
+    builder, steps = ProgrammeBuilder(), plant.grid.steps
+    delivery, reserve = (Delivery.within(plant.terms, each) for each in (bound_u, reserved_u))
     u = builder.columns("u", (steps,), 0, plant.terms.cap)
     states_c, net_cost = add_plant(builder, plant, u, ends_c=None)
-    short = delivery.soft(builder, u)
+    short, at_risk = delivery.soft(builder, u), reserve.soft(builder, u)
 
     moments, low_c, high_c = _watched(plant)
     margin_k = comfort_margin_k(plant.comfort_margin_k, low_c, high_c)
@@ -58,14 +65,22 @@ def solve_mpc(plant: Plant, bound_u: Array) -> MpcSolution:
     dearest = per_money * plant.net_cost.steepest + slopes.max() + 1
     u_per_k = 1 / max(np.abs(plant.exact_step.power[:, 0]).min(), 1e-6)
     builder.minimise(_OUTWEIGHS * dearest * u_per_k * into_margin_k)
-    builder.minimise(_OUTWEIGHS**2 * dearest * steps * short)
-    builder.minimise(_OUTWEIGHS**3 * dearest * steps * u_per_k * past_limit_k)
+    reserve_price = _OUTWEIGHS**2 * dearest * steps
+    call_price = reserve_price * (_OUTWEIGHS if reserve.steps.size else 1)
+    builder.minimise(reserve_price * at_risk)
+    builder.minimise(call_price * short)
+    builder.minimise(_OUTWEIGHS * call_price * u_per_k * past_limit_k)
 
     solution = LoadedProgramme(builder.programme()).solve()
     if solution is None:
         raise SolverError("HiGHS found no schedule, though one exists.")
-    short_u = np.bincount(delivery.steps, short.at(solution.values), steps)
-    return MpcSolution(u.at(solution.values).clip(0, plant.terms.cap), np.where(short_u > SAME_U, short_u, 0))
+    solved_u = u.at(solution.values).clip(0, plant.terms.cap)
+    return MpcSolution(solved_u, _missed_u(delivery, solved_u), _missed_u(reserve, solved_u))
+
+
+def _missed_u(delivery: Delivery, u: Array) -> Array:
+    short_u = np.bincount(delivery.steps, delivery.short(u), len(u))
+    return np.where(short_u > SAME_U, short_u, 0)
 
 
 def _watched(plant: Plant) -> tuple[Array, Array, Array]:

@@ -1,5 +1,7 @@
 """A bid's blocks called one at a time, each at its own notice."""
 
+import numpy as np
+import pandas as pd
 import pytest
 from helpers import HALL, random_config
 from oracle import Oracle
@@ -80,6 +82,40 @@ def test_any_blocks_can_be_called_in_turn(seed):
         called = in_turn(plan, calls)
         assert Oracle(config, 100).violation_k(called.schedule.delivery_kw) <= 0.01
         assert not risks(called.summary["warnings"])
+
+
+def log_until(own, step, warmer_k=0):
+    """Of a hall that has followed its delivery."""
+    indoor_c = np.r_[23.3, own.delivery_c[:step]]
+    indoor_c[-1] += warmer_k
+    return pd.DataFrame(
+        {"time_min": 30 * np.arange(step + 1), "indoor_c": indoor_c, "power_kw": own.delivery_kw[: step + 1].to_numpy()}
+    )
+
+
+def test_control_prepares_for_a_later_block_until_its_notice_has_passed(hall):
+    called = dtu.deliver(hall, blocks_of(hall)[:1])
+    preparing = dtu.control(called, log_until(called.schedule, 2))
+    assert preparing.setpoint_c == approx(hall.schedule.full_bid_c[2], abs=0.005)
+    assert not preparing.warnings
+    assert dtu.control(called, log_until(called.schedule, 4)).max_kw == 35
+    (warning,) = dtu.control(called, log_until(called.schedule, 3, warmer_k=0.2)).warnings
+    assert "block of minutes 120 to 180 is at risk" in warning
+
+
+def test_each_member_prepares_for_its_share_of_a_later_block(halls, tmp_path):
+    first, *later = blocks_of(halls)
+    dtu.deliver(halls, [first]).save(tmp_path)
+    called = dtu.load_plan(tmp_path)
+    reserved_kw = called.member_schedules.groupby("start_min").reserved_kw.sum(min_count=1).to_numpy()
+    awaited = (halls.schedule.bid_kw > 0) & (called.schedule.instructed_kw == 0)
+    assert (~np.isnan(reserved_kw)).tolist() == awaited.tolist()
+    assert (reserved_kw <= halls.schedule.reference_kw - halls.schedule.bid_kw + 1e-3)[awaited].all()
+    step = round(later[0]["start_min"] / 30) - 1
+    for name, own in called.member_schedules.groupby("name"):
+        order = dtu.control(called, log_until(own, step), member=name)
+        assert order.setpoint_c <= own.delivery_c.iloc[step] + 0.01
+        assert not order.warnings
 
 
 def test_a_pool_earns_what_its_bid_promised(halls):

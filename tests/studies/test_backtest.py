@@ -141,7 +141,7 @@ def test_planning_is_not_credited_with_what_the_thermostat_would_save_at_the_lim
     assert f"Planning is worth £{turned_up['thermostat_cost'] - summary['reference_cost']:.2f}" in summary["notes"][0]
 
 
-@pytest.mark.parametrize("uncertainty", [None], ids=["exact"])
+@pytest.mark.parametrize("uncertainty", [None, {"outdoor_k": 0.01}], ids=["exact", "under control"])
 def test_each_call_is_passed_on_at_its_own_notice(monkeypatch, uncertainty):
     monkeypatch.setattr(daily, "take_calls", taken := Mock(wraps=daily.take_calls))
     summary = dtu.backtest(dtu.Scenario(**HALL, thermostat={"setpoint_c": 23}, uncertainty=uncertainty), 1).summary
