@@ -4,7 +4,7 @@ import inspect
 from pathlib import Path
 from typing import Literal, get_args, get_origin
 
-from dtu_pyomo.config import baseline, buildings, run, schema, site, varying, weekly
+from dtu_pyomo.config import baseline, buildings, response, run, schema, site, varying, weekly
 from dtu_pyomo.config.section import Section
 
 PAGE = Path(__file__).with_name("config.md")
@@ -32,6 +32,7 @@ SECTIONS = {
     "`building.cop`, from the outdoor temperature": buildings.Carnot,
     "`building.log`": site.LogReading,
     "`building.accuracy`": site.Accuracy,
+    "`building.response`": response.Response,
     "`plant`": site.PlantInput,
     "`site`": site.SiteLoads,
     "`history`": site.History,

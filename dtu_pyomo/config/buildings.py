@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Discriminator, Field, Tag, ValidationInfo, field_validator
 
+from dtu_pyomo.config.response import Response
 from dtu_pyomo.config.section import Celsius, Keyword, NonNegative, Number, Positive, Section, Text, keyword
 from dtu_pyomo.config.site import Accuracy, LogReading
 from dtu_pyomo.config.varying import Role, Shapes, Varying, shape_of
@@ -27,6 +28,8 @@ class BuildingSection(Section):
     """How its log is read."""
     accuracy: Accuracy | None = None
     """How well this model predicts."""
+    response: Response | None = None
+    """How the plant follows a set-point."""
     warnings: Annotated[tuple[Text, ...], Field(max_length=100)] = ()
     """Doubts about this model, which every plan made from it repeats."""
 

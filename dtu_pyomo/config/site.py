@@ -33,6 +33,8 @@ class LogReading(Section):
     """That of irradiance."""
     appliances: Text | None = None
     """That of metered lights and plugs."""
+    setpoint: Text | None = None
+    """That of the thermostat's set-point."""
     unit: Text | None = None
     """The unit of the plant's column, where its header does not show it."""
     temperature_unit: Text | None = None
@@ -85,6 +87,10 @@ class PlantInput(Section):
     """The thermostat's step, in `setpoint_unit`; 0 allows any set-point."""
     setpoint_unit: Annotated[Literal["C", "F"], BeforeValidator(_unit_letter)] = "C"
     """The unit that its steps are whole in. Orders are in °C all the same."""
+
+    @property
+    def step_k(self) -> float:
+        return self.setpoint_step / (1.8 if self.setpoint_unit == "F" else 1)
 
     def rounded_c(self, setpoint_c: Array | float, rounding: Callable[[Any], Any] = np.round) -> Any:
         """On the thermostat's nearest step, or with `np.floor` or `np.ceil` on the one below or above."""

@@ -38,6 +38,7 @@ class Readings:
     """The column of power or of heat."""
     irradiance_w_per_m2: Array
     appliances_kw: Array
+    setpoint_c: Array
     zone: tzinfo | None
     """The site's clock. None where times are taken as written, as if in UTC."""
     reading: LogReading
@@ -49,7 +50,7 @@ class Readings:
 
     def part(self, rows: Array) -> "Readings":
         columns = ("time_s", "indoor_c", "outdoor_c", "plant_kw", "irradiance_w_per_m2", "appliances_kw")
-        return replace(self, **{name: getattr(self, name)[rows] for name in (*columns, "reported_s")})
+        return replace(self, **{name: getattr(self, name)[rows] for name in (*columns, "setpoint_c", "reported_s")})
 
     def with_positive_plant(self) -> "Readings":
         """Some loggers count heat removed, or power drawn, as negative. A few readings may have the other sign."""
@@ -108,6 +109,7 @@ def read_readings(
         values.get("heat", values.get("power", missing)),
         values.get("solar", missing),
         values.get("appliances", missing),
+        values.get("setpoint", missing),
         zone,
         LogReading().model_copy(update=resolved),
         converter.unit_assumed,

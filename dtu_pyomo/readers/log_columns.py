@@ -16,10 +16,11 @@ _PLAIN_NAMES = {
     "heat": ("heat_kw",),
     "solar": ("irradiance_w_per_m2", "irradiance", "solar"),
     "appliances": ("appliances_kw", "appliances"),
+    "setpoint": ("setpoint_c",),
 }
-_QUANTITIES = {"indoor": "temperature", "outdoor": "temperature", "solar": "irradiance"}
+_QUANTITIES = {"indoor": "temperature", "outdoor": "temperature", "setpoint": "temperature", "solar": "irradiance"}
 """The others are powers."""
-_ATTRIBUTES = {"indoor": "current_temperature", "outdoor": "temperature"}
+_ATTRIBUTES = {"indoor": "current_temperature", "outdoor": "temperature", "setpoint": "temperature"}
 """Those of Home Assistant's climate and weather entities. A climate entity's `temperature` is its set-point."""
 
 
@@ -39,7 +40,8 @@ def find_channels(
     found = {}
     for role, name in wanted.items():
         if live and role != "indoor" and not find_matches(tables, name):
-            notes.warn(path, f"has no column {quoted(name)}, so it is read without its {role} readings.")
+            if role != "setpoint":  # only a fit needs it
+                notes.warn(path, f"has no column {quoted(name)}, so it is read without its {role} readings.")
         else:
             keywords = KEYWORDS[_QUANTITIES.get(role, "power")]
             found[role] = find_channel(tables, name, hints.option(role), keywords, _ATTRIBUTES.get(role, ""))

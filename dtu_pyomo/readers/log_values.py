@@ -41,9 +41,9 @@ class Converter:
         """Values that hold from each time to the next. With `ends`, they were written for the interval before."""
         if role == "indoor":
             return self._temperature_c(channel, rows, values, indoor=True)
-        if role not in ("outdoor", "solar"):
+        if role not in ("outdoor", "setpoint", "solar"):
             return self._power_kw(channel, time_s / 60, values, ends=ends, plant=role != "appliances")
-        if role == "outdoor":
+        if role != "solar":
             values = self._temperature_c(channel, rows, values, indoor=False)
         else:
             values = self._irradiance(channel, rows, time_s / 60, values)
