@@ -19,6 +19,8 @@ from dtu_pyomo.fitting.diagnostics import Diagnostics
 from dtu_pyomo.fitting.fitted import Fit, FitSummary
 from dtu_pyomo.fitting.log import Log
 from dtu_pyomo.fitting.model import Specification
+from dtu_pyomo.fitting.response import ThermostatFit
+from dtu_pyomo.fitting.response_words import response_in_words
 from dtu_pyomo.fitting.selection import Selection, select
 from dtu_pyomo.fitting.validation import Prediction
 from dtu_pyomo.readers.log import Readings, read_readings
@@ -55,6 +57,7 @@ def fit(
     stamps: str | None = None,
     register: bool | None = None,
     constant_cop: bool = False,
+    setpoint: str | None = None,
 ) -> Fit:
     """Fit a network of up to three nodes to a log, with gains by time of week if the log is dated and needs them.
 
@@ -68,6 +71,7 @@ def fit(
         nodes: 1, 2, 3, or "auto" for as many as the log shows.
         holdout: The share of the log, at its end, on which the prediction is tested.
         appliances: The column of metered lights and plugs.
+        setpoint: The column of the thermostat's set-point, which shows how the plant follows one.
         max_power_kw: The plant's electrical rating. By default, the highest reading.
         unit, temperature_unit, timezone, date_order, where, stamps, register: How to read the log, where it does
             not show.
@@ -76,7 +80,7 @@ def fit(
     _check_arguments(heat, power, cop, mode, nodes, holdout, max_power_kw)
     asked = LogReading().model_copy(
         update={"indoor": indoor, "outdoor": outdoor, "heat": None if power else heat, "power": power, "solar": solar}
-        | {"appliances": appliances, "unit": unit, "temperature_unit": temperature_unit}
+        | {"appliances": appliances, "setpoint": setpoint, "unit": unit, "temperature_unit": temperature_unit}
     )
     hints = Hints.for_own_records(None, timezone, date_order, stamps, where, register)
     readings = _sound(read_readings(path, asked, hints, notes), path, notes)
@@ -97,6 +101,10 @@ def fit(
         of_heat = LogReading().model_copy(update=dict(asked) | {"heat": heat, "power": None})
         heat_readings = _sound(read_readings(path, of_heat, hints, Notes()), path, Notes())
         spec = replace(spec, cop=measured_cop(path, mode, readings, heat_readings, constant=constant_cop))
+    thermostat = ThermostatFit.of(data, spec, max_power_kw, 1.0 if power else cop or 1.0)
+    standby_kw = thermostat.as_value(thermostat.standby_kw) if power else 0.0
+    logged_standby_kw = np.minimum(np.append(data.sampled(standby_kw), 0), data.plant_kw.clip(0))
+    data = replace(data, plant_kw=data.plant_kw - logged_standby_kw)
     # With the nodes given and nothing held out, the user has asked for a plain least-squares fit.
     selection = select(data, spec, holdout or _HELD_SHARE, plain=spec.nodes is not None and not holdout)
     model = selection.final.model
@@ -113,12 +121,14 @@ def fit(
     for warning in Diagnostics(path, data, spec).warnings(selection, unit_assumed=readings.unit_assumed):
         notes.warn(path, warning)
     highest_kw, cop_assumed = float(table.power_kw.max()), cop is None and not power
+    table[["power_kw", "predicted_power_kw"]] += logged_standby_kw[:, None]
+    response = thermostat.response(selection.final)
+    notes.files.extend(response_in_words(thermostat, response))
     if cop_assumed:
         notes.warn(path, "no --cop was given, so the building file assumes a COP of 1.")
     if max_power_kw and highest_kw > _OVER_RATING * max_power_kw:
-        notes.warn(
-            path, f"the plant drew {highest_kw:.4g} kW, well over --max-power-kw; check its rating and its unit."
-        )
+        remedy = "unless that is a backup heater, check its rating and its unit"
+        notes.warn(path, f"the plant drew {highest_kw:.4g} kW, well over --max-power-kw; {remedy}.")
 
     summary = _summary(selection, notes, tested=bool(holdout))
     accuracy = selection.trial.prediction.accuracy(selection.trial.held_out, spec.timezone)
@@ -126,6 +136,8 @@ def fit(
         selection.final,
         max_power_kw=max_power_kw or highest_kw,
         cop=plant_cop,
+        standby_kw=standby_kw,
+        response=response,
         log=readings.reading,
         accuracy=accuracy.model_copy(
             update={"power_error": summary["power_error"] and round(summary["power_error"], 4)}

@@ -128,7 +128,8 @@ class Fit:
             f"  - {{between: [{', '.join(link.between)}], conductance_kw_per_k: {link.conductance_kw_per_k:.6g}}}"
             for link in building.links
         ]
-        records = building.model_dump(mode="json", include={"log", "accuracy", "warnings"}, exclude_none=True)
+        recorded = {"log", "accuracy", "response", "warnings"} | ({"standby_kw"} if building.standby_kw else set())
+        records = building.model_dump(mode="json", include=recorded, exclude_none=True)
         return "\n".join([*lines, *_block(records, ""), ""])
 
 

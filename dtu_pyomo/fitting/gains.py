@@ -15,11 +15,11 @@ from dtu_pyomo.core.grid import DAY_MIN, PERIOD_MIN
 from dtu_pyomo.fitting.log import Log
 from dtu_pyomo.fitting.resampling import ResampledLog
 
-_DAYS = ("weekdays", "saturday", "sunday")
-SLOTS = 24 * len(_DAYS)
+DAYS = ("weekdays", "saturday", "sunday")
+SLOTS = 24 * len(DAYS)
 """A profile has one value for each hour of each kind of day."""
-BETWEEN_HOURS = np.kron(np.eye(len(_DAYS)), np.eye(24) - np.roll(np.eye(24), 1, axis=1))
-BETWEEN_DAYS = np.kron(np.diff(np.eye(len(_DAYS)), axis=0), np.eye(24))
+BETWEEN_HOURS = np.kron(np.eye(len(DAYS)), np.eye(24) - np.roll(np.eye(24), 1, axis=1))
+BETWEEN_DAYS = np.kron(np.diff(np.eye(len(DAYS)), axis=0), np.eye(24))
 """Times a profile, these give its differences from hour to hour, and from one kind of day to the next."""
 
 _LEAST_DATED_H = 72
@@ -81,7 +81,7 @@ def as_gains(profile_kw: Array, timezone: str | None) -> float | Weekly:
     rounded_kw = [float(f"{value:.4g}") for value in profile_kw]
     if len(set(rounded_kw)) == 1:
         return rounded_kw[0]
-    days = {day: {f"{hour:02}:00": rounded_kw[24 * i + hour] for hour in range(24)} for i, day in enumerate(_DAYS)}
+    days = {day: {f"{hour:02}:00": rounded_kw[24 * i + hour] for hour in range(24)} for i, day in enumerate(DAYS)}
     return Weekly(weekly=days, timezone=timezone)
 
 

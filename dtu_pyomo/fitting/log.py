@@ -36,6 +36,7 @@ class Log:
     """The plant's electricity, or its heat if the log has only that. It is positive in either mode."""
     irradiance_w_per_m2: Array
     appliances_kw: Array | None
+    setpoint_c: Array
     start_s: float | None
     """Minute 0, in a dated log."""
     zone: tzinfo
@@ -61,6 +62,7 @@ class Log:
             plant_kw=readings.plant_kw[rows],
             irradiance_w_per_m2=sun[rows],
             appliances_kw=appliances_kw[rows] if reading.appliances else None,
+            setpoint_c=readings.setpoint_c[rows],
             start_s=float(readings.time_s[0]) if readings.dated else None,
             zone=readings.zone or UTC,
         )

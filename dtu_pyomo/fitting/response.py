@@ -1,0 +1,180 @@
+"""What a log with a set-point shows of the plant: its swing, its cycling, its standby and its hours.
+
+Many plants behave in two ways in a week, such as modulating in working hours and cycling outside them. So each hour
+of each kind of day is put in one of those two regimes, and the figures are pooled over each regime.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy import ndimage
+
+from dtu_pyomo.config.response import Response
+from dtu_pyomo.config.weekly import Weekly
+from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.core.grid import PERIOD_MIN
+from dtu_pyomo.fitting.gains import DAYS, SLOTS, shows_the_week
+from dtu_pyomo.fitting.log import Log
+from dtu_pyomo.fitting.model import Specification
+from dtu_pyomo.fitting.thermostat_log import ThermostatLog
+from dtu_pyomo.fitting.validation import Prediction
+
+_LEAST_HOUR_MIN, _LEAST_STANDBY_MIN, _LEAST_REGIME_MIN = 60, 90, 360
+"""How much of the log must show an hour's behaviour, a level of standby, and a regime."""
+_STEADY_SHARE = 0.1
+_SWITCH_SHARE, _SWITCHING_SHARE = 0.25, 0.3
+"""A plant cycles if its power jumps by this share of its mean, in this share of the steps."""
+_SWING_QUANTILES = (0.05, 0.95)
+_CLEAR_K = 0.2
+"""A thermometer's noise, by which a room must pass its swing before the thermostat is surely satisfied."""
+_IGNORED_K, _IDLE_SHARE = 1.5, 0.03
+"""A plant is off by the clock if the room falls this far short while it draws under this share of its rating."""
+_NORMAL_MAD = 1.4826
+_STORAGE_ERRORS = (0.1, 0.5)
+_LEAST_CHANGES = 5
+
+
+class Regime(NamedTuple):
+    below_k: float
+    above_k: float
+    offset_k: float
+    cycles: float
+    ripple_kw: float
+
+
+@dataclass(frozen=True)
+class ThermostatFit:
+    """Profiles have a value for each hour of each kind of day, as the gains' have."""
+
+    steps: ThermostatLog
+    timezone: str | None
+
+    @classmethod
+    def of(cls, log: Log, spec: Specification, rating_kw: float | None, heat_per_kw: float) -> "ThermostatFit":
+        """`heat_per_kw` turns a column of heat into power, and is 1 for a column of power."""
+        rating_kw = rating_kw or float(np.quantile(log.plant_kw, 0.99)) / heat_per_kw
+        return cls(ThermostatLog.of(log, spec.sign, rating_kw, heat_per_kw), spec.timezone)
+
+    @cached_property
+    def regimes(self) -> dict[bool, Regime]:
+        """By whether the plant cycles. There are none if it never held a logged set-point for long."""
+        steps, cycling = self.steps, self._cycling_shares[self.steps.slots] > _SWITCHING_SHARE
+        shown = steps.holding & ~np.isnan(self._cycling_shares[steps.slots])
+        chosen = {cycles: shown & (cycling == cycles) for cycles in (False, True)}
+        least = steps.steps_in(_LEAST_REGIME_MIN)
+        return {cycles: self._regime(rows, cycles) for cycles, rows in chosen.items() if rows.sum() >= least}
+
+    @cached_property
+    def profiles(self) -> dict[str, Array]:
+        """Each figure of `Regime`. An hour that the log does not show gets the regime that swings more."""
+        wider = max(self.regimes.values(), key=lambda regime: regime.below_k + regime.above_k)
+        hours = [
+            wider if np.isnan(share) else self.regimes.get(bool(share > _SWITCHING_SHARE), wider)
+            for share in self._cycling_shares
+        ]
+        return dict(zip(Regime._fields, np.transpose(hours), strict=True))
+
+    @cached_property
+    def standby_kw(self) -> Array:
+        """What the plant draws with the thermostat satisfied.
+
+        In an hour when it never was, the plant is taken to draw what it does in other hours, if it never drew less.
+        """
+        steps = self.steps
+        if not self.regimes:
+            return np.zeros(SLOTS)
+        swing_k = self.profiles["above_k" if steps.side > 0 else "below_k"][steps.slots]
+        satisfied = steps.surplus_k > swing_k + _CLEAR_K
+        usual_kw = self._steady_kw(steps.power_kw[satisfied & (steps.power_kw > 0)])
+        seen_kw = self._by_hour(steps.power_kw, satisfied).agg(self._steady_kw).reindex(range(SLOTS))
+        lowest_kw = self._by_hour(steps.power_kw).quantile(0.05).reindex(range(SLOTS), fill_value=0)
+        always_kw = np.nanquantile(steps.power_kw, 0.01) if np.any(satisfied) else 0
+        return np.minimum(seen_kw.fillna(np.fmax(usual_kw, always_kw)), lowest_kw).to_numpy().clip(0)
+
+    def _steady_kw(self, powers_kw: Array) -> float:
+        """Their lower quartile, if the plant often draws just that. Fans do; a compressor that winds down does not."""
+        if not len(powers_kw):
+            return np.nan
+        low_kw = float(np.quantile(powers_kw, 0.25, method="lower"))
+        alike = np.isclose(powers_kw, low_kw, rtol=_STEADY_SHARE)
+        return low_kw if alike.sum() >= self.steps.steps_in(_LEAST_STANDBY_MIN) and alike.mean() > 1 / 3 else np.nan
+
+    @cached_property
+    def available(self) -> Array:
+        """0 in each spell of hours in which the plant never ran, though in some of them the room called for it."""
+        steps = self.steps
+        is_idle = steps.power_kw < self.standby_kw[steps.slots] + _IDLE_SHARE * steps.rating_kw
+        ran = self._by_hour(~is_idle, ~np.isnan(steps.power_kw)).mean().reindex(range(SLOTS), fill_value=1) > 0.1
+        ignored = np.bincount(steps.slots, is_idle & (steps.shortfall_k > _IGNORED_K), SLOTS)
+        answered = np.bincount(steps.slots, ~is_idle & (steps.shortfall_k > -_CLEAR_K), SLOTS) > ignored
+        # A working day's night runs on into the next day's, so each day's hours form a ring.
+        spells, _ = ndimage.label(
+            np.tile((~ran.to_numpy() & ~answered).reshape(-1, 24), 3), [[0] * 3, [1] * 3, [0] * 3]
+        )
+        ignored_in = np.bincount(spells.ravel(), np.tile(ignored.reshape(-1, 24), 3).ravel())
+        is_off = (spells > 0) & (ignored_in[spells] >= steps.steps_in(_LEAST_HOUR_MIN))
+        return 1.0 - is_off[:, 24:48].ravel()
+
+    def response(self, prediction: Prediction) -> Response | None:
+        """`prediction` is of the model that was fitted with standby taken out."""
+        if not self.regimes:
+            return None
+        keys = {name: self.as_value(profile) for name, profile in self.profiles.items()}
+        return Response(**keys, storage_error=self._storage_error(prediction), available=self.as_value(self.available))
+
+    def as_value(self, profile: Array) -> float | Weekly:
+        """As a config holds it, with only the hours at which it changes."""
+        rounded = [float(f"{value:.3g}") for value in np.round(profile, 3)]
+        if len(set(rounded)) == 1 or not shows_the_week(self.steps.log):
+            return rounded[0]
+        days = {day: rounded[24 * i : 24 * (i + 1)] for i, day in enumerate(DAYS)}
+        weekly = {
+            day: {f"{hour:02}:00": value for hour, value in enumerate(hours) if not hour or value != hours[hour - 1]}
+            for day, hours in days.items()
+        }
+        return Weekly(weekly=weekly, timezone=self.timezone)
+
+    def _by_hour(self, values: Array, chosen: Array | bool = True) -> "pd.api.typing.SeriesGroupBy":
+        chosen = chosen & ~np.isnan(values)
+        return pd.Series(values[chosen], dtype=float).groupby(self.steps.slots[chosen])
+
+    @cached_property
+    def _cycling_shares(self) -> Array:
+        """For each hour, the share of steps in which the power jumps; NaN where the log shows too little."""
+        steps = self.steps
+        mean_kw = (steps.mean_before(steps.power_kw, 60) + steps.mean_after(steps.power_kw, 60)) / 2
+        jumps = np.abs(np.diff(steps.power_kw, prepend=np.nan)) > _SWITCH_SHARE * mean_kw
+
+        def shares(chosen: Array) -> pd.Series:
+            by_hour = self._by_hour(jumps, chosen)
+            return by_hour.mean()[by_hour.count() >= steps.steps_in(_LEAST_HOUR_MIN)].reindex(range(SLOTS))
+
+        # Flat out, even an on/off plant is steady. So such steps count only in hours that have no others.
+        return shares(steps.holding).fillna(shares(steps.working)).to_numpy()
+
+    def _regime(self, rows: Array, cycles: bool) -> Regime:
+        steps, errors_k = self.steps, self.steps.errors_k[1, rows]
+        low_k, high_k = np.quantile(errors_k, _SWING_QUANTILES)
+        # Each half hour's power against the mean of its two neighbours, which takes the weather's trend out.
+        period_kw, apart = pd.Series(steps.mean_after(steps.power_kw, PERIOD_MIN)), steps.steps_in(PERIOD_MIN)
+        ripples_kw = (period_kw - (period_kw.shift(apart) + period_kw.shift(-apart)) / 2)[rows] / np.sqrt(1.5)
+        ripple_kw = float(ripples_kw.abs().mean() * np.sqrt(np.pi / 2))
+        return Regime(max(-low_k, 0), max(high_k, 0), float(errors_k.mean()), float(cycles), ripple_kw)
+
+    def _storage_error(self, prediction: Prediction) -> float:
+        """How far the model misjudges the power that the log's changes of set-point moved, with its own doubt."""
+        steps = self.steps
+
+        def moved_kw(values: Array) -> Array:
+            kw = steps.means(values) / steps.heat_per_kw
+            return (steps.mean_after(kw, 60)[1:] - steps.mean_before(kw, 60)[:-1])[steps.changes[1:]]
+
+        metered_kw, predicted_kw = moved_kw(prediction.log.plant_kw[:-1]), moved_kw(prediction.plant_kw)
+        telling = np.abs(metered_kw) > 0.1 * steps.rating_kw
+        missed = Response().storage_error
+        if telling.sum() >= _LEAST_CHANGES:
+            missed = _NORMAL_MAD * float(np.median(np.abs(predicted_kw[telling] / metered_kw[telling] - 1)))
+        return round(float(np.clip(np.hypot(missed, prediction.model.relative_error), *_STORAGE_ERRORS)), 2)
