@@ -22,6 +22,7 @@ _ROOM_K = 0.02
 """Slack beyond what the plant can only just reach. IPOPT needs an interior, and the room peaks inside a step."""
 _INTERIOR_K = 0.0002
 """Slack beyond a schedule's own replay, which has its peaks already."""
+_LOWER, _UPPER = ("min_c", "end_min_c", "final_min_c"), ("max_c", "end_max_c", "final_max_c")
 
 
 def comfort_margin_k(wanted_k: float, low_c: Array, high_c: Array) -> Array:
@@ -169,6 +170,12 @@ class Band:
             if (steps := np.flatnonzero(outside_k > TOLERANCE_K)).size
         ]
         return f"The plant cannot hold the limits: at best the room {', and '.join(parts)}." if parts else None
+
+    def inside(self, other: "Band") -> "Band":
+        """The tighter of each limit, with this one's warning."""
+        lower = {name: np.maximum(getattr(self, name), getattr(other, name)) for name in _LOWER}
+        upper = {name: np.minimum(getattr(self, name), getattr(other, name)) for name in _UPPER}
+        return replace(self, **lower, **upper)
 
     def widened(self, by_k: float) -> "Band":
         return replace(

@@ -3,28 +3,39 @@
 Each forecast error is taken to be normal, and to last the whole horizon. An error does some of the plant's work, or
 undoes it, and that power is linear in the errors. So it is normal too. The adverse case is the most likely set of
 errors that puts it at the quantile given by `confidence`, as in a linear chance constraint (Charnes and Cooper, 1959).
+
+Where a plant takes only a set-point, its thermostat answers the errors, so they show on the meter and not in the
+room. It has no adverse case. Its margin is in power instead, at the same quantile.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from statistics import NormalDist
 
 import numpy as np
 
+from dtu_pyomo.config.response import Response
 from dtu_pyomo.config.schema import Config
 from dtu_pyomo.config.site import Accuracy, Uncertainty
 from dtu_pyomo.config.varying import per_step
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.plant.band import Band
 from dtu_pyomo.plant.plant import Plant
+from dtu_pyomo.plant.power_margin import PowerMargin
+from dtu_pyomo.plant.terms import TradingTerms
 from dtu_pyomo.thermal.buildings import with_errors
 
 MOST_COMFORT_MARGIN_K = 0.3
 
+_COMMON_STORAGE_ERROR = 0.5
+"""The share of their storage errors that members have in common, as they are all fitted in the same way."""
+_LEAST_FIRM_SHARE = 0.2
+
 
 def confidence_of(config: Config) -> float | None:
     """None where there are no margins."""
-    if config.uncertainty is None and config.building.accuracy is None:
+    if config.uncertainty is None and config.building.accuracy is None and config.plant.takes == "power":
         return None
     confidence = (config.uncertainty or Uncertainty()).confidence
     return confidence if confidence > 0.5 else None
@@ -33,12 +44,17 @@ def confidence_of(config: Config) -> float | None:
 def with_comfort_margin(plant: Plant) -> Plant:
     """The margin is the thermostat's own error, or what the errors do to the room in one step if that is more."""
     confidence = confidence_of(plant.config)
-    if confidence is None or not plant.is_linear:
+    if confidence is None or not plant.is_linear or plant.setpoints:
         return plant
     if _thermostat_k(plant) >= MOST_COMFORT_MARGIN_K:
         return replace(plant, comfort_margin_k=MOST_COMFORT_MARGIN_K)
     drift_k = NormalDist().inv_cdf(confidence) * float(np.linalg.norm(_drifts_k(plant)[:, :, 0], axis=0).max())
     return replace(plant, comfort_margin_k=min(max(drift_k, _thermostat_k(plant)), MOST_COMFORT_MARGIN_K))
+
+
+def adverse_confidence(plants: Sequence[Plant]) -> float | None:
+    """None where there is no adverse case."""
+    return max(filter(None, (confidence_of(plant.config) for plant in plants if not plant.setpoints)), default=None)
 
 
 def adverse_plants(plants: Sequence[Plant], copies: Array | None = None) -> list[Plant]:
@@ -47,18 +63,18 @@ def adverse_plants(plants: Sequence[Plant], copies: Array | None = None) -> list
     Members share the weather's errors, and their errors in gains are independent. `copies` lets a member stand
     for several.
     """
-    confidences = [confidence for plant in plants if (confidence := confidence_of(plant.config))]
-    if not confidences:
+    confidence = adverse_confidence(plants)
+    if confidence is None:
         return list(plants)
-    displaced_kw = np.array([_displaced_kw(plant) for plant in plants])  # by member, error and step
-    copies = np.ones(len(plants)) if copies is None else copies
-    displaced_kw[:, :2] = np.tensordot(copies, displaced_kw[:, :2], 1)
-    spread_kw = np.sqrt((displaced_kw[0, :2] ** 2).sum(axis=0) + copies @ displaced_kw[:, 2] ** 2)
+    displaced_kw = np.array([_displaced_kw(plant) * (not plant.setpoints) for plant in plants])
+    displaced_kw, spread_kw = _pooled_kw(displaced_kw, np.ones(len(plants)) if copies is None else copies)
     # Turning up is hardest where the errors do the plant's work, and turning down where they undo it.
-    side = plants[0].terms.sign * NormalDist().inv_cdf(max(confidences))
+    side = plants[0].terms.sign * NormalDist().inv_cdf(confidence)
     deviations = side * displaced_kw / np.maximum(spread_kw, 1e-12)
     return [
-        replace(
+        plant
+        if plant.setpoints
+        else replace(
             plant,
             conditions=with_errors(plant.config.building, plant.conditions, *(_deviations(plant) * own)),
             limits=_for_a_block(plant),
@@ -67,6 +83,53 @@ def adverse_plants(plants: Sequence[Plant], copies: Array | None = None) -> list
         )
         for plant, own in zip(plants, deviations, strict=True)
     ]
+
+
+def with_power_margin(terms: TradingTerms, plants: Sequence[Plant], copies: Array) -> TradingTerms:
+    """The terms of a building or a pool, with the margin that its plants which take only a set-point need.
+
+    To move a power `q`, they need a margin of `z * hypot(spread, storage_error * q)`. That is replaced by its tangent
+    where the two errors are equal, which keeps the bid a linear programme.
+    """
+    chosen = [
+        i for i, plant in enumerate(plants) if plant.setpoints and plant.is_linear and confidence_of(plant.config)
+    ]
+    if not chosen:
+        return terms
+    shares = np.array([plant.terms.max_power_kw for plant in plants])
+    is_alone, shares = copies.sum() == 1, (shares / (copies @ shares))[chosen]
+    plants, copies = [plants[i] for i in chosen], copies[chosen]
+    responses = [plant.config.building.response or Response() for plant in plants]
+    coasts = bool(is_alone and terms.sign < 0 and _cycles_when_called(plants[0].config, responses[0]))
+
+    displaced_kw = np.array([_displaced_kw(plant) for plant in plants])
+    if not coasts:  # a plant that is off has no ripple
+        displaced_kw[:, 2] = np.hypot(displaced_kw[:, 2], [ripple_kw(plant.config) for plant in plants])
+    _, spread_kw = _pooled_kw(displaced_kw, copies)
+    errors = shares * [response.storage_error for response in responses]
+    storage_error = max(math.sqrt(copies @ errors**2), _COMMON_STORAGE_ERROR * copies @ errors)
+    z = NormalDist().inv_cdf(max(filter(None, (confidence_of(plant.config) for plant in plants)))) / math.sqrt(2)
+    firm_share = max(1 - z * storage_error, _LEAST_FIRM_SHARE)
+    return replace(terms, margin=PowerMargin(z * spread_kw / firm_share, firm_share, coasts))
+
+
+def ripple_kw(config: Config) -> Array:
+    given_kw = (config.building.response or Response()).ripple_kw
+    return per_step(config.building.max_power_kw / 10 if given_kw is None else given_kw, config.horizon.grid)
+
+
+def _cycles_when_called(config: Config, response: Response) -> bool:
+    grid = config.horizon.grid
+    opens_min, closes_min = config.bid.window_min(grid) if config.bid else (0, grid.duration_min)
+    in_window = (grid.edges_min[1:] > opens_min) & (grid.edges_min[:-1] < closes_min)
+    return bool(2 * per_step(response.cycles, grid)[in_window].sum() > in_window.sum())
+
+
+def _pooled_kw(displaced_kw: Array, copies: Array) -> tuple[Array, Array]:
+    """From errors by member, error and step: the same with the weather's summed, and the spread of them all."""
+    displaced_kw = displaced_kw.copy()
+    displaced_kw[:, :2] = np.tensordot(copies, displaced_kw[:, :2], 1)
+    return displaced_kw, np.sqrt((displaced_kw[0, :2] ** 2).sum(axis=0) + copies @ displaced_kw[:, 2] ** 2)
 
 
 def _for_a_block(plant: Plant) -> Band:

@@ -17,8 +17,9 @@ from dtu_pyomo.plant.band import TOLERANCE_K, Band, Reach
 from dtu_pyomo.plant.cost import Cost
 from dtu_pyomo.plant.meter import SiteMeter
 from dtu_pyomo.plant.schedule import Schedule
+from dtu_pyomo.plant.setpoints import SetpointRange
 from dtu_pyomo.plant.terminal import AFTER_MIN, TerminalCost
-from dtu_pyomo.plant.terms import TradingTerms, money_per_kwh
+from dtu_pyomo.plant.terms import TradingTerms, money_per_kwh, power_cap
 from dtu_pyomo.solvers.components import are_linear
 from dtu_pyomo.solvers.linear import Algebraic
 from dtu_pyomo.thermal.buildings import NetworkModel, OneNodeModel, by_name, conditions_of, equations_of
@@ -30,6 +31,7 @@ from dtu_pyomo.thermal.tracking import Tracked, track
 _MESH_ERROR_K = 0.005
 _MESH_ERROR_ONE_STATE_K = 0.0002
 """By how much one mesh's temperatures can differ from another's."""
+_HOURS_OFF = "It is off by the clock for some of the horizon; see building.response.available."
 
 
 @dataclass(frozen=True)
@@ -56,28 +58,31 @@ class Plant:
     """Whether a limit that the plant cannot hold moves to what it can, instead of being infeasible."""
     slack_k: float = 0
     terminal_cost: TerminalCost | None = None
+    setpoints: SetpointRange | None = None
+    """None for a plant that obeys bounds on power."""
 
     @classmethod
     def of(cls, config: Config) -> "Plant":
         grid, building = config.horizon.grid, equations_of(config.building)
-        cap_kw = per_step(np.inf if config.limits.power_kw is None else config.limits.power_kw, grid, np.minimum)
         meter, conditions = SiteMeter.of(config), conditions_of(config, grid)
-        cap = np.clip((cap_kw - per_step(config.building.standby_kw, grid)) / building.max_power_kw, 0, 1)
+        limits, setpoints = Band.of(config), SetpointRange.of(config)
         plant = cls(
             config=config,
-            terms=TradingTerms.of(config, building.max_power_kw, cap),
+            terms=TradingTerms.of(config, building.max_power_kw, power_cap(config)),
             building=building,
             start_c=dict(building.initial_c),
             conditions=conditions,
             meter=meter,
             price_scale=float(np.abs(meter.import_price).mean()) or price_unit(config.market.price_unit).scale,
             is_linear=isinstance(building, OneNodeModel | NetworkModel) or _is_linear(building, conditions),
-            limits=Band.of(config),
+            limits=setpoints.with_final_on_a_step(limits) if setpoints else limits,
+            setpoints=setpoints,
         )
         return plant if config.market.price_after is None else replace(plant, terminal_cost=plant._terminal_cost())
 
     def with_market_of(self, config: Config) -> "Plant":
-        return replace(self, config=config, terms=TradingTerms.of(config, self.terms.max_power_kw, self.terms.cap))
+        terms = TradingTerms.of(config, self.terms.max_power_kw, self.terms.cap)
+        return replace(self, config=config, terms=terms)
 
     def without_comfort_margin(self) -> "Plant":
         return replace(self, comfort_margin_k=0)
@@ -95,6 +100,7 @@ class Plant:
             conditions=self.conditions[step:],
             meter=self.meter.from_step(step, self.terms.metered_kw(0 * self.terms.cap if ran_u is None else ran_u)),
             limits=self.limits.from_step(step),
+            setpoints=self.setpoints and self.setpoints.from_step(step),
         )
 
     @property
@@ -107,6 +113,10 @@ class Plant:
         if self.gives_way:
             return self.limits.within_reach(0, self.reach, self.grid)
         limits = self.limits
+        if self._has_hours_off:  # the site has chosen to let the room go then
+            run = self.replay(self.resting.u)
+            breaches = limits.breaches(run, self.grid)
+            limits = replace(limits.admitting(run), warning=f"{breaches} {_HOURS_OFF}" if breaches else limits.warning)
         if self.config.building.accuracy and self.is_linear:
             # A real building's people and sun will at times take it past the limit that its plant cannot act on.
             far_c = np.full(self.grid.steps + 1, np.inf)
@@ -118,12 +128,24 @@ class Plant:
     @cached_property
     def band(self) -> Band:
         """What schedules keep to."""
-        band = (
-            self.true_band.within_reach(self.comfort_margin_k, self.reach, self.grid)
-            if self.comfort_margin_k
-            else self.true_band
-        )
+        band = self.true_band
+        if self.setpoints:
+            band = band.inside(self.setpoints.band.admitting(self.replay(self.resting.u)))
+        elif self.comfort_margin_k:
+            band = band.within_reach(self.comfort_margin_k, self.reach, self.grid)
         return band.widened(self.slack_k)
+
+    @property
+    def _has_hours_off(self) -> bool:
+        response = self.config.building.response
+        return response is not None and per_step(response.available, self.config.horizon.grid).min() < 1
+
+    @cached_property
+    def resting(self) -> Tracked:
+        """The run with no plan: at `thermostat`'s set-point if that is the reference, or else at the cheaper limit."""
+        if self.setpoints or self.config.market.reference == "thermostat":
+            return self.holding(self.usual_setpoints_c(self.limits))
+        return self.holding(self.limits.ends_c()[self.building.mode == "cooling"])
 
     @cached_property
     def exact_step(self) -> Affine:
@@ -162,7 +184,11 @@ class Plant:
         return track(self.exact_step, self.initial_state_c, setpoints_c, self.terms.cap)
 
     def usual_setpoints_c(self, band: Band) -> Array:
-        """`thermostat`'s, held inside a band."""
+        """The temperatures that `thermostat` holds, inside a band."""
+        if self.setpoints:
+            return np.clip(
+                self.setpoints.resting_c + self.setpoints.offset_k, *band.inside(self.setpoints.band).ends_c()
+            )
         assert self.config.thermostat is not None
         setpoints_c = at_any_time(
             self.config.thermostat.setpoint_c, self.config.horizon.grid, self.grid.skipped_min + self.grid.edges_min
@@ -210,7 +236,8 @@ class Plant:
     def _terminal_cost(self) -> TerminalCost:
         """It is zero where the thermostat would have left the building, or else where the cheaper limit would."""
         config, side = self.config, 1 if self.building.mode == "heating" else -1
-        cheaper_c, dearer_c = (self.limits.min_c, self.limits.max_c)[::side]
+        limits = self.setpoints.band if self.setpoints else self.limits
+        cheaper_c, dearer_c = (limits.min_c, limits.max_c)[::side]
         usual_c, after_c = cheaper_c, np.full(len(AFTER_MIN) - 1, cheaper_c[-1])
         if config.thermostat:
             usual_c = self.usual_setpoints_c(self.limits)

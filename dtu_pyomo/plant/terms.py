@@ -12,6 +12,7 @@ from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import Call
 from dtu_pyomo.core.grid import TINY_MIN, Grid
 from dtu_pyomo.core.units import price_unit
+from dtu_pyomo.plant.power_margin import PowerMargin
 from dtu_pyomo.solvers.linear import Algebraic
 
 POWER_TOLERANCE = 2e-6
@@ -37,6 +38,7 @@ class TradingTerms:
     baseline_kw: Array | None = None
     notice_min: float | None = None
     call_probability: float = 1
+    margin: PowerMargin | None = None
 
     @classmethod
     def of(cls, config: Config, max_power_kw: float, cap: Array) -> "TradingTerms":
@@ -66,6 +68,7 @@ class TradingTerms:
             payment=self.payment[step:],
             availability=self.availability[step:],
             baseline_kw=None if self.baseline_kw is None else self.baseline_kw[step:],
+            margin=self.margin and self.margin.from_step(step),
         )
 
     @property
@@ -111,6 +114,14 @@ class TradingTerms:
     def step_after(self, minute: float) -> int:
         """The first step that starts at this minute or later."""
         return max(math.ceil(minute / self.grid.step_min - TINY_MIN), 0)
+
+
+def power_cap(config: Config) -> Array:
+    """The highest normalised power in each step."""
+    grid, building = config.horizon.grid, config.building
+    cap_kw = per_step(np.inf if config.limits.power_kw is None else config.limits.power_kw, grid, np.minimum)
+    cap = np.clip((cap_kw - per_step(building.standby_kw, grid)) / building.max_power_kw, 0, 1)
+    return cap * per_step(building.response.available, grid) if building.response else cap
 
 
 def money_per_kwh(config: Config, price: object) -> Array:

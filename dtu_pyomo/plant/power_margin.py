@@ -1,0 +1,57 @@
+"""The margin between what is offered and what the plant aims at, where it cannot be told its power."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dtu_pyomo.core.arrays import Array
+from dtu_pyomo.core.calls import Call, asked_kw
+
+if TYPE_CHECKING:
+    from dtu_pyomo.plant.terms import TradingTerms
+
+
+@dataclass(frozen=True)
+class PowerMargin:
+    """To deliver an offer, the plant aims to move `offer / firm_share + spare_kw`."""
+
+    spare_kw: Array
+    firm_share: float
+    coasts: bool = False
+    """Whether it turns down by staying off. It can do no more than that, so its margin is to last for longer."""
+
+    def from_step(self, step: int) -> "PowerMargin":
+        return replace(self, spare_kw=self.spare_kw[step:])
+
+    def share_of(self, kept: float) -> "PowerMargin":
+        return replace(self, spare_kw=kept * self.spare_kw, firm_share=1 - kept * (1 - self.firm_share))
+
+    def aimed(self, terms: "TradingTerms", origin: Array, calls: Sequence[Call]) -> list[Call]:
+        """What the plant is planned for, a call a step. It is never more than the plant has room to move."""
+        grid, room_kw = terms.grid, terms.room(origin) * terms.max_power_kw
+        called_kw = asked_kw(calls, grid)
+        aimed_kw = np.where(called_kw > 0, called_kw / self.firm_share + self.spare_kw, 0)
+        if self.coasts:
+            for call in calls:
+                if steps := grid.steps_in(call.start_min, call.end_min):
+                    aimed_kw[steps.start : steps.start + self._steps_off(steps, room_kw)] = np.inf
+        aimed_kw = np.maximum(np.minimum(aimed_kw, room_kw), called_kw)
+        return [Call(*grid.edges_min[k : k + 2].tolist(), float(aimed_kw[k])) for k in np.flatnonzero(aimed_kw)]
+
+    def terms_of_aims(self, terms: "TradingTerms", reference_u: Array) -> "TradingTerms":
+        """Terms without a margin, on which a block of `offer / firm_share` asks and earns what the offer does."""
+        return replace(
+            terms,
+            margin=None,
+            baseline_kw=terms.metered_kw(terms.origin(reference_u)) + terms.sign * self.spare_kw,
+            payment=self.firm_share * terms.payment,
+            availability=self.firm_share * terms.availability,
+        )
+
+    def _steps_off(self, steps: range, room_kw: Array) -> int:
+        """The time for which it can stay off is its store over its load, so their two errors add in quadrature."""
+        load_error = self.spare_kw[steps].mean() / max(room_kw[steps].mean(), 1e-9)
+        return math.ceil(len(steps) * (1 + min(math.sqrt(2) * math.hypot(1 - self.firm_share, load_error), 1)))
