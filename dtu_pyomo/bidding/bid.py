@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from dtu_pyomo.bidding.cases import confidence_in
+from dtu_pyomo.bidding.firm import firm_offer
 from dtu_pyomo.bidding.offer import Offer
 from dtu_pyomo.bidding.rules import least_kw, legal_kw, room_kw, whole_periods
 from dtu_pyomo.bidding.search import best_offer
@@ -76,7 +77,10 @@ def best_bid(asset: BuildingAsset, reference: Schedule, *, brief: bool = False) 
     rules = asset.plant.config.bid
     if rules is None or not asset.plant.is_linear:
         return None
-    return appraise(asset, reference, best_offer(asset, reference, rules, prove=not brief), rules, brief=brief)
+    offer = firm_offer(
+        asset, reference, rules, lambda asset, rules: best_offer(asset, reference, rules, prove=not brief)
+    )
+    return appraise(asset, reference, offer, rules, brief=brief)
 
 
 def appraise(asset: Asset, reference: Schedule, offer: Offer, rules: BidRules, *, brief: bool = False) -> Bid:

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from dtu_pyomo.config.site import Uncertainty
-from dtu_pyomo.plant.margins import adverse_plants, confidence_of
+from dtu_pyomo.plant.margins import adverse_confidence, adverse_plants, confidence_of
 from dtu_pyomo.plant.plant import Plant
 from dtu_pyomo.plant.schedule import Schedule
 from dtu_pyomo.problems.asset import Asset
@@ -26,7 +26,7 @@ def confidence_in(asset: Asset) -> float | None:
 
 def cases_of(asset: Asset, reference: Schedule) -> list[Case]:
     """The nominal case is first, and the adverse one is last."""
-    if confidence_in(asset) is None:
+    if adverse_confidence(asset.plants) is None:
         return [Case(asset, reference)]
     adverse = asset.with_plants(adverse_plants(asset.plants, asset.copies))
     pairs = zip(adverse.plants, reference.parts, strict=True)
@@ -34,6 +34,7 @@ def cases_of(asset: Asset, reference: Schedule) -> list[Case]:
 
 
 def without_margins(asset: Asset) -> Asset:
+    asset = asset.on_terms(replace(asset.terms, margin=None))
     return asset.with_plants(
         [
             replace(plant, comfort_margin_k=0, config=plant.config.model_copy(update={"uncertainty": _NO_MARGINS}))

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from dtu_pyomo.bidding.bid import Bid, appraise
+from dtu_pyomo.bidding.firm import firm_offer
 from dtu_pyomo.bidding.offer import Offer, declare, profit_ceiling
 from dtu_pyomo.bidding.rules import least_kw
 from dtu_pyomo.bidding.search import best_offer
@@ -14,6 +15,7 @@ from dtu_pyomo.fleet.sampling import Sampler
 from dtu_pyomo.fleet.sharing import shared_with_margins
 from dtu_pyomo.fleet.split.trials import SplitTrials
 from dtu_pyomo.plant.schedule import Schedule
+from dtu_pyomo.problems.asset import Asset
 from dtu_pyomo.solvers.programme import RELATIVE_GAP
 
 EXACT_MEMBERS = 20
@@ -29,6 +31,15 @@ _MINIMUMS_TRIED = (0.97, 1, 1.03, 1.1)
 
 def joint_bid(pool: Pool, reference: Schedule, rules: BidRules, *, brief: bool = False) -> Bid:
     """`brief` leaves out the proof, and what only informs a reader."""
+    offer = firm_offer(pool, reference, rules, lambda pool, rules: _offer_of(pool, reference, rules, brief))
+    if brief:
+        return appraise(pool, reference, _as_run(offer, pool, reference), rules, brief=True)
+    # Of the many ways to deliver it, the search's own is arbitrary, and would make the shares unfair.
+    return appraise(pool, reference, _as_run(replace(offer, schedule=None), pool, reference), rules)
+
+
+def _offer_of(pool: Asset, reference: Schedule, rules: BidRules, brief: bool) -> Offer:
+    assert isinstance(pool, Pool)
     count = len(pool.plants)
     if pool.is_split:
         offer = Offer(_sized_from_samples(pool, reference, rules), trials=SplitTrials(pool, reference))
@@ -38,12 +49,7 @@ def joint_bid(pool: Pool, reference: Schedule, rules: BidRules, *, brief: bool =
         offer = best_offer(pool, reference, rules, prove=False)
     else:
         offer = _searched(pool, reference, rules, Sampler(pool, reference))
-    if brief:
-        return appraise(pool, reference, _as_run(offer, pool, reference), rules, brief=True)
-    if count > EXACT_MEMBERS and not offer.proven:
-        offer = _bounded(offer, pool, reference, rules)
-    # Of the many ways to deliver it, the search's own is arbitrary, and would make the shares unfair.
-    return appraise(pool, reference, _as_run(replace(offer, schedule=None), pool, reference), rules)
+    return offer if brief or count <= EXACT_MEMBERS or offer.proven else _bounded(offer, pool, reference, rules)
 
 
 def _as_run(offer: Offer, pool: Pool, reference: Schedule) -> Offer:

@@ -65,6 +65,9 @@ class Pool(Asset):
         skipped = self.terms.grid.steps - plants[0].grid.steps
         return Pool(plants, self.copies, self.terms.from_step(skipped), self.workers)
 
+    def on_terms(self, terms: TradingTerms) -> "Pool":
+        return Pool(self.plants, self.copies, terms, self.workers)
+
     def stood_for(self, groups: Sequence[Array], chosen: Sequence[int]) -> "Pool":
         """A pool of the same power, in which one building has that of each group."""
         copies = self.copies[chosen] * [self.shares[group].sum() for group in groups] / self.shares[chosen]

@@ -13,6 +13,7 @@ from dtu_pyomo.core.workers import Workers
 from dtu_pyomo.fleet.members import kind_of
 from dtu_pyomo.fleet.pool import Pool
 from dtu_pyomo.plant.discomfort import with_least_discomfort
+from dtu_pyomo.plant.margins import with_power_margin
 from dtu_pyomo.plant.plant import Plant
 from dtu_pyomo.plant.schedule import Schedule
 from dtu_pyomo.plant.terms import TradingTerms
@@ -36,7 +37,7 @@ class Roster:
         margins_k = np.asarray(plan.members.get("inset_k", np.zeros(len(configs))))  # format 1 had no margins
         plants = [replace(_plant_of(configs[i]), comfort_margin_k=float(margins_k[i])) for i in self._firsts]
         market = TradingTerms.of(inputs_of(plan.scenario).config, plan.summary["max_power_kw"], np.ones(1))
-        self.pool = Pool(plants, copies.astype(float), market, workers)
+        self.pool = Pool(plants, copies.astype(float), with_power_margin(market, plants, copies), workers)
         self.sizes_kw = np.array([plant.terms.max_power_kw for plant in plants])[self._kinds]
         self.reference = self.saved("reference")
 

@@ -3,6 +3,7 @@
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from dtu_pyomo.config.schema import MAX_COLLOCATION_POINTS, Config
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import DtuError, InfeasibleError, InputError, SolverError, listed
 from dtu_pyomo.plant.discomfort import with_least_discomfort
-from dtu_pyomo.plant.margins import with_comfort_margin
+from dtu_pyomo.plant.margins import with_comfort_margin, with_power_margin
 from dtu_pyomo.plant.plant import Plant
 from dtu_pyomo.plant.schedule import Schedule
 from dtu_pyomo.plant.terms import TradingTerms
@@ -72,6 +73,10 @@ class Asset(ABC):
     @abstractmethod
     def with_plants(self, plants: Sequence[Plant]) -> "Asset":
         """The same kind of asset, of other plants."""
+
+    @abstractmethod
+    def on_terms(self, terms: TradingTerms) -> "Asset":
+        """The same plants, traded on other terms."""
 
     def loosened(self) -> "Asset":
         return self.with_plants([plant.loosened() for plant in self.plants])
@@ -140,7 +145,7 @@ class BuildingAsset(Asset):
     def take(self, config: Config) -> Plant:
         """Switch to a config that has the same models and the same reference."""
         if config is not self.plant.config:
-            self._hold(self.plant.with_market_of(config))
+            self._hold(_with_power_margin(self.plant.with_market_of(config)))
         return self.plant
 
     def load(self, problem: str, *, linear: bool = False) -> LoadedModel:
@@ -183,6 +188,9 @@ class BuildingAsset(Asset):
     def with_plants(self, plants: Sequence[Plant]) -> Asset:
         return BuildingAsset(plants[0], self.customise)
 
+    def on_terms(self, terms: TradingTerms) -> Asset:
+        return self.with_plants([replace(self.plant, terms=terms)])
+
     def drop_comfort_margin(self) -> None:
         self._hold(self.plant.without_comfort_margin())
         self._loaded = {}
@@ -203,7 +211,12 @@ def asset_for(config: Config, customise: Mapping[str, Customiser] | None = None)
     _first_mesh(plant, rates_of(plant.building, plant.conditions[:1], plant.start_c))  # before any work on every step
     if config.limits.best_effort:
         plant = with_least_discomfort(plant)
-    return BuildingAsset(with_comfort_margin(plant), customise)
+    return BuildingAsset(_with_power_margin(with_comfort_margin(plant)), customise)
+
+
+def _with_power_margin(plant: Plant) -> Plant:
+    terms = with_power_margin(plant.terms, [plant], np.ones(1))
+    return plant if terms is plant.terms else replace(plant, terms=terms)
 
 
 def _first_mesh(plant: Plant, rates: Rates) -> list[float]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from itertools import chain
 
@@ -18,6 +19,7 @@ from dtu_pyomo.problems.diagnosis import why_limits_fail
 from dtu_pyomo.problems.loaded import LoadedModel
 from dtu_pyomo.problems.shortfall import least_short, why_not_met
 
+_MARGINS_KEPT = (1, 0.6, 0.3)
 _NEARLY_MET = 0.05
 """A shortfall under this share of full power may be only the difference between two meshes."""
 
@@ -66,6 +68,8 @@ def solve_delivery(
 
     `cost_only` leaves out the regulariser and a user's additions, which makes it a linear programme.
     """
+    if schedule := _with_power_margin(asset, origin, [*calls, *awaited], cost_only):
+        return schedule
     nearest = partial(_nearest_delivery, origin=origin, ranks=[calls, awaited], cost_only=cost_only)
     again = partial(
         solve_delivery, origin=origin, calls=calls, awaited=awaited, best_effort=best_effort, cost_only=cost_only
@@ -93,6 +97,19 @@ def solve_delivery(
     if short[0] and not best_effort:
         raise why_not_met(asset, asset.load(_problem_name(cost_only), linear=cost_only), origin, calls)
     return schedule
+
+
+def _with_power_margin(asset: Asset, origin: Array, calls: Sequence[Call], cost_only: bool) -> Schedule | None:
+    """With as much of the asset's margin in power as can be had. None if it has none, or cannot meet the calls."""
+    terms = asset.terms
+    if terms.margin is None or not calls:
+        return None
+    plain = asset.on_terms(replace(terms, margin=None))
+    for kept in _MARGINS_KEPT:
+        with suppress(InfeasibleError):
+            aimed = terms.margin.share_of(kept).aimed(terms, origin, calls)
+            return solve_delivery(plain, origin, aimed, cost_only=cost_only)
+    return None
 
 
 def _nearest_delivery(
