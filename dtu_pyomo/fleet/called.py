@@ -15,6 +15,7 @@ from dtu_pyomo.problems.notice import joined, rest_of
 from dtu_pyomo.results.assembly import with_delivery
 from dtu_pyomo.results.bids import offered_blocks
 from dtu_pyomo.results.plan import Plan
+from dtu_pyomo.results.setpoints import with_setpoints
 
 
 def with_pool_delivery(
@@ -47,8 +48,7 @@ def with_pool_delivery(
     assert plan.member_schedules is not None
     shares_kw = roster.powers_kw(shared.bounds)
     table = plan.member_schedules.assign(
-        setpoint_c=plan.member_schedules.delivery_c,
         bound_kw=np.where(reserve.called, shares_kw, np.nan).ravel(),
         reserved_kw=np.where(reserve.awaited_kw(step) > 0, shares_kw, np.nan).ravel(),
     )
-    return replace(plan, member_schedules=table)
+    return with_setpoints(replace(plan, member_schedules=table))

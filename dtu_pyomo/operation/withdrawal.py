@@ -7,6 +7,7 @@ import numpy as np
 from dtu_pyomo.core.grid import TINY_MIN
 from dtu_pyomo.results.earlier import earlier_plans
 from dtu_pyomo.results.plan import Plan
+from dtu_pyomo.results.setpoints import with_setpoints
 
 _SAME_SHARE = 1e-4
 """Of full power. Two solves of one problem agree more closely than this."""
@@ -31,14 +32,15 @@ def uncalled(plan: Plan, warnings: list[str]) -> Plan:
     summary["delivery"] = None
     schedule = plan.schedule.assign(instructed_kw=0.0, delivery_kw=np.nan)
     if members is None or member_schedules is None:
-        schedule = schedule.assign(delivery_c=np.nan, setpoint_c=schedule.reference_c)
+        schedule = schedule.assign(delivery_c=np.nan)
     else:
         members = members.drop(columns=members.filter(regex="^delivery_").columns)
         member_schedules = member_schedules.drop(
             columns=["delivery_kw", "delivery_c", "bound_kw", "reserved_kw"], errors="ignore"
         )
-        member_schedules = member_schedules.assign(setpoint_c=member_schedules.reference_c)
-    return replace(plan, summary=summary, schedule=schedule, members=members, member_schedules=member_schedules)
+    return with_setpoints(
+        replace(plan, summary=summary, schedule=schedule, members=members, member_schedules=member_schedules)
+    )
 
 
 def nothing_to_withdraw(plan: Plan) -> str:

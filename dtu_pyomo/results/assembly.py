@@ -22,6 +22,7 @@ from dtu_pyomo.report.records import FORMAT, CapacityRecord, MeasurementRecord, 
 from dtu_pyomo.report.tables import with_starts
 from dtu_pyomo.results import accounts, bids
 from dtu_pyomo.results.plan import Plan
+from dtu_pyomo.results.setpoints import with_setpoints
 from dtu_pyomo.scenario.scenario import Scenario, inputs_of
 from dtu_pyomo.solvers.ipopt import fallback_warnings
 
@@ -33,7 +34,7 @@ def building_plan(scenario: Scenario, asset: BuildingAsset, reference: Schedule,
     columns = {
         "reference_c": reference.temperature_c,
         "alternative_c": alternative.temperature_c,
-        "setpoint_c": reference.temperature_c,
+        "setpoint_c": None,
         "full_bid_c": np.full(plant.grid.steps, np.nan),
         "min_c": plant.true_band.min_c,
         "max_c": plant.true_band.max_c,
@@ -61,7 +62,7 @@ def building_plan(scenario: Scenario, asset: BuildingAsset, reference: Schedule,
         summary["warnings"].append(capacity.warning)
     if config.bid and not plant.is_linear:
         summary["warnings"].append("A bid is not supported for a nonlinear building, so none was made.")
-    return Plan(scenario=scenario, summary=summary, schedule=schedule)
+    return with_setpoints(Plan(scenario=scenario, summary=summary, schedule=schedule))
 
 
 def schedule_table(
@@ -171,9 +172,9 @@ def with_delivery(
     summary["warnings"] += [line for line in fallback_warnings(config.solver.ipopt) if line not in summary["warnings"]]
     summary["delivery"] = record
     schedule = plan.schedule.assign(instructed_kw=asked_kw(calls, terms.grid), delivery_kw=terms.metered_kw(delivery.u))
-    if delivery.temperature_c is not None:
-        schedule["delivery_c"] = schedule["setpoint_c"] = delivery.temperature_c
-    return replace(plan, summary=summary, schedule=schedule)
+    if delivery.temperature_c is None:  # a pool's members have theirs
+        return replace(plan, summary=summary, schedule=schedule)
+    return with_setpoints(replace(plan, summary=summary, schedule=schedule.assign(delivery_c=delivery.temperature_c)))
 
 
 def _in_newest_format(summary: Summary) -> Summary:
