@@ -47,6 +47,8 @@ class Measurements(NamedTuple):
     indoor_c: Array
     plant_kw: Array
     reading: LogReading
+    setpoint_c: float = np.nan
+    """The latest, if it is logged."""
 
 
 class ControlAction(NamedTuple):
@@ -128,9 +130,8 @@ def _action(plant: Plant, u: float, bound_u: float, short_u: Array) -> ControlAc
         held_u = float(np.clip(bound_u - terms.sign * short_u[0], least_u, most_u))
         least_u, most_u = (held_u, most_u) if terms.sign > 0 else (least_u, held_u)
     low_c, high_c = (ends_c[0] for ends_c in plant.limits.ends_c())
-    end_c = _end_c(plant, u)
     margin_k = float(comfort_margin_k(plant.comfort_margin_k, low_c, high_c))
-    setpoint_c = float(np.clip(end_c, low_c + margin_k, high_c - margin_k))
+    setpoint_c = float(np.clip(end_c(plant, u), low_c + margin_k, high_c - margin_k))
     heats, now_c = plant.building.mode == "heating", plant.initial_state_c[0]
     if u > most_u - SAME_U:
         # A real thermostat would cut the power at once, to drift to where this step should only end.
@@ -143,7 +144,7 @@ def _action(plant: Plant, u: float, bound_u: float, short_u: Array) -> ControlAc
     return ControlAction(setpoint_c, least_kw if least_u else 0.0, most_kw, short_u * terms.max_power_kw)
 
 
-def _end_c(plant: Plant, u: float) -> float:
+def end_c(plant: Plant, u: float) -> float:
     """The room's temperature after one step at this power."""
     if plant.is_linear:
         return float(plant.exact_step.apply(0, plant.initial_state_c, u)[0])

@@ -16,9 +16,11 @@ from dtu_pyomo.core.errors import DtuError, InputError
 from dtu_pyomo.core.grid import TINY_MIN, Grid
 from dtu_pyomo.operation.control_step import ControlAction, Dispatch, Measurements, from_now, replanned
 from dtu_pyomo.operation.order import Order
+from dtu_pyomo.operation.setpoint_feedback import called_setpoint_c
 from dtu_pyomo.plant.band import Band
 from dtu_pyomo.plant.margins import with_comfort_margin
 from dtu_pyomo.plant.plant import Plant
+from dtu_pyomo.plant.setpoints import SetpointRange
 from dtu_pyomo.results.bids import offered_blocks
 from dtu_pyomo.results.plan import Plan
 from dtu_pyomo.scenario.scenario import inputs_of
@@ -35,6 +37,8 @@ class ControlledPlant:
     config: Config
     grid: Grid
     reference_c: Array
+    sent_c: Array
+    """The plan's set-points."""
     runs: Array
     """Whether the plant runs in each step of the reference."""
     dispatch: Dispatch | None
@@ -71,7 +75,7 @@ class ControlledPlant:
             reserved_kw = own.get("reserved_kw", np.full(grid.steps, np.nan))  # a pool's plan of format 2 has none
             dispatch = Dispatch(bound_kw, own["reference_kw"], own["delivery_c"], first_step, offered, reserved_kw)
         runs = ~np.isclose(own["reference_kw"], per_step(config.building.standby_kw, grid), atol=1e-6)
-        return cls(config, grid, own["reference_c"], runs, dispatch)
+        return cls(config, grid, own["reference_c"], own["setpoint_c"], runs, dispatch)
 
     @cached_property
     def plant(self) -> Plant:
@@ -87,15 +91,37 @@ class ControlledPlant:
         step = step_at(self.grid, now_min)
         if not 0 <= step < self.grid.steps:
             return self._by_thermostat(step, now_min)
-        if doubt is None and not self.is_called(step):
-            return self._unbounded(step, self.setpoints_c()[step])
-        if doubt is None and self.dispatch is not None:
+        if doubt is None:
             try:
-                rest = rest or from_now(self.plant, self.dispatch, measurements, step)
-                return replanned(rest, self.dispatch, step)
+                return self._planned(step, measurements, rest)
             except DtuError as error:
                 doubt = f"The rest of the horizon could not be planned ({str(error).rstrip('.')})"
         return self._unbounded(step, self.setpoints_c(SAFE_MARGIN_K)[step])._replace(fallback=doubt)
+
+    def _planned(self, step: int, measurements: Measurements, rest: Plant | None) -> ControlAction:
+        action = self._unbounded(step, self.setpoints_c()[step])
+        if self.dispatch is not None and self.is_called(step):
+            rest = rest or from_now(self.plant, self.dispatch, measurements, step)
+            action = replanned(rest, self.dispatch, step)
+            if self._setpoints:
+                setpoint_c = called_setpoint_c(self.plant, rest, self.sent_c, self.dispatch, measurements, step)
+                action = action._replace(setpoint_c=setpoint_c)
+        if self._setpoints:
+            return action._replace(
+                setpoint_c=self._setpoints.allowed_c(step, action.setpoint_c, measurements.indoor_c[-1])
+            )
+        return action._replace(setpoint_c=self._on_a_step(action.setpoint_c)[step])
+
+    @cached_property
+    def _setpoints(self) -> SetpointRange | None:
+        return SetpointRange.of(self.config)
+
+    def _on_a_step(self, setpoints_c: Array | float) -> Array:
+        """For each step, the thermostat's nearest setting that is inside the limits, if any is."""
+        dial, (low_c, high_c) = self.config.plant, Band.of(self.config).ends_c()
+        low_c, high_c = dial.rounded_c(low_c, np.ceil), dial.rounded_c(high_c, np.floor)
+        nearest_c = dial.rounded_c(setpoints_c)
+        return np.where(low_c <= high_c, np.clip(nearest_c, low_c, high_c), nearest_c)
 
     def _unbounded(self, step: int, setpoint_c: float) -> ControlAction:
         building, cap_kw = self.config.building, self.config.limits.power_kw
@@ -108,7 +134,12 @@ class ControlledPlant:
         return ControlAction(setpoint_c, 0, most_kw if cap_kw is None else min(most_kw, cap_kw))
 
     def setpoints_c(self, margin_k: float = 0) -> Array:
-        """The reference's temperature; but where that is still outside the limits, the room need not wait for it."""
+        """The reference's temperature; but where that is still outside the limits, the room need not wait for it.
+
+        `margin_k` asks for safe set-points, for when the readings cannot be trusted.
+        """
+        if self._setpoints:
+            return self._setpoints.resting_c if margin_k else self.sent_c
         low_c, high_c = Band.of(self.config).ends_c()
         margins_k = np.minimum(margin_k, (high_c - low_c) / 2)
         setpoints_c, thermostat = self.reference_c, self.config.thermostat
@@ -117,7 +148,7 @@ class ControlledPlant:
             usual_c = np.clip(per_step(thermostat.setpoint_c, self.grid), low_c, high_c)
             lower = np.minimum if self.config.building.mode == "heating" else np.maximum
             setpoints_c = np.where(self.runs, setpoints_c, lower(setpoints_c, usual_c))
-        return np.clip(setpoints_c, low_c + margins_k, high_c - margins_k)
+        return self._on_a_step(np.clip(setpoints_c, low_c + margins_k, high_c - margins_k))
 
     def _by_thermostat(self, step: int, now_min: float) -> ControlAction:
         grid, thermostat = self.grid, self.config.thermostat
@@ -127,7 +158,8 @@ class ControlledPlant:
                 f"{grid.label(grid.duration_min)}; "
                 "give a newer plan, or add `thermostat` to the config for the time between plans."
             )
-        return self._unbounded(step, at_any_time(thermostat.setpoint_c, grid, np.array([now_min, now_min + 0.01]))[0])
+        (setpoint_c,) = at_any_time(thermostat.setpoint_c, grid, np.array([now_min, now_min + 0.01]))
+        return self._unbounded(step, self.config.plant.rounded_c(setpoint_c))
 
 
 def as_order(action: ControlAction, grid: Grid, step: int, warnings: list[str]) -> Order:

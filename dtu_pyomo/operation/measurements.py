@@ -90,7 +90,8 @@ def measurements_in(
         fault = "stuck" if is_stuck else None
     doubt = fault and f"The last indoor reading, {now_c:g} °C at {grid.label(reported_min)}, is {fault}"
     indoor_c = np.r_[readings.indoor_c[:-1], now_c]
-    return Measurements(time_min[rows], indoor_c, readings.plant_kw, readings.reading), doubt
+    *_, setpoint_c = np.nan, *readings.setpoint_c[~np.isnan(readings.setpoint_c)]
+    return Measurements(time_min[rows], indoor_c, readings.plant_kw, readings.reading, setpoint_c), doubt
 
 
 def _fault(time_min: Array, indoor_c: Array, age_min: float, config: Config) -> str | None:

@@ -110,7 +110,7 @@ class SetpointRange:
         for step, setpoint_c in enumerate(wanted_c.clip(self.lowest_c, self.highest_c).tolist()):
             stands = abs(setpoint_c - sent_c[-1]) < least_change_k
             sent_c.append(self.allowed_c(step, sent_c[-1] if stands else self.dial.rounded_c(setpoint_c), room_c[step]))
-        return np.round(sent_c[1:], 6)
+        return np.array(sent_c[1:])
 
 
 def _most_in_spell(values: Array, within: Array) -> Array:
