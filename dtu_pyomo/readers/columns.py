@@ -10,11 +10,11 @@ from dtu_pyomo.config.varying import ColumnOptions
 from dtu_pyomo.core.errors import InputError, listed, quoted
 from dtu_pyomo.core.grid import Grid
 from dtu_pyomo.core.units import Quantity
-from dtu_pyomo.readers.publishers import convention_for
 from dtu_pyomo.tables.channels import find_channel, find_matches, measured_columns, series_names
 from dtu_pyomo.tables.hints import Hints
 from dtu_pyomo.tables.intervals import Intervals, both_ends, next_times, with_open_ends
 from dtu_pyomo.tables.names import plain
+from dtu_pyomo.tables.publishers import convention_for
 from dtu_pyomo.tables.selection import chosen_tables, entity_column
 from dtu_pyomo.tables.stated_units import is_about_units
 from dtu_pyomo.tables.table import Table, read_tables

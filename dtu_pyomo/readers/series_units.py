@@ -8,7 +8,7 @@ from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import InputError, quoted
 from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.core.units import KRONER, Quantity, Unit, is_money, parse_unit, price_unit
-from dtu_pyomo.readers.publishers import convention_for
+from dtu_pyomo.tables.publishers import convention_for
 from dtu_pyomo.tables.table import Table
 
 HOTTEST_AIR_C = 45

@@ -13,7 +13,7 @@ from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.dates import DAY_S, LONDON, moment, parse_zone
 from dtu_pyomo.core.errors import InputError, quoted
 from dtu_pyomo.tables.hints import Hints
-from dtu_pyomo.tables.names import plain
+from dtu_pyomo.tables.publishers import on_british_time
 from dtu_pyomo.tables.table import Table
 from dtu_pyomo.tables.times.wall_clock import shows_clock_change
 
@@ -81,22 +81,20 @@ def stated_zone(table: Table, hints: Hints, title: str) -> Zone | None:
         if named is None or _alike(named, chosen):
             return Zone(chosen, f"{hints.timezone} time, as set")
         if named is UTC and "utc" in title.lower():
-            doubt = f"{quoted(title)} is read in UTC, as it says, not in {chosen}; if it is wrong, rename the column."
-            return Zone(UTC, "UTC time, as its header shows", None if hints.site_timezone else doubt)
+            warning = f"{quoted(title)} is read in UTC, as it says, not in {chosen}; if it is wrong, rename the column."
+            return Zone(UTC, "UTC time, as its header shows", None if hints.site_timezone else warning)
         return Zone(
             chosen, f"{hints.timezone} time, as set", f"its header shows {named} time, but {option} is {chosen}."
         )
     if re.fullmatch(r"-?[0-4]?\d{1,4}", offset_s := table.stated("utc_offset_seconds")):
         zone = timezone(timedelta(seconds=int(offset_s)))
         return Zone(zone, f"{zone} time, as its preamble shows")
-    if plain(title) == "period_from_period_to" and table.find("agile_.*"):
-        return Zone(LONDON, f"{LONDON} time, which Octopus's layout keeps")
     if named:
         return Zone(named, f"{named} time, as its header shows")
     if beside := _stated_beside(table):
         return Zone(beside, f"{beside} time, as the file says")
-    if table.find("delivery_date") is not None and table.find("dfs_.*|service_requirement.*") is not None:
-        return Zone(LONDON, f"{LONDON} time, which NESO's layout keeps")
+    if publisher := on_british_time(table):
+        return Zone(LONDON, f"{LONDON} time, which {publisher}'s layout keeps")
     if other := re.search(
         r"\b([EW]ES?T|(AE|[ECMP])[SD]T|IST|JST|MSK|(Europe|America|Asia|Africa|Australia)/\w+)\b", title
     ):

@@ -32,9 +32,23 @@ _CONVENTIONS = (
 )
 
 
+_ON_BRITISH_TIME = {
+    "Octopus": ("period_from", "period_to", "agile_.*"),
+    "NESO": ("delivery_date", "dfs_.*|service_requirement.*"),
+}
+
+
+def on_british_time(table: Table) -> str | None:
+    """The publisher, if the layout is one whose times are British clock times."""
+    return next((publisher for publisher, names in _ON_BRITISH_TIME.items() if _has(table, names)), None)
+
+
+def _has(table: Table, names: tuple[str, ...]) -> bool:
+    return all(table.find(name) is not None for name in names)
+
+
 def convention_for(table: Table, column: int) -> Convention:
     for convention in _CONVENTIONS:
-        named = re.fullmatch(convention.column, table.names[column], re.IGNORECASE)
-        if named and all(table.find(name) is not None for name in convention.beside):
+        if re.fullmatch(convention.column, table.names[column], re.IGNORECASE) and _has(table, convention.beside):
             return convention
     return Convention("", "")
