@@ -58,7 +58,10 @@ def read_calls(
     column = value_column(table, None, "power", hints) if column is None else column
     start_min, end_min = timeline.minutes(table, grid)
     if start_min is None or end_min is None:
-        raise InputError(f"{path}: a call needs a start and an end; use the columns start_min, end_min, power_kw.")
+        raise InputError(
+            f"{path}: a call needs a start and an end; use the columns start_min, end_min, power_kw, or give a "
+            "duration with its unit, such as 90 min."
+        )
     rows = _units_rows(table, unit_id, hints)
     outside = (start_min >= grid.duration_min) | (end_min <= 0)
     power_kw = _power_kw(table, column, market.direction)

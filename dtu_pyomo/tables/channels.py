@@ -163,7 +163,9 @@ def _value_in(table: Table, option: str, keywords: str, attribute: str) -> int:
         state = table.named("state", "the header")
         if state in measured or not measured:
             return state
-        choices = [[i for i in measured if table.names[i].rpartition(".")[2] == attribute]] if attribute else likely
+        choices = (
+            [[i for i in measured if plain(table.names[i].rpartition(".")[2]) == attribute]] if attribute else likely
+        )
     if chosen := next((columns for columns in choices if len(columns) == 1), None):
         return chosen[0]
     if not measured:

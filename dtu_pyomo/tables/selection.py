@@ -12,20 +12,12 @@ from dtu_pyomo.tables.times.columns import kind_of
 _MOST_COLUMNS_OFFERED = 3
 
 
-def selected(table: Table, hints: Hints) -> Table:
-    """The rows that `where` keeps."""
-    for name, wanted in (hints.where or {}).items():
-        column = table.named(name, hints.option("where"))
-        table = table.only(rows_with(table, column, wanted, hints.option("where")))
-    return table
-
-
 def chosen_tables(tables: Sequence[Table], hints: Hints) -> list[Table]:
     """A file's tables in tidy form, with the rows that `where` keeps. Those that it cannot apply to are left out."""
     chosen, faults = [], []
     for table in tables:
         try:
-            chosen += [selected(part, hints) for part in tidied(table)]
+            chosen += [_selected(part, hints) for part in tidied(table)]
         except InputError as fault:
             faults.append(fault)
     if not chosen:
@@ -33,18 +25,20 @@ def chosen_tables(tables: Sequence[Table], hints: Hints) -> list[Table]:
     return chosen
 
 
-def rows_with(table: Table, column: int, wanted: str, option: str) -> list[int]:
-    """The rows with a value, in any letter case, or else those that start with it."""
-    cells, word = table.columns[column], wanted.strip().casefold()
-    values = set(cells)
-    matching = {value for value in values if value.casefold() == word}
-    matching = matching or {value for value in values if value.casefold().startswith(word)}
-    if not matching:
-        raise InputError(
-            f"{table.path}: no row has {quoted(wanted)} under {quoted(table.names[column])}; set {option} to one of "
-            f"{listed(sorted(values))}."
-        )
-    return [row for row, cell in enumerate(cells) if cell in matching]
+def _selected(table: Table, hints: Hints) -> Table:
+    """The rows with each value of `where`, in any letter case, or else those that start with it."""
+    for name, wanted in (hints.where or {}).items():
+        column = table.named(name, hints.option("where"))
+        values, word = set(table.columns[column]), wanted.strip().casefold()
+        kept = {value for value in values if value.casefold() == word}
+        kept = kept or {value for value in values if value.casefold().startswith(word)}
+        if not kept:
+            raise InputError(
+                f"{table.path}: no row has {quoted(wanted)} under {quoted(table.names[column])}; set "
+                f"{hints.option('where')} to one of {listed(sorted(values))}."
+            )
+        table = table.only([row for row, cell in enumerate(table.columns[column]) if cell in kept])
+    return table
 
 
 def ways_to_choose(table: Table, rows: Sequence[int], read: Collection[int], hints: Hints) -> str | None:

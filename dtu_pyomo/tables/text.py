@@ -98,7 +98,7 @@ def _encoding(raw: bytes) -> str:
     return "utf-8"
 
 
-def code_page_doubt(text: str) -> str | None:
+def code_page_warning(text: str) -> str | None:
     """Central European or Turkish text also decodes as Windows-1252, into words that no Western language has."""
     if not (found := _GARBLED.search(text)):
         return None

@@ -81,9 +81,31 @@ def test_weather(case, name):
     assert (weather.outdoor_c.values, weather.irradiance_w_per_m2.values) == ((28, 30), (500, 600))
 
 
+FROST, NOON = [-10, -5, 0, -5], [6, 8, 8, 6]
+
+
+@pytest.mark.parametrize(
+    ("name", "outdoor_c"),
+    [
+        ("nws-fahrenheit", FROST),
+        ("accuweather-fahrenheit", FROST),
+        ("ha-weather-fahrenheit", FROST),
+        ("meteostat-year-month-day", NOON),
+        ("nasa-power", NOON),
+        ("nws-grid-durations", [2, 0, 0, 0, -4, -4]),
+        ("metno-six-hourly", [2, 0] + [-2] * 8),
+        ("pvgis-times", [2, -3, -4, 1]),
+    ],
+)
+def test_forecasts(case, name, outdoor_c):
+    assert dtu.load(case(name) / "config.yaml").weather.outdoor_c.values == approx(outdoor_c)
+
+
 @pytest.mark.parametrize(
     ("name", "flags", "asked", "remedy", "due"),
     [
+        ("influx-range-as-interval", "--column _value --unit kW", None, "", 4),
+        ("nem12-meter", "", None, "", 4),
         ("enel-wide", "", None, "", 4),
         ("green-button-csv", "", None, "", 4),
         ("n3rgy-end-stamps", "", None, "", 4),

@@ -77,6 +77,7 @@ LAYOUTS = {
     "NEM12 in Wh, every five minutes": FIRST_RECORD + nem12(unit="WH", minutes=5, scale=1000) + "500,O,S1,,\n900",
     "NEM12 without its first record": nem12(events="400,1,40,A,,\n400,41,48,S14,76,\n"),
     "NEM12 through a spreadsheet": (FIRST_RECORD + nem12() + "900\n").replace(",20260115020000", ",2.02601E+13"),
+    "NEM12 with decimal commas": (FIRST_RECORD + nem12()).replace(",", ";").replace(".", ","),
     "Green Button beside export and gas": feed(espi(1, 7, flow=19), espi(2, 5, power_of_ten=2), espi(3, 1, uom=169)),
     "Green Button in watts": feed(espi(1, 1, uom=38, power_of_ten=3)),
     "a channel's number": csv("time,Active energy Wh (2),Returned energy Wh (2)", lambda t, kw: f"{t},{500 * kw},0"),
@@ -120,6 +121,12 @@ def test_one_of_several_meters_is_chosen(power_kw):
     assert power_kw(across, "sensor.pump") == power_kw(across, where={"entity_id": "sensor.pump"}) == KW
 
 
+def test_a_multiplier_that_is_not_applied_is_warned_of(write):
+    notes, path = Notes(), write("meter.csv", csv("time,kW,Multiplier", lambda t, kw: f"{t},{kw},40"))
+    read_meter(path, Hints(grid=Grid(30, 4, UTC, START.timestamp())), notes)
+    assert "'Multiplier' is not applied" in notes.warnings[0]
+
+
 def test_nem12s_missing_readings_are_not_zero(power_kw):
     assert "no value for 2026-01-13 15:00" in fault(power_kw, nem12(events="400,1,2,A,,\n400,3,3,N,,\n400,4,48,A,,\n"))
     assert "no value for 2026-01-13 14:30" in fault(power_kw, nem12().replace("2.0,0.5,", "2.0,,", 1))
@@ -132,6 +139,9 @@ def test_the_limits_hold_for_these_formats(power_kw):
     days = ",".join(f"{START + n * HALF_HOUR:%FT%RZ}" for n in range(1500))
     for large in (nem12(minutes=1) * 800, f"name,{days}\n" + ("a" + ",1" * 1500 + "\n") * 800):
         assert "1,100,000 rows" in fault(power_kw, large)
+    steps = {"start": str(START), "interval": "PT30M", "kW": [1] * 1_100_001}
+    assert "1,100,000 rows" in fault(power_kw, steps)
+    assert "20 levels" in fault(power_kw, '[{"time": 1, "kW": ' + '{"a": ' * 30 + "1" + "}" * 31 + "]")
     assert "entities" in fault(power_kw, feed(espi(1, 5)).replace("?>", '?><!DOCTYPE a [<!ENTITY e "x">]>'))
     assert "not as Green Button is written" in fault(power_kw, feed(espi(1, 5, power_of_ten=10**9)))
 

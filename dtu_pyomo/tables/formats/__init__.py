@@ -11,7 +11,7 @@ from dtu_pyomo.tables.formats.nem12 import as_meter, is_nem12
 from dtu_pyomo.tables.formats.raw import MAX_BYTES, MAX_ROWS, RawTable, too_large
 from dtu_pyomo.tables.formats.workbook import read_workbook
 from dtu_pyomo.tables.formats.xml_tables import read_xml
-from dtu_pyomo.tables.text import code_page_doubt, decode, read_bytes
+from dtu_pyomo.tables.text import code_page_warning, decode, read_bytes
 
 
 def read_raw_tables(path: Path) -> list[RawTable]:
@@ -31,8 +31,8 @@ def parse_raw_tables(content: bytes, path: Path) -> list[RawTable]:
         raise too_large(path)
     else:
         tables = [_decoded(table, path) for table in read_delimited(text, encoding, path)]
-    doubt = code_page_doubt(text) if encoding == "cp1252" else None
-    return [replace(table, warning=doubt) for table in sorted(tables, key=lambda table: -len(table.rows))]
+    warning = code_page_warning(text) if encoding == "cp1252" else None
+    return [replace(table, warning=warning) for table in sorted(tables, key=lambda table: -len(table.rows))]
 
 
 def _decoded(table: RawTable, path: Path) -> RawTable:

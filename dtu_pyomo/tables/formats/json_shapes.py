@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from dtu_pyomo.core.dates import duration_s, is_day, split_stamp
+from dtu_pyomo.tables.formats.raw import MAX_DEPTH
 from dtu_pyomo.tables.stated_units import is_about_units
 
 Record = dict[str, Any]
@@ -100,11 +101,13 @@ def holds_series(value: Any) -> bool:
     return isinstance(value, list) and len(value) > 1 and bool(from_rows(value[:1], {}) or from_items(value[:1]))
 
 
-def flat(record: Record, prefix: str = "", *, whole: bool = False) -> Record:
+def flat(record: Record, path: tuple[str, ...] = (), *, whole: bool = False) -> Record:
     """Nested objects as dotted keys. A list's items go under their own names.
 
     Other lists are left out. With `whole` a list of values stays, and a list of one object is that object.
     """
+    if len(path) > MAX_DEPTH:
+        raise ValueError(f"past the limit of {MAX_DEPTH} levels")
     found: Record = {}
     for key, value in record.items():
         if isinstance(value, list):
@@ -113,9 +116,9 @@ def flat(record: Record, prefix: str = "", *, whole: bool = False) -> Record:
             elif not (whole and value and is_scalar(value[0])):
                 value = _by_name(value) or (value[0] if whole and len(value) == 1 else {})
         if isinstance(value, dict):
-            found |= flat(value, f"{prefix}{key}.", whole=whole)
+            found |= flat(value, (*path, key), whole=whole)
         else:
-            found[prefix + key] = value
+            found[".".join((*path, key))] = value
     return found
 
 

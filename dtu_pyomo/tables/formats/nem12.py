@@ -63,5 +63,5 @@ def _records(rows: list[Row], path: Path) -> Iterator[list[str]]:
                     f"{path}, line {line}: the day does not have the readings that its 200 record states; download "
                     "it again."
                 )
-            row = row + [""] * _FIELDS_AFTER_THE_READINGS
+            row = [cell.replace(",", ".") for cell in row] + [""] * _FIELDS_AFTER_THE_READINGS
         yield [] if row[0] in ("100", "500") else row + [""] * 2 * (row[0] == "400")

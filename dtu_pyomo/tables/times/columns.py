@@ -238,7 +238,7 @@ def _counted(table: Table) -> TimeColumns:
     for unit in _UNITS_S:
         if found := _elapsed(table, unit):
             return found
-    start = table.find(r"time|timestamp|date|date_?time|t|elapsed|start|column_1")
+    start = table.find(r"time|timestamp|date|date_?time(_utc)?|t|elapsed|start|column_1")
     if start is None or not table.holds_numbers(start):
         raise InputError(
             f"{table.path}: none of {listed(table.names)} holds times; add dates and times like 2026-06-15 23:00, "

@@ -14,7 +14,7 @@ _UNIT = r"s|secs?|seconds|mins?|minutes|h|hrs?|hours"
 _OF_A_ROW = r"((call|event|dispatch|instruction|session|interval|period|time_period|slot|reading|block)_)?"
 _DURATION = re.compile(
     rf"(\w+_interval_period_|interval_period_|{_OF_A_ROW})(duration|dur|length|dauer|duur|durée|varighed)"
-    rf"(_(in_)?(?P<unit>{_UNIT})|_h?h_mm(_ss)?)?"
+    rf"(_(in_)?(?P<unit>{_UNIT})(_({_UNIT}))?|_h?h_mm(_ss)?)?"
 )
 _PERHAPS_A_DURATION = re.compile(rf"(period|interval|resolution|step)(_(?P<unit>{_UNIT}))?")
 _UNITS_S = (1, 60, 3600)

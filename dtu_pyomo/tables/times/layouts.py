@@ -101,8 +101,8 @@ def _with_stamps(timeline: Timeline, hints: Hints) -> tuple[Timeline, str]:
     elif not (hints.infer_stamps and (timeline.whole_days_of_ends or _ends_the_sites_days(timeline, hints))):
         ends, which = False, "starts"
     elif _could_be_days_on_another_clock(timeline, hints):
-        doubt = f"its days run from 01:00 to midnight; if its times are ends, set {hints.setting('stamps', 'end')}."
-        ends, which, timeline = False, "starts", replace(timeline, warning=timeline.warning or doubt)
+        warning = f"its days run from 01:00 to midnight; if its times are ends, set {hints.setting('stamps', 'end')}."
+        ends, which, timeline = False, "starts", replace(timeline, warning=timeline.warning or warning)
     else:
         ends, which = True, f"ends, since its days end at midnight (else set {hints.setting('stamps', 'start')})"
     times_s = timeline.times_s

@@ -167,7 +167,7 @@ def zoned(
 
 
 def warn_of(timeline: Timeline, table: Table, values: Array, hints: Hints, notes: Notes) -> None:
-    """Pass on doubts about the zone. `values` has one for each time."""
+    """Pass on warnings about the zone. `values` has one for each time."""
     if timeline.warning:
         notes.warn(table.path, timeline.warning)
     # A publisher may leave a blank or a 0 for the skipped hour, but not a reading.
