@@ -4,7 +4,9 @@ Discomfort is counted in kelvin-hours. Once the limits have given way, every pro
 reference is the cheapest schedule with that discomfort, and no bid or call can add to it.
 """
 
+from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,24 +24,32 @@ _CORRECTIONS = 6
 """Of a nonlinear building's linear model, each by its error on the last schedule."""
 
 
+class _Nearest(NamedTuple):
+    """The schedule of least discomfort, and the furthest that it is outside the limits."""
+
+    u: Array
+    outside_k: float
+
+
 def with_least_discomfort(plant: Plant) -> Plant:
     """The same plant, if it can hold its limits."""
-    try:
-        limits = plant.true_band
-    except InfeasibleError:  # it starts outside them, and cannot get back
-        limits = plant.limits
-    u, outside_k = _nearest(plant, limits, np.zeros(plant.grid.steps))
+    with suppress(InfeasibleError):  # from a start outside them, with no way back
+        if _nearest(plant, plant.true_band).outside_k <= _HELD_K:
+            return plant
+    limits = plant.limits
+    run = plant.replay(_nearest(plant, limits).u)
+    return replace(plant, limits=replace(limits.admitting(run), warning=limits.breaches(run, plant.grid)))
+
+
+def _nearest(plant: Plant, limits: Band) -> _Nearest:
+    nearest = _nearest_if_linear(plant, limits, np.zeros(plant.grid.steps))
     for _ in range(0 if plant.is_linear else _CORRECTIONS):
-        u, outside_k = _nearest(plant, limits, plant.replay(u).end_c - _linear_end_c(plant, u))
-    if outside_k <= _HELD_K:
-        return plant
-    run = plant.replay(u)
-    warning = plant.limits.breaches(run, plant.grid) or limits.warning
-    return replace(plant, limits=replace(limits.admitting(run), warning=warning))
+        nearest = _nearest_if_linear(plant, limits, plant.replay(nearest.u).end_c - _linear_end_c(plant, nearest.u))
+    return nearest
 
 
-def _nearest(plant: Plant, limits: Band, error_k: Array) -> tuple[Array, float]:
-    """The schedule of least discomfort, and the furthest that it is outside. `error_k` is added to the model's room."""
+def _nearest_if_linear(plant: Plant, limits: Band, error_k: Array) -> _Nearest:
+    """`error_k` is added to the linear model's room."""
     builder, steps = ProgrammeBuilder(), plant.grid.steps
     u = builder.columns("u", (steps,), 0, plant.terms.cap)
     states_c, _ = add_plant(builder, plant, u, ends_c=None)
@@ -61,7 +71,7 @@ def _nearest(plant: Plant, limits: Band, error_k: Array) -> tuple[Array, float]:
     solution = LoadedProgramme(builder.programme()).solve()
     if solution is None:
         raise SolverError("HiGHS found no schedule nearest to the limits, though one exists.")
-    return u.at(solution.values).clip(0, plant.terms.cap), float(outside_k.at(solution.values).max())
+    return _Nearest(u.at(solution.values).clip(0, plant.terms.cap), float(outside_k.at(solution.values).max()))
 
 
 def _linear_end_c(plant: Plant, u: Array) -> Array:

@@ -8,6 +8,7 @@ from helpers import fault, random_config, series
 from oracle import Oracle
 from pyomo.environ import exp
 from pytest import approx
+from scipy.optimize import linprog
 
 import dtu_pyomo as dtu
 
@@ -88,6 +89,28 @@ def test_a_network_that_is_too_weak_runs_at_its_cap(seed):
     oracle = Oracle(config, 100)
     assert oracle.violation_k(plan.schedule.reference_kw) == approx(oracle.violation_k(np.full(8, cap_kw)), abs=0.002)
     assert plan.schedule.reference_kw.tolist() == approx([cap_kw] * 8, rel=0.02)
+
+
+@pytest.mark.parametrize("seed", [29, 41, 60])
+def test_the_discomfort_is_the_least_that_a_linear_programme_finds(seed):
+    config, draw = random_config(seed, 10, nodes=1 + seed % 3, awkward=True), np.random.default_rng(seed + 999).uniform
+    limits, side = config["limits"], 1 if seed % 2 else -1
+    cap = np.where(draw(size=10) < 0.5, draw(0, 0.15, 10), draw(0.2, 1, 10))
+    limits["power_kw"] = series(config["building"]["max_power_kw"] * cap, 30)
+    near, far = ("min_c", "max_c")[::side]
+    limits[near] = limits["final_c"] - side * draw()
+    oracle, wanted_c = Oracle(config, 60), np.r_[np.full(9, limits[near]), limits["final_c"]]
+    idle_c = oracle.temperatures_c(np.zeros(10))
+    per_kw = side * np.stack([oracle.temperatures_c(each) - idle_c for each in np.eye(10)], axis=-1)
+    least = linprog(
+        np.repeat([0, 1], 10),
+        np.block([[-per_kw[:, -1], -np.eye(10)], [per_kw.reshape(-1, 10), np.zeros((idle_c.size, 10))]]),
+        side * np.r_[idle_c[:, -1] - wanted_c, limits[far] - idle_c.ravel()],
+        bounds=[(0, kw) for kw in limits["power_kw"]["values"]] + [(0, None)] * 10,
+    )
+    room_c = oracle.temperatures_c(dtu.solve(dtu.Scenario(**config), best_effort=True).schedule.reference_kw)
+    assert np.maximum(side * (wanted_c - room_c[:, -1]), 0).sum() == approx(least.fun, abs=0.01)
+    assert (side * (room_c - limits[far])).max() <= 0.01
 
 
 def test_a_saved_plan_can_be_called_and_run_and_a_call_adds_no_discomfort(tmp_path):
