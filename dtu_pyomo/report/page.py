@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Sequence
+from functools import cache
 from itertools import groupby
 from typing import Any
 
 import numpy as np
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined, pass_context
 from matplotlib.ticker import MaxNLocator
 
 from dtu_pyomo.core.arrays import Array
@@ -43,6 +44,19 @@ def as_html(results: Results, assumptions: list[tuple[str, str]]) -> str:
 
 def render(template: str, axis: Axis, charts: Sequence[Chart], currency: str, **values: object) -> str:
     """One of the templates that extend layout.html, which needs `summary` and `subtitle` among the values."""
+    return _environment().get_template(template).render(
+        axis=axis,
+        currency=currency,
+        charts=[_laid_out(chart, axis.steps) for chart in charts],
+        warnings_shown=WARNINGS_SHOWN,
+        version=__version__,
+        **values,
+    )
+
+
+@cache
+def _environment() -> Environment:
+    """Kept, since compiling the templates takes longer than a tick of `run`."""
     environment = Environment(
         loader=PackageLoader("dtu_pyomo.report"),
         autoescape=True,
@@ -51,19 +65,13 @@ def render(template: str, axis: Axis, charts: Sequence[Chart], currency: str, **
         lstrip_blocks=True,
     )
     environment.filters |= {
-        "money": lambda amount: text.money(amount, currency),
+        "money": pass_context(lambda context, amount: text.money(amount, context["currency"])),
         "figure": text.figure,
         "offered": text.offered,
         "price": text.price,
-        "across": lambda time: round(100 * float(time / axis.edges[-1]), 2),
+        "across": lambda time, axis: round(100 * float(time / axis.edges[-1]), 2),
     }
-    return environment.get_template(template).render(
-        axis=axis,
-        charts=[_laid_out(chart, axis.steps) for chart in charts],
-        warnings_shown=WARNINGS_SHOWN,
-        version=__version__,
-        **values,
-    )
+    return environment
 
 
 def _laid_out(chart: Chart, steps: int) -> dict[str, Any]:
