@@ -73,8 +73,9 @@ class CallSources:
         hints = Hints(source.timezone, source.date_order, day.grid, own_records=True, where=source.where)
         calls = read_calls(path, self._site.market, source.unit_id, hints, notes, season=True, may_be_none=True)
         return [
-            Event(*(day.start_s + 60 * minute for minute in call.minutes(day.grid)), call.power_kw, call.price)
+            Event(day.start_s + 60 * start_min, day.start_s + 60 * end_min, call.power_kw, call.price)
             for call in calls
+            for start_min, end_min in [call.minutes(day.grid)]
         ]
 
     def _in_direction(self, events: list[Event], notes: Notes) -> list[Event]:
@@ -129,7 +130,7 @@ def reconciled(
     now_min = round(grid.minutes(now_s), 6)
     asked = [call for event in events if event.end_s > now_s for call in _with_power(event, plan, most_kw)]
     passed = [call for call in calls_of(plan) if call["start_min"] < now_min]
-    edges_min = {now_min, *(call[end] for call in asked + passed for end in ("start_min", "end_min"))}  # type: ignore[literal-required]
+    edges_min = {now_min, *(call[end] for call in asked + passed for end in ("start_min", "end_min"))}
     calls: list[Called] = []
     for start_min, end_min in pairwise(sorted(edges_min)):
         middle_min = (start_min + end_min) / 2

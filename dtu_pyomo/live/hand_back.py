@@ -67,7 +67,7 @@ class HandBack:
     def _order(self, thermostat: Thermostat, source: Source, now_s: float) -> dict[str, Any]:
         grid = self._day.grid
         until_min = (math.floor(grid.minutes(now_s) / grid.step_min) + 1) * grid.step_min
-        return Order(
+        order = Order(
             setpoint_c=float(self._values_c(thermostat, now_s, now_s)[0]),
             min_kw=0.0,
             max_kw=self._rating_kw(source),
@@ -75,7 +75,8 @@ class HandBack:
             until=grid.moment(until_min).isoformat(),
             shortfall_kwh=0.0,
             warnings=[],
-        ).summary
+        )
+        return dict(order.summary)
 
     def _rating_kw(self, source: Source) -> float:
         """From the building, or else from whatever still shows it."""

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, tzinfo
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Self
@@ -102,7 +102,8 @@ class Installation:
 
     @property
     def mode(self) -> Mode:
-        return getattr(self.run.fit or self.sections.get("building"), "mode", "heating")
+        plant = self.run.fit or self.sections.get("building")
+        return plant.mode if plant else "heating"
 
     @cached_property
     def first(self) -> Grid:
@@ -183,7 +184,7 @@ def _with_a_date(source: Source, now_s: float) -> Source:
     horizon = source.data.get("horizon")
     if not isinstance(horizon, dict):
         return source
-    zone = LONDON
+    zone: tzinfo = LONDON
     with suppress(ValueError):  # the schema words that fault
         zone = parse_zone(str(horizon.get("timezone") or zone))
     return source.with_start(on_a_plain_day(str(horizon.get("start")), zone, now_s))
@@ -235,6 +236,8 @@ def _run_faults(sections: dict[str, Any]) -> Iterator[Fault]:
         yield Fault(("run", "orders"), "missing, and the mode is control; give a climate entity, or a command")
     if sections.get("members") and not (run.readings and run.readings.file):
         yield Fault(("run", "readings", "file"), "missing; a fleet's readings are one file with a `member` column")
+    if sections.get("members") and run.fit:
+        yield Fault(("run", "fit"), "fits one building; remove it, and fit a fleet's members with `fit --by`")
     if sections.get("members") and run.orders and run.orders.climate:
         yield Fault(("run", "orders"), "one thermostat cannot run a fleet; give a command")
     if run.home_assistant is None and (first := next(run.entities(), None)):

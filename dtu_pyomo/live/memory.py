@@ -38,6 +38,7 @@ class StepOrder(BaseModel):
     occasion: str
     at_s: float
     order: Any
+    """An `AnyOrder`."""
 
 
 class FitFailure(BaseModel):
@@ -61,6 +62,7 @@ class Memory(BaseModel):
     thermostat: Thermostat | None = None
     """As it was last read, for when its file cannot be."""
     order: StepOrder | None = None
+    for_watchdog: dict[str, float | str | None] = {}
 
     fitted_s: float | None = None
     fit_failure: FitFailure | None = None

@@ -1,5 +1,6 @@
 """This step's order, from `control`."""
 
+from collections.abc import Container
 from typing import Any
 
 import pandas as pd
@@ -11,27 +12,53 @@ from dtu_pyomo.live.hand_back import HandBack
 from dtu_pyomo.live.installation import DatedDay
 from dtu_pyomo.live.logbook import dated
 from dtu_pyomo.live.memory import StepOrder
+from dtu_pyomo.live.steering import OrderRecord
 from dtu_pyomo.operation.control import control
 from dtu_pyomo.operation.measurements import read_measurements
+from dtu_pyomo.operation.order import FleetOrders, FleetOrdersSummary, OrderSummary
 from dtu_pyomo.results.plan import Plan
 from dtu_pyomo.scenario.scenario import inputs_of
 
+AnyOrder = OrderSummary | FleetOrdersSummary
 
-def order_now(tick: TickContext, day: DatedDay, plan: Plan, rows: pd.DataFrame, hand_back: HandBack) -> Any:
-    """As `control` prints it. None, with a warning, if the readings cannot be acted on."""
-    order = control(plan, dated(rows), at=max(day.grid.minutes(tick.now_s), 0))
-    if order.fallback:
-        tick.warnings.extend([f"{order.fallback}.", *order.warnings[:-1]])
+_NAMED_MEMBERS = 5
+
+
+def each_order(order: AnyOrder) -> list[OrderRecord]:
+    record: dict[str, Any] = dict(order)
+    return record.get("orders", [record])
+
+
+def order_now(tick: TickContext, day: DatedDay, plan: Plan, rows: pd.DataFrame, hand_back: HandBack) -> AnyOrder | None:
+    """None, with a warning, if the readings cannot be acted on."""
+    given = control(plan, dated(rows), at=max(day.grid.minutes(tick.now_s), 0))
+    each = given.orders if isinstance(given, FleetOrders) else {"": given}
+    doubts = {name: order.fallback for name, order in each.items() if order.fallback}
+    tick.warnings.extend(
+        f"{name}: {doubt}.".removeprefix(": ") for name, doubt in list(doubts.items())[:_NAMED_MEMBERS]
+    )
+    if len(doubts) == len(each):
         tick.memory.order = None
         return None
-    held = _held(tick, day, plan, order.summary)
-    tick.warnings.extend(held["warnings"])
-    return held
+    order = given.summary
+    if doubts and isinstance(given, FleetOrders):
+        order = _with_hand_backs(given.summary, doubts, hand_back, tick.now_s)
+        tick.warnings.append(f"{len(doubts):,} of {len(each):,} members are handed back to their own thermostats.")
+    order = _held(tick, f"{day.name}, step {day.step_at(tick.now_s)}, {calls_of(plan)}, {list(doubts)}", order)
+    tick.warnings.extend(order["warnings"])
+    return order
 
 
-def _held(tick: TickContext, day: DatedDay, plan: Plan, order: Any) -> Any:
+def _with_hand_backs(fleet: FleetOrdersSummary, names: Container[str], hand_back: HandBack, now_s: float) -> Any:
+    own = {
+        order["member"]: order | {"state": "fallback"} for order in hand_back.orders(now_s) if order["member"] in names
+    }
+    return {**fleet, "orders": [own.get(order["member"], order) for order in fleet["orders"]]}
+
+
+def _held(tick: TickContext, occasion: str, order: AnyOrder) -> AnyOrder:
     """The step's first order stands until its end, so that frequent ticks do not wear a thermostat out."""
-    occasion, last = f"{day.name}, step {day.step_at(tick.now_s)}, {calls_of(plan)}", tick.memory.order
+    last = tick.memory.order
     if last is None or last.occasion != occasion or last.at_s >= tick.now_s:
         last = tick.memory.order = StepOrder(occasion=occasion, at_s=tick.now_s, order=order)
     return last.order

@@ -2,18 +2,15 @@
 
 import os
 from collections.abc import Iterable
-from typing import Any, Literal, TypedDict
+from typing import Literal, TypedDict
 
-from dtu_pyomo.connectors.home_assistant import HomeAssistant
 from dtu_pyomo.live.calls import events_of
 from dtu_pyomo.live.installation import Installation
-from dtu_pyomo.live.steering import Steering
+from dtu_pyomo.live.orders import AnyOrder, each_order
 from dtu_pyomo.report import text
 from dtu_pyomo.results.plan import Plan
 
 State = Literal["learning", "waiting", "following", "called", "overridden", "fallback"]
-
-HEARTBEAT = "sensor.dtu_pyomo"
 
 MEANINGS: dict[State, str] = {
     "learning": "logging, until there is enough to fit the building",
@@ -37,8 +34,8 @@ class Status(TypedDict):
     at: str
     mode: str
     state: State
-    order: Any
-    """As `control` prints it, and for a fleet a list of those, each with `member`. None unless a plan is followed."""
+    order: AnyOrder | None
+    """As `control` prints it. None unless a plan is followed."""
     wrote: bool
     plan: str | None
     calls: list[StandingCall]
@@ -67,11 +64,13 @@ def headline(status: Status) -> str:
     return f"{status['state'].capitalize()}: {MEANINGS[status['state']]}.{observing}"
 
 
-def order_line(order: Any) -> str:
-    if isinstance(order, list):
-        return f"Orders for {len(order):,} members, until {order[0]['until'][11:16]}"
+def order_line(given: AnyOrder) -> str:
+    order, *_ = orders = each_order(given)
+    until = str(order["until"])[11:16]
+    if "member" in order:
+        return f"Orders for {len(orders):,} members, until {until}"
     bounds = f"{text.figure(round(order['min_kw'], 2))} to {text.figure(round(order['max_kw'], 2))} kW"
-    return f"Hold {order['setpoint_c']:.1f} °C, with {bounds}, until {order['until'][11:16]}"
+    return f"Hold {order['setpoint_c']:.1f} °C, with {bounds}, until {until}"
 
 
 def call_line(call: StandingCall) -> str:
@@ -82,15 +81,3 @@ def as_text(status: Status) -> str:
     order = [order_line(status["order"])] if status["order"] else []
     plan = [f"The plan is in {status['plan']}"] if status["plan"] else []
     return "\n".join([headline(status), *order, *map(call_line, status["calls"]), *plan])
-
-
-def publish(home: HomeAssistant, status: Status, steering: Steering) -> None:
-    """For an automation that hands back if the ticks stop, so temperatures are in the thermostat's own unit."""
-    attributes: dict[str, Any] = {"friendly_name": "dtu-pyomo", "at": status["at"], "mode": status["mode"]}
-    attributes |= {"warning": next(iter(status["warnings"]), None), "written": None, "hand_back": None}
-    if dial := steering.dial:
-        attributes["attribute"] = dial.attribute
-        attributes["hand_back"] = dial.in_own_unit(steering.hand_back.comfort_c(steering.now_s))
-    if dial and status["mode"] == "control" and status["state"] != "overridden" and steering.memory.write:
-        attributes["written"] = None if dial.setpoint_c is None else dial.state.number(dial.attribute)
-    home.publish(HEARTBEAT, status["state"], attributes)

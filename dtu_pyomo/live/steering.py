@@ -48,7 +48,7 @@ class Steering:
             return
         settings = list(map(self._setting_of, self.hand_back.orders(at_s)))
         memory.write, memory.untaken_c = Write(settings=settings, is_hand_back=True, took=True), []
-        memory.dial = self.dial and DialSighting(setpoint_c=settings[0].setpoint_c, at_s=at_s)
+        memory.dial = DialSighting(setpoint_c=settings[0].setpoint_c, at_s=at_s) if self.dial else None
         memory.unrecorded_s = at_s
 
     def override(self) -> str | None:
@@ -113,7 +113,7 @@ class Steering:
         if self.dial:
             self._turn(self.dial, write)
         else:
-            sent = [order | {"state": state} for order in orders]
+            sent = [{"state": state} | order for order in orders]
             payload, folder = sent if self.site.is_fleet else sent[0], self.site.source.folder
             command.send(target.command or (), folder, payload, target.time_limit_s, self.site.secrets)
         write.took = self.wrote = True

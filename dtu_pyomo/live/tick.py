@@ -1,7 +1,6 @@
 """One tick: read, fit, plan, take the calls, give an order, and settle. No stage that fails stops the others."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 import pandas as pd
 
@@ -9,18 +8,19 @@ from dtu_pyomo.connectors.climate import Dial
 from dtu_pyomo.connectors.home_assistant import HomeAssistant
 from dtu_pyomo.connectors.records import Event
 from dtu_pyomo.core.notes import Notes
+from dtu_pyomo.live import heartbeat
 from dtu_pyomo.live.calls import CallSources, events_of
 from dtu_pyomo.live.chores import UnderWay
 from dtu_pyomo.live.context import TickContext
 from dtu_pyomo.live.folder import set_aside
 from dtu_pyomo.live.hand_back import HandBack
 from dtu_pyomo.live.installation import DatedDay
-from dtu_pyomo.live.orders import order_now, trusted_indoor_c
+from dtu_pyomo.live.orders import AnyOrder, each_order, order_now, trusted_indoor_c
 from dtu_pyomo.live.plans import plan_of, to_follow, with_calls
 from dtu_pyomo.live.readings import take_in
 from dtu_pyomo.live.refitting import fit_if_due
 from dtu_pyomo.live.settling import settle_if_over
-from dtu_pyomo.live.status import State, Status, fit_to_show, publish, standing_calls
+from dtu_pyomo.live.status import State, Status, fit_to_show, standing_calls
 from dtu_pyomo.live.steering import NotRecorded, Steering
 from dtu_pyomo.results.plan import Plan
 
@@ -53,6 +53,7 @@ class Tick:
             fit_if_due(context)
         self._prepare(self.today)
         state, order = self._steer(override)
+        self._beat(state)
         tomorrow = context.site.day(self.today.day.day.number + 1)
         if context.site.is_due(tomorrow, context.now_s):
             self._prepare(DayInHand(tomorrow))
@@ -64,11 +65,13 @@ class Tick:
     def stop(self, cause: str) -> Status:
         """Only hand the plant back."""
         self.context.warnings.append(cause)
+        state: State = "fallback" if self._is_inside else "waiting"
         if override := self._look_at_the_plant():
             self.context.warnings.append(override)
-            return self._reported("overridden", None)
-        state: State = "fallback" if self._is_inside else "waiting"
-        self._release(state, insist=False)
+            state = "overridden"
+        else:
+            self._release(state, insist=False)
+        self._beat(state)
         return self._reported(state, None)
 
     @property
@@ -128,7 +131,7 @@ class Tick:
     def _indoor_c(self, plan: Plan) -> float | None:
         return trusted_indoor_c(plan, self._rows(), self.context.now_s) if self._has_reading else None
 
-    def _steer(self, override: str | None) -> tuple[State, Any]:
+    def _steer(self, override: str | None) -> tuple[State, AnyOrder | None]:
         """The state, and the order if a plan is followed."""
         context, today = self.context, self.today
         is_learning = not (today.plan or context.site.has_building)
@@ -145,7 +148,7 @@ class Tick:
         self._release("fallback", insist=True)
         return "fallback", None
 
-    def _follow(self, plan: Plan, state: State) -> Any:
+    def _follow(self, plan: Plan, state: State) -> AnyOrder | None:
         """The order, or None if the plan cannot be followed."""
         context, today, order = self.context, self.today, None
         with context.attempt("There is no order."):
@@ -154,7 +157,7 @@ class Tick:
         with context.attempt("The order did not reach the plant, and will be sent again."):
             try:
                 if order:
-                    self._steering.follow(order if isinstance(order, list) else [order], state)
+                    self._steering.follow(each_order(order), state)
             except NotRecorded as error:
                 context.warnings.append(f"No order is sent that cannot be recorded. {error}")
                 return None
@@ -164,13 +167,20 @@ class Tick:
         with self.context.attempt("The hand-back did not reach the plant, and will be sent again."):
             self._steering.release(state, insist=insist)
 
-    def _reported(self, state: State, order: Any) -> Status:
+    def _beat(self, state: State) -> None:
+        context = self.context
+        if self._home:
+            with context.attempt(f"{heartbeat.ENTITY} cannot be set, which needs an administrator's token."):
+                warning = next(iter(fit_to_show(context.warnings, context.site)), None)
+                heartbeat.beat(self._home, state, warning, self._steering)
+
+    def _reported(self, state: State, order: AnyOrder | None) -> Status:
         context, plan = self.context, self.today.plan
         site, memory = context.site, context.memory
         if site.run.mode == "observe" and memory.holds_the_plant and state != "overridden":
             context.warnings.append("The plant may still be on an order from `control` mode; check its set-point.")
         remarks = [warning for _, warnings in memory.remarks.values() for warning in warnings]
-        status = Status(
+        return Status(
             at=site.iso(context.now_s),
             mode=site.run.mode,
             state=state,
@@ -180,8 +190,3 @@ class Tick:
             calls=standing_calls(site, plan, context.now_s),
             warnings=fit_to_show([*context.warnings, *remarks], site),
         )
-        if self._home and self._steering.can_write:  # else the last heartbeat stands, and goes quiet
-            with context.attempt("The watchdog's sensor cannot be set; the token must be an administrator's.") as sent:
-                publish(self._home, status, self._steering)
-            status["warnings"] += fit_to_show(filter(None, [sent.failure]), site)
-        return status
