@@ -70,12 +70,13 @@ def test_a_thermostat_that_is_off_is_overridden(house):
 
 
 def test_the_thermostat_s_own_schedule_is_no_override(house):
-    house.configure(thermostat=SETBACK)
+    house.configure(thermostat=SETBACK, limits={"max_c": 23})
     house.turn(21)
     house.tick("12 22:50")
     house.advance("12 23:00")
     house.turn(17)
-    assert house.tick("12 23:10")["state"] == "following" and house.setpoint_c >= 18
+    status = house.tick("12 23:10")
+    assert (status["state"], status["warnings"]) == ("following", []) and house.setpoint_c >= 18
     house.tick("13 00:00")
     house.turn(17)  # the same value at another time is someone's hand
     assert house.tick("13 00:10")["state"] == "overridden"
@@ -103,7 +104,9 @@ def test_a_write_that_did_not_take_is_tried_again_and_is_no_override(house):
     assert (status["state"], status["warnings"], len(house.writes)) == ("following", [], 2)
 
 
-@pytest.mark.parametrize(("sensor", "cause"), [("unavailable", "unavailable"), ("silent", "stale"), (85, "implausible")])
+@pytest.mark.parametrize(
+    ("sensor", "cause"), [("unavailable", "unavailable"), ("silent", "stale"), (85, "implausible")]
+)
 def test_a_dead_sensor_is_handed_back(house, sensor, cause):
     house.tick("12 22:00")
     house.sensor = sensor

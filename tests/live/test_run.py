@@ -177,7 +177,12 @@ def test_a_gap_gives_blanks_and_a_warning_until_the_readings_come(house):
     whole = readings.read_text()
     readings.write_text(early)
     assert said(house.tick(), "gap")
-    assert [house.ledger[0][key] for key in ("called_kwh", "delivered_kwh", "payment", "kelvin_hours")] == ["2.0", "", "", ""]
+    assert [house.ledger[0][key] for key in ("called_kwh", "delivered_kwh", "payment", "kelvin_hours")] == [
+        "2.0",
+        "",
+        "",
+        "",
+    ]
     readings.write_text(whole)
     assert not house.tick()["warnings"]
     assert len(house.ledger) == 1 and "" not in house.ledger[0].values()
@@ -192,7 +197,9 @@ def test_kelvin_hours_are_counted_from_the_log(house):
     assert float(house.ledger[0]["kelvin_hours"]) == pytest.approx(0.5 * 4)
 
 
-@pytest.mark.parametrize("name", ["memory.json", "ledger.csv", "log.csv", "status.json", "plans/2026-01-13/schedule.csv"])
+@pytest.mark.parametrize(
+    "name", ["memory.json", "ledger.csv", "log.csv", "status.json", "plans/2026-01-13/schedule.csv"]
+)
 def test_a_damaged_file_loses_nothing_else(house, name):
     house.tick("12 22:00")
     house.tick("13 22:00")

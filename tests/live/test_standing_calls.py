@@ -65,7 +65,9 @@ def test_what_has_passed_of_a_withdrawn_call_is_settled_and_the_rest_ends_at_onc
     assert float(house.ledger[0]["called_kwh"]) == pytest.approx(2 * 40 / 60)
 
 
-@pytest.mark.parametrize("content", [None, b"", b"\xef\xbb\xbf\r\n", b"\0\1\2 what", b"start,end,power_kw\n2026-01-13 00:0"])
+@pytest.mark.parametrize(
+    "content", [None, b"", b"\xef\xbb\xbf\r\n", b"\0\1\2 what", b"start,end,power_kw\n2026-01-13 00:0"]
+)
 def test_silence_is_not_a_withdrawal(house, content):
     path = house.folder / "calls.csv"
     house.call(CALL)
