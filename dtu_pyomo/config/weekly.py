@@ -72,8 +72,6 @@ class Weekly(Section):
         edges_s = np.append(edges_s[:-1][lasting], edges_s[-1])
         return StepFunction((edges_s - grid.start_s) / 60, np.array(values[:-1])[lasting])
 
-    stairs = step_function
-
     def mean(self) -> float:
         days: list[Array] = [np.array(self._day(day)) for day in DAYS]
         return float(np.mean([day[:, 1] @ np.diff(day[:, 0], append=DAY_MIN) for day in days])) / DAY_MIN

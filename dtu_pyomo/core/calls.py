@@ -38,9 +38,6 @@ def as_step_function(calls: Sequence[Call]) -> StepFunction:
     return StepFunction(np.array(edges), np.array([0, *(power for call in calls for power in (call.power_kw, 0))]))
 
 
-as_stairs = as_step_function
-
-
 def call_faults(calls: Sequence[Call], names: Sequence[str], grid: Grid | None) -> Iterator[tuple[int, str]]:
     """Each fault, with the position of the call that has it."""
     latest = None

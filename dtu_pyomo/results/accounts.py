@@ -7,9 +7,9 @@ import numpy as np
 from dtu_pyomo.config.schema import BidRules, Config, Instruction, Market
 from dtu_pyomo.config.varying import per_step
 from dtu_pyomo.core.arrays import Array
-from dtu_pyomo.core.calls import Call, as_stairs
+from dtu_pyomo.core.calls import Call, as_step_function
 from dtu_pyomo.core.grid import TINY_MIN, Grid
-from dtu_pyomo.core.stairs import Stairs
+from dtu_pyomo.core.step_function import StepFunction
 from dtu_pyomo.core.units import price_unit
 from dtu_pyomo.plant.schedule import Schedule
 from dtu_pyomo.plant.terms import POWER_TOLERANCE, TradingTerms
@@ -105,7 +105,7 @@ def delivery_record(
 
     The profit counts the whole bid's availability pay, as the bid's own does.
     """
-    grid, timed = terms.grid, as_stairs(calls)
+    grid, timed = terms.grid, as_step_function(calls)
     periods = grid.period_edges_min(config.bid.period_min if config.bid else BidRules().period_min).clip(
         0, grid.duration_min
     )
@@ -118,11 +118,11 @@ def delivery_record(
     changes = np.concatenate([timed.edges_min, *accepted])
     edges = np.unique(np.concatenate([grid.edges_min, periods, changes.clip(0, grid.duration_min)]))
     middles, hours = (edges[:-1] + edges[1:]) / 2, np.diff(edges) / 60
-    moved_kw = Stairs(grid.edges_min, terms.moved_kw(delivery.u, terms.origin(reference.u))).at(middles)
+    moved_kw = StepFunction(grid.edges_min, terms.moved_kw(delivery.u, terms.origin(reference.u))).at(middles)
     asked = timed.at(middles)
     short_kw = np.where(asked > 0, np.maximum(asked - moved_kw, 0), 0)  # moving the wrong way adds to it
     short_kw[short_kw < 2 * POWER_TOLERANCE * terms.max_power_kw] = 0
-    prices = Stairs(grid.edges_min, terms.payment).at(middles)
+    prices = StepFunction(grid.edges_min, terms.payment).at(middles)
     for span, price in accepted.items():
         prices[slice(*np.searchsorted(middles, span))] = price
     payment = float(np.maximum(asked - short_kw, 0) * hours @ prices)
