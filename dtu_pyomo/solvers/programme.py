@@ -57,13 +57,22 @@ class LoadedProgramme:
         self._highs = highspy.Highs()
         self._set({"output_flag": False, "mip_rel_gap": RELATIVE_GAP})
         self._method = (_INTERIOR_POINT if self._central else _SIMPLEX) | options
-        self._highs.passModel(_as_highs_model(programme, self._integer))
+        self._highs.passModel(*_as_highs_model(programme, self._integer))
 
     def set_bounds(self, columns: Array, lower: Array, upper: Array) -> None:
         self._highs.changeColsBounds(columns.size, columns.astype(np.int32).ravel(), lower.ravel(), upper.ravel())
 
     def set_cost(self, columns: Array, cost: Array) -> None:
         self._highs.changeColsCost(columns.size, columns.astype(np.int32).ravel(), cost.ravel())
+
+    def add_squares(self, columns: Array, weight: float) -> None:
+        """Add these columns' squares to the objective, which makes it a quadratic programme."""
+        width, diagonal = self._highs.getNumCol(), np.sort(columns, axis=None).astype(np.int32)
+        starts, entries = (
+            np.searchsorted(diagonal, np.arange(width)).astype(np.int32),
+            np.full(diagonal.size, 2 * weight),
+        )
+        self._highs.passHessian(width, diagonal.size, int(highspy.HessianFormat.kTriangular), starts, diagonal, entries)
 
     def set_basis(self, columns: Array, rows: Array) -> None:
         """Start the simplex method with those that are true in its basis, and the rest at their lower bounds."""
@@ -159,14 +168,14 @@ def _run_interruptibly(highs: Any) -> None:
     highs.HandleUserInterrupt = False
 
 
-def _as_highs_model(programme: Programme, integer: bool) -> Any:
-    model, matrix = highspy.HighsLp(), programme.rows.matrix.tocsc()
-    model.num_row_, model.num_col_ = matrix.shape
-    model.col_cost_, model.offset_ = programme.cost, programme.offset
-    model.col_lower_, model.col_upper_ = programme.lower, programme.upper
-    model.row_lower_, model.row_upper_ = programme.rows.lower, programme.rows.upper
-    model.a_matrix_.start_, model.a_matrix_.index_, model.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
-    if integer and programme.integer is not None:
-        kinds = highspy.HighsVarType
-        model.integrality_ = [kinds.kInteger if whole else kinds.kContinuous for whole in programme.integer]
-    return model
+def _as_highs_model(programme: Programme, integer: bool) -> tuple[Any, ...]:
+    """The arguments of `passModel` for arrays, which it copies ten times as fast as it does a `HighsLp`'s lists."""
+    (matrix, *limits), columns = programme.rows, (programme.cost, programme.lower, programme.upper)
+    matrix, kinds = matrix.tocsc(), np.zeros(len(programme.cost), dtype=np.int32)
+    if integer:
+        kinds[np.asarray(programme.integer, dtype=bool)] = int(highspy.HighsVarType.kInteger)
+    sizes, form = (
+        (*matrix.shape[::-1], matrix.nnz),
+        (int(highspy.MatrixFormat.kColwise), int(highspy.ObjSense.kMinimize)),
+    )
+    return *sizes, *form, programme.offset, *columns, *limits, matrix.indptr, matrix.indices, matrix.data, kinds

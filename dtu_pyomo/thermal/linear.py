@@ -46,7 +46,7 @@ class Rates(Affine):
     @cached_property
     def fastest_min(self) -> float:
         """The shortest time constant."""
-        return 1 / max(float(np.abs(np.linalg.eigvals(np.unique(self.state, axis=0))).max()), 1e-12)
+        return 1 / max(float(np.abs(np.linalg.eigvals(self.state[_changes(self.state)])).max()), 1e-12)
 
     def after(self, minutes: Array | float) -> Affine:
         """The map to the state some minutes later: the paper's equation 12, for any number of nodes.
@@ -55,12 +55,21 @@ class Rates(Affine):
         """
         (steps, nodes, _), minutes = self.matrix.shape, np.round(minutes, 9)
         exponents = np.column_stack([self.state.reshape(steps, -1), np.broadcast_to(minutes, steps)])
-        changes = np.r_[True, (exponents[1:] != exponents[:-1]).any(axis=1)]
-        distinct, which = np.unique(exponents[changes], axis=0, return_inverse=True)
+        changes = _changes(exponents)
+        distinct, which = exponents[changes], np.zeros(1, dtype=int)
+        if len(distinct) > 1:  # sorting one row would take as long as its exponential
+            distinct, which = np.unique(distinct, axis=0, return_inverse=True)
         square = np.zeros((len(distinct), 2 * nodes, 2 * nodes))  # the inputs are states that do not change
         square[:, :nodes, :nodes], square[:, :nodes, nodes:] = distinct[:, :-1].reshape(-1, nodes, nodes), np.eye(nodes)
         later = expm(square * distinct[:, -1:, None])[which.ravel()[np.cumsum(changes) - 1], :nodes]
         return Affine(np.concatenate([later[..., :nodes], later[..., nodes:] @ self.matrix[..., -2:]], axis=2))
+
+
+def _changes(by_step: Array) -> Array:
+    """Whether each step differs from the one before."""
+    changes = np.ones(len(by_step), dtype=bool)
+    changes[1:] = (by_step[1:] != by_step[:-1]).any(axis=tuple(range(1, by_step.ndim)))
+    return changes
 
 
 def rates_of(
