@@ -124,3 +124,5 @@ class Uncertainty(Section):
     """Of the gains on an `rc_network`'s controlled node."""
     confidence: Annotated[Number, Field(ge=0.5, lt=1)] = 0.95
     """The chance that the whole bid can be delivered inside the limits. 0.5 turns margins off."""
+    dropout_share: Annotated[NonNegative, Field(le=0.9)] = 0.0
+    """Of a fleet's members, that may not respond. The bid, and the preparation for a call, hold without them."""
