@@ -23,17 +23,24 @@ from dtu_pyomo.results.plan import Plan
 from dtu_pyomo.scenario.scenario import Scenario, inputs_of, with_best_effort
 
 
-def solve(scenario: Scenario, *, customise: Mapping[str, Customiser] | None = None, best_effort: bool = False) -> Plan:
+def solve(
+    scenario: Scenario,
+    *,
+    customise: Mapping[str, Customiser] | None = None,
+    best_effort: bool = False,
+    capacity: bool = True,
+) -> Plan:
     """Find a building's reference and capacity, its bid if there are rules, and its delivery if it is called.
 
     `customise` maps "reference", "capacity", "delivery" or "bid" to a function that is handed that
     problem's Pyomo model, before it is solved, to add constraints to. With `best_effort`, limits that
-    cannot be held give the least discomfort and then the least cost, with a warning.
+    cannot be held give the least discomfort and then the least cost, with a warning. Without `capacity`,
+    Problem 2 is skipped, and its results are left empty.
     """
     scenario = started(with_best_effort(scenario) if best_effort else scenario)
     with PauseGC():  # a model is many small objects, and collecting while it is built finds nothing
         asset = asset_for(inputs_of(scenario).config, customise)
-        return plan_on(asset, scenario, solve_reference(asset))
+        return plan_on(asset, scenario, solve_reference(asset), capacity=capacity)
 
 
 def plan_to_run(scenario: Scenario) -> Plan:
@@ -41,24 +48,26 @@ def plan_to_run(scenario: Scenario) -> Plan:
     scenario = started(scenario)
     with PauseGC():
         asset = asset_for(inputs_of(scenario).config)
-        return plan_on(asset, scenario, solve_reference(asset), brief=True)
+        return plan_on(asset, scenario, solve_reference(asset), capacity=False, brief=True)
 
 
-def plan_on(asset: BuildingAsset, scenario: Scenario, reference: Schedule, *, brief: bool = False) -> Plan:
+def plan_on(
+    asset: BuildingAsset, scenario: Scenario, reference: Schedule, *, capacity: bool = True, brief: bool = False
+) -> Plan:
     """The scenario may differ from the asset's in whatever does not change the reference."""
     try:
-        return _chain(asset, scenario, reference, brief)
+        return _chain(asset, scenario, reference, capacity, brief)
     except InfeasibleError:
         if not asset.plant.comfort_margin_k:
             raise
     relaxed = BuildingAsset(asset.plant.without_comfort_margin(), asset.customise)  # margins must not be why it fails
-    return _chain(relaxed, scenario, solve_reference(relaxed), brief)
+    return _chain(relaxed, scenario, solve_reference(relaxed), capacity, brief)
 
 
-def _chain(asset: BuildingAsset, scenario: Scenario, reference: Schedule, brief: bool) -> Plan:
+def _chain(asset: BuildingAsset, scenario: Scenario, reference: Schedule, capacity: bool, brief: bool) -> Plan:
     config = inputs_of(scenario).config
     plant = asset.take(config)
-    plan = building_plan(scenario, asset, reference, None if brief else solve_capacity(asset, reference.u))
+    plan = building_plan(scenario, asset, reference, solve_capacity(asset, reference.u) if capacity else None)
     if bid := best_bid(asset, reference, brief=brief):
         plan = with_bid(plan, bid)
     if calls := calls_in(config):

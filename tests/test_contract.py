@@ -16,8 +16,8 @@ FUNCTIONS = {
     "init": "folder example",
     "load": "path overrides",
     "load_plan": "folder",
-    "solve": "scenario customise best_effort",
-    "solve_fleet": "scenario skip_failed alone cache workers scheduler progress best_effort",
+    "solve": "scenario customise best_effort capacity",
+    "solve_fleet": "scenario skip_failed alone cache workers scheduler progress best_effort capacity",
     "deliver": f"plan instructions best_effort from_time temperature_c unit_id {READING} where building customise "
     "cancel",
     "settle": f"plan meter rule baseline other_load event_days in_day column unit {READING} where stamps register",
@@ -26,21 +26,23 @@ FUNCTIONS = {
     "sweep": "scenario vary workers scheduler progress",
     "compare": "scenario starts seed theta epsilon terminal_weight",
     "fit": f"log indoor outdoor heat power cop mode solar gain nodes holdout unit {READING} appliances max_power_kw "
-    "temperature_unit where stamps register constant_cop",
+    "temperature_unit where stamps register constant_cop setpoint",
+    "run": "path once at",
 }
 FLAGS = {
     "init": "example",
-    "solve": "out json set best-effort",
-    "fleet": "out json set skip-failed best-effort alone workers scheduler",
+    "solve": "out json set best-effort capacity",
+    "fleet": "out json set skip-failed best-effort capacity alone workers scheduler",
     "deliver": "out json from temperature-c best-effort cancel unit-id timezone date-order where",
     "settle": "out json rule baseline other-load event-days in-day column unit timezone date-order "
     "where stamps register",
     "control": "json at member",
+    "run": "once at json",
     "backtest": "out json set days calls actual seed rule unit-id timezone date-order where",
     "sweep": "out json set vary workers scheduler",
     "compare": "out json set starts seed theta epsilon lambda",
     "fit": "out json indoor outdoor heat power cop mode solar gain nodes holdout unit timezone date-order "
-    "appliances max-power-kw temperature-unit where stamps register",
+    "appliances max-power-kw temperature-unit where stamps register setpoint",
 }
 KEYS = """
     name horizon building limits weather market regularisation instructions bid members solver
@@ -52,12 +54,13 @@ KEYS = """
     time_limit_s ipopt collocation order max_iterations values every_min file column unit date_order unit_id
     history thermostat uncertainty log accuracy warnings indoor outdoor power heat solar appliances temperature_unit
     stamps register where power_error temperature_k setpoint_c outdoor_k irradiance_share confidence weekly
-    best_effort max_age_min notice_min call_probability baseline_kw gap price bl01 event_days other_load_kw fill add scale
+    max_age_min notice_min call_probability baseline_kw gap price bl01 event_days other_load_kw fill add scale
     url entity attribute token_env max_age_h run folder plan_before_min override_min rule fit home_assistant readings
     orders calls every_days gain holdout climate command calendar openadr program client_id_env client_secret_env
     token_url payload_type positive scope targets
     plant takes setpoint_step setpoint_unit standby_kw price_after
-    site generation_kw export_price peak_price peak_so_far_kw
+    site generation_kw export_price peak_price peak_so_far_kw best_effort dropout_share
+    response below_k above_k offset_k cycles ripple_kw storage_error available setpoint
 """
 
 

@@ -20,6 +20,14 @@ from dtu_pyomo.cli.output import finish, reporting, say
 
 OUT = Path("out")
 
+WithCapacity = Annotated[
+    bool,
+    Option(
+        "--capacity/--no-capacity",
+        show_default=False,
+        help="Whether to solve Problem 2, the ideal. The bid needs none of it.",
+    ),
+]
 BestEffort = Annotated[
     bool, Option("--best-effort", help="Where the limits cannot be held, plan for the least discomfort.")
 ]
@@ -45,11 +53,12 @@ def solve(
     as_json: Json = False,
     overrides: Set = None,
     best_effort: BestEffort = False,
+    capacity: WithCapacity = True,
     debug: Debug = False,
 ) -> None:
     """Plan one building's horizon, and its bid."""
     with reporting(debug):
-        finish(dtu.solve(load_config(config, overrides, out), best_effort=best_effort), out, as_json)
+        finish(dtu.solve(load_config(config, overrides, out), best_effort=best_effort, capacity=capacity), out, as_json)
 
 
 def fleet(
@@ -59,6 +68,7 @@ def fleet(
     overrides: Set = None,
     skip_failed: Annotated[bool, Option("--skip-failed", help="Go on without bad or infeasible members.")] = False,
     best_effort: BestEffort = False,
+    capacity: WithCapacity = True,
     alone: Annotated[
         bool | None, Option(help="Also bid for each member alone.  [default: in pools of up to 20]")
     ] = None,
@@ -78,6 +88,7 @@ def fleet(
             scheduler=scheduler,
             progress=True,
             best_effort=best_effort,
+            capacity=capacity,
         )
         finish(plan, out, as_json)
 

@@ -20,6 +20,7 @@ from dtu_pyomo.readers.log import Readings
 from dtu_pyomo.scenario.glitches import blanked, in_words, without_standstills
 from dtu_pyomo.scenario.history import read_history, reading_of
 from dtu_pyomo.scenario.scenario import Inputs, Scenario, inputs_of, with_inputs
+from dtu_pyomo.tables.table import Table
 from dtu_pyomo.thermal.buildings import equations_of, series_of
 from dtu_pyomo.thermal.linear import Affine
 from dtu_pyomo.thermal.observer import as_error, fading, latest, metered_u, observe, settled_c, steps_over
@@ -35,7 +36,7 @@ _LATE_MIN = 60
 """A log that ends longer than this before the horizon gets a warning."""
 
 
-def started(scenario: Scenario, log: pd.DataFrame | None = None) -> Scenario:
+def started(scenario: Scenario, log: pd.DataFrame | Table | None = None) -> Scenario:
     """The scenario with its history, or this log, written into its building."""
     inputs = inputs_of(scenario)
     config, readings = inputs.config, inputs.history

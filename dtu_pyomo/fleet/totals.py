@@ -18,6 +18,7 @@ from dtu_pyomo.report.tables import with_starts
 from dtu_pyomo.results.accounts import capacity_record
 from dtu_pyomo.results.assembly import schedule_table, summary_of
 from dtu_pyomo.results.plan import Plan
+from dtu_pyomo.results.setpoints import with_setpoints
 from dtu_pyomo.scenario.scenario import Scenario, inputs_of
 
 
@@ -46,7 +47,7 @@ def summed(scenario: Scenario, pairs: list[tuple[Member, Solved]], skipped: list
     summary["warnings"] = list(dict.fromkeys(summary["warnings"] + [line for each in notes for line in each.warnings]))
     summary["warnings"] += [f"Skipped {fault}" for fault in skipped]
     summary["warnings"] += [f"{member.config.name}: {each['warning']}" for member, each in pairs if each["warning"]]
-    return Plan(
+    plan = Plan(
         scenario=scenario,
         summary=summary,
         schedule=schedule,
@@ -54,11 +55,13 @@ def summed(scenario: Scenario, pairs: list[tuple[Member, Solved]], skipped: list
         member_schedules=_member_schedules(grid, members, solved),
         _member_configs=configs,
     )
+    return with_setpoints(plan)
 
 
 def stacked(solved: Sequence[Solved], column: str) -> Array:
-    """By member and step."""
-    return np.array([each["columns"][column] for each in solved])
+    """By member and step. It is blank if that schedule was not worked out."""
+    blank = np.full(len(solved[0]["columns"]["reference_kw"]), np.nan)
+    return np.array([each["columns"].get(column, blank) for each in solved])
 
 
 def _shares(members: pd.DataFrame) -> Array:
@@ -74,7 +77,11 @@ def _reference(members: pd.DataFrame) -> ReferenceRecord:
     }
 
 
-def _capacity(terms: TradingTerms, members: pd.DataFrame, solved: list[Solved], capacity_kw: Array) -> CapacityRecord:
+def _capacity(
+    terms: TradingTerms, members: pd.DataFrame, solved: list[Solved], capacity_kw: Array
+) -> CapacityRecord | None:
+    if members.capacity_objective.isna().all():
+        return None
     shares, gaps = _shares(members), members.capacity_objective - members.capacity_lower_bound
     record = capacity_record(
         terms,
@@ -99,4 +106,4 @@ def _member_schedules(grid: Grid, members: pd.DataFrame, solved: list[Solved]) -
         "end_min": np.tile(grid.edges_min[1:], len(members)),
         **{name: stacked(solved, name).ravel() for name in COLUMNS},
     }
-    return with_starts(pd.DataFrame(table | {"setpoint_c": table["reference_c"]}), grid)
+    return with_starts(pd.DataFrame(table), grid)

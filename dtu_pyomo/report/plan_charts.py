@@ -37,6 +37,8 @@ _ROOM_FOR_A_CAPTION = 1 / 16
 
 def charts_of(results: Results) -> list[Chart]:
     """For the picture."""
+    if results.summary["capacity"] is None:
+        return page_charts_of(results)
     plan, bid = _PlanCharts(results), results.summary["bid"]
     return plan.led_by_the_bid(bid) if bid and bid["blocks"] else plan.as_in_the_paper()
 
@@ -94,6 +96,8 @@ class _PlanCharts:
         return Chart(f"{self.side} the {measured_from}", "kW", traces, minor=True)
 
     def _ideal(self, beside: list[Trace]) -> list[Chart]:
+        if self.summary["capacity"] is None:
+            return []
         charts = [
             *self._temperature("alternative", "reference"),
             Chart(f"{self.side} the reference", "kW", [*beside, self._capacity()]),

@@ -152,7 +152,8 @@ class Summary(TypedDict):
     files_read: list[str]
     warnings: list[str]
     reference: ReferenceRecord
-    capacity: CapacityRecord
+    capacity: CapacityRecord | None
+    """None where Problem 2 was skipped."""
     delivery: DeliveryRecord | None
     bid: BidRecord | None
     margins: NotRequired[MarginsRecord | None]

@@ -2,7 +2,7 @@
 
 import math
 
-from dtu_pyomo.report.records import AccuracyRecord, BidRecord, DeliveryRecord, Summary, grid_of
+from dtu_pyomo.report.records import AccuracyRecord, BidRecord, CapacityRecord, DeliveryRecord, Summary, grid_of
 
 _SIGNS = {"GBP": "£", "EUR": "€", "USD": "$"}
 _MOST_LINES = 12
@@ -65,24 +65,23 @@ def offer_line(summary: Summary) -> str:
     return f"{figure(bid['energy_kwh'])} kWh offered, {money(bid['profit'], currency)} profit if all of it is called"
 
 
-def capacity_line(summary: Summary) -> str:
-    capacity = summary["capacity"]
-    return (
+def _capacity_lines(capacity: CapacityRecord, currency: str) -> list[str]:
+    line = (
         f"up to {figure(capacity['peak_kw'])} kW, {figure(capacity['energy_kwh'])} kWh, "
-        f"{money(capacity['profit'], summary['currency'])} ideal profit"
+        f"{money(capacity['profit'], currency)} ideal profit"
     )
+    return [line] + ["it switches the plant rapidly, so a real plant will not reach this"] * capacity["chatters"]
 
 
 def sections(summary: Summary) -> list[tuple[str, list[str]]]:
     """Headed groups of lines, the most important first."""
     reference, capacity, currency = summary["reference"], summary["capacity"], summary["currency"]
     accuracy = summary.get("accuracy")
-    ideal = ["it switches the plant rapidly, so a real plant will not reach this"] if capacity["chatters"] else []
     groups = [
         ("Bid", _bid_lines(summary, summary["bid"]) if summary["bid"] else []),
         ("Margins", _margin_lines(summary)),
         ("Pooling", _pooling_lines(summary)),
-        ("Capacity", [capacity_line(summary), *ideal]),
+        ("Capacity", _capacity_lines(capacity, currency) if capacity else []),
         (
             "Reference",
             [f"{figure(reference['energy_kwh'])} kWh, costing {money(reference['cost'], currency)}, with no call"],
@@ -214,14 +213,17 @@ def _delivery_lines(summary: Summary, delivery: DeliveryRecord) -> list[str]:
 
 def _objective_lines(summary: Summary) -> list[str]:
     capacity, delivery = summary["capacity"], summary["delivery"]
-    values = f"reference {summary['reference']['objective']:.4f}, capacity {capacity['objective']:.4f}"
+    records = {"reference": summary["reference"], "capacity": capacity, "delivery": delivery}
+    values = ", ".join(f"{name} {record['objective']:.4f}" for name, record in records.items() if record)
+    if capacity is None:
+        return [values]
     if capacity["lower_bound"] is None:
         proof = "capacity has no proven bound, as the building is not linear"
     else:
         proof = f"capacity's proven lower bound is {capacity['lower_bound']:.4f}, a gap of {capacity['gap']:.1%}"
     if (gap_money := capacity.get("gap_money")) is not None:
         proof += f", or {money(gap_money, summary['currency'])}"
-    return [values + (f", delivery {delivery['objective']:.4f}" if delivery else ""), proof]
+    return [values, proof]
 
 
 def _few(lines: list[str]) -> list[str]:

@@ -15,6 +15,7 @@ from dtu_pyomo.config.varying import per_step
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import Call, asked_kw
 from dtu_pyomo.core.units import price_unit
+from dtu_pyomo.plant.plant import Plant
 from dtu_pyomo.plant.schedule import Schedule
 from dtu_pyomo.plant.terms import TradingTerms
 from dtu_pyomo.problems.asset import Asset, BuildingAsset
@@ -28,32 +29,20 @@ from dtu_pyomo.solvers.ipopt import fallback_warnings
 
 
 def building_plan(scenario: Scenario, asset: BuildingAsset, reference: Schedule, capacity: Capacity | None) -> Plan:
-    """One building's plan before any bid or call. Without a capacity, the alternative is the reference."""
-    plant, alternative = asset.plant, capacity.schedule if capacity else reference
+    """One building's plan before any bid or call. Without a capacity, its columns are blank."""
+    plant, blank = asset.plant, np.full(asset.plant.grid.steps, np.nan)
     config, terms = plant.config, plant.terms
     columns = {
         "reference_c": reference.temperature_c,
-        "alternative_c": alternative.temperature_c,
+        "alternative_c": capacity.schedule.temperature_c if capacity else blank,
         "setpoint_c": None,
-        "full_bid_c": np.full(plant.grid.steps, np.nan),
+        "full_bid_c": blank,
         "min_c": plant.true_band.min_c,
         "max_c": plant.true_band.max_c,
     }
-    schedule = schedule_table(config, terms, reference.u, alternative.u, columns)
+    schedule = schedule_table(config, terms, reference.u, capacity.schedule.u if capacity else blank, columns)
     usage = accounts.usage_record(terms, reference, plant.objective(reference.u, config.regularisation.reference))
-    objective, lower_bound, normalised_profit = usage["objective"], None, 0.0
-    if capacity:
-        objective, lower_bound, normalised_profit = capacity.objective, capacity.lower_bound, capacity.normalised_profit
-    record = accounts.capacity_record(
-        terms,
-        schedule.capacity_kw.to_numpy(),
-        accounts.chatters(alternative.u, plant.grid),
-        objective=objective,
-        lower_bound=lower_bound,
-        normalised_profit=normalised_profit,
-        profit=normalised_profit * plant.money_per_unit,
-        gap_money=None if lower_bound is None else (objective - lower_bound) * plant.money_per_unit,
-    )
+    record = _capacity_record(plant, capacity, schedule.capacity_kw.to_numpy()) if capacity else None
     summary = summary_of(scenario, terms, asset.ipopt.description, usage, record)
     summary["initial_c"], summary["customised"] = next(iter(plant.start_c.values())), sorted(asset.customise)
     if plant.band.warning:
@@ -63,6 +52,20 @@ def building_plan(scenario: Scenario, asset: BuildingAsset, reference: Schedule,
     if config.bid and not plant.is_linear:
         summary["warnings"].append("A bid is not supported for a nonlinear building, so none was made.")
     return with_setpoints(Plan(scenario=scenario, summary=summary, schedule=schedule))
+
+
+def _capacity_record(plant: Plant, capacity: Capacity, capacity_kw: Array) -> CapacityRecord:
+    objective, lower_bound = capacity.objective, capacity.lower_bound
+    return accounts.capacity_record(
+        plant.terms,
+        capacity_kw,
+        accounts.chatters(capacity.schedule.u, plant.grid),
+        objective=objective,
+        lower_bound=lower_bound,
+        normalised_profit=capacity.normalised_profit,
+        profit=capacity.normalised_profit * plant.money_per_unit,
+        gap_money=None if lower_bound is None else (objective - lower_bound) * plant.money_per_unit,
+    )
 
 
 def schedule_table(
@@ -89,7 +92,7 @@ def schedule_table(
 
 
 def summary_of(
-    scenario: Scenario, terms: TradingTerms, solver: str, reference: ReferenceRecord, capacity: CapacityRecord
+    scenario: Scenario, terms: TradingTerms, solver: str, reference: ReferenceRecord, capacity: CapacityRecord | None
 ) -> Summary:
     inputs, grid = inputs_of(scenario), terms.grid
     config = inputs.config
@@ -185,7 +188,8 @@ def _in_newest_format(summary: Summary) -> Summary:
     newest.setdefault("accuracy", None)
     newest.setdefault("margins", None)
     newest.setdefault("customised", [])
-    newest["capacity"].setdefault("gap_money", None)
+    if capacity := newest["capacity"]:
+        capacity.setdefault("gap_money", None)
     if bid := newest["bid"]:
         bid.setdefault("expected_profit", bid["profit"])
         bid.setdefault("call_by_min", None)

@@ -175,15 +175,15 @@ def _disagreement(plan: Plan) -> str | None:
     summary, schedule, grid = plan.summary, plan.schedule, plan.scenario.horizon.grid
     needed = [
         "reference_kw",
-        "alternative_kw",
-        "capacity_kw",
         "instructed_kw",
         "bid_kw",
         "electricity_price",
         "utilisation_payment",
     ]
     if not summary["fleet"]:
-        needed += ["min_c", "max_c", "reference_c", "alternative_c", "setpoint_c"]
+        needed += ["min_c", "max_c", "reference_c", "setpoint_c"]
+    if summary["capacity"]:
+        needed += ["alternative_kw", "capacity_kw", *([] if summary["fleet"] else ["alternative_c"])]
     if summary["delivery"]:
         needed += ["delivery_kw"] if summary["fleet"] else ["delivery_kw", "delivery_c"]
     if (

@@ -16,6 +16,7 @@ from dtu_pyomo.core.plausibility import dropouts
 from dtu_pyomo.readers.log import Readings, read_readings
 from dtu_pyomo.scenario.glitches import in_words, without_glitches, without_standstills
 from dtu_pyomo.tables.hints import Hints
+from dtu_pyomo.tables.table import Table
 
 OLDEST_H = 48
 KEPT_DAYS = 14
@@ -48,7 +49,7 @@ def max_age_min(config: Config) -> float:
     return reading_of(config).max_age_min or _FRESH_STEPS * config.horizon.step_min
 
 
-def read_history(config: Config, source: Path | pd.DataFrame, notes: Notes) -> Readings:
+def read_history(config: Config, source: Path | pd.DataFrame | Table, notes: Notes) -> Readings:
     """The rows up to the last indoor reading at or before the horizon's start."""
     grid, name = config.horizon.grid, source if isinstance(source, Path) else "The log"
     if grid.start_s is None:

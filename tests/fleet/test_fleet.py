@@ -109,7 +109,9 @@ def test_a_members_table_from_a_european_spreadsheet(fleet):
 def test_a_second_run_solves_only_what_changed(fleet, tmp_path, monkeypatch):
     first = dtu.solve_fleet(fleet(THREE), cache=tmp_path / "cache")
     solved, solve_member = [], members.solve_member
-    monkeypatch.setattr(members, "solve_member", lambda config: solved.append(config.name) or solve_member(config))
+    monkeypatch.setattr(
+        members, "solve_member", lambda config, **how: solved.append(config.name) or solve_member(config, **how)
+    )
     assert dtu.solve_fleet(fleet(THREE), cache=tmp_path / "cache").summary == first.summary
     dtu.solve_fleet(fleet(THREE.replace("200", "210")), cache=tmp_path / "cache")
     assert solved == ["C"]
