@@ -12,6 +12,7 @@ from dtu_pyomo.core.grid import DAY_MIN
 from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.driver import plan_to_run
 from dtu_pyomo.fitting.history import started
+from dtu_pyomo.fleet.solving import fleet_plan_to_run
 from dtu_pyomo.operation.deliver import with_calls
 from dtu_pyomo.results.plan import Plan
 from dtu_pyomo.scenario.scenario import Scenario, with_best_effort
@@ -62,8 +63,12 @@ class Trade:
 
 
 def plan_day(scenario: Scenario, log: pd.DataFrame | None, *, best_effort: bool = False) -> Plan:
-    """The reference and the bid. Without a log, the building starts as the scenario has it."""
-    return plan_to_run(started(with_best_effort(scenario) if best_effort else scenario, log))
+    """The reference and the bid. Without a log, the building starts as the scenario has it.
+
+    A fleet's log has a `member` column. A member that cannot be planned from it is left out, with a warning.
+    """
+    scenario = with_best_effort(scenario) if best_effort else scenario
+    return fleet_plan_to_run(scenario, log) if scenario.members else plan_to_run(started(scenario, log))
 
 
 def take_calls(
@@ -80,7 +85,7 @@ def take_calls(
         Notes(),
         best_effort=True,
         from_time=from_min,
-        temperature_c=indoor_c if step else None,
+        temperature_c=indoor_c if step and not plan.summary["fleet"] else None,
         next_call_step=next_call_step,
     )
 

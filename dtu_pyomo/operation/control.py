@@ -6,6 +6,7 @@ from contextlib import suppress
 from datetime import datetime
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from dtu_pyomo.core.arrays import Array
@@ -47,8 +48,13 @@ def control(
 
 
 def uncalled_setpoints_c(plan: Plan) -> Array:
-    """All of a building's orders while no call has come and its readings are sound. They put no bounds on power."""
-    return ControlledPlant.of(plan).setpoints_c()
+    """All of a building's orders while no call has come and its readings are sound. They put no bounds on power.
+
+    A fleet's are by member and step.
+    """
+    if plan.members is None:
+        return ControlledPlant.of(plan).setpoints_c()
+    return np.array([member.setpoints_c() for member in ControlledPlant.members_of(plan, range(len(plan.members)))])
 
 
 def _for_one_plant(plan: Plan, log: Log, at_min: float | None, member: str | None) -> Order:
