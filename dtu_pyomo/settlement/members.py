@@ -17,7 +17,7 @@ from dtu_pyomo.results.plan import Plan
 from dtu_pyomo.settlement.measures import MOST_TIMES_FULL_POWER, planned
 from dtu_pyomo.settlement.meters import Meter, MeteredPlant, Metering
 from dtu_pyomo.settlement.periods import Contract, called_intervals
-from dtu_pyomo.settlement.rules import Rule
+from dtu_pyomo.settlement.rules import RULES, Rule
 from dtu_pyomo.tables.intervals import Intervals
 from dtu_pyomo.tables.table import read_table
 
@@ -26,14 +26,11 @@ _LEAST_SHARE = 0.01
 
 
 @dataclass(frozen=True)
-class FleetMeters:
+class MemberEnergies:
     """Energy in kW minutes, by member and by each interval that a call touches."""
 
     plan: Plan
     contract: Contract
-    first: Intervals
-    """One member's readings, which show how the file was read."""
-    edges_min: Array
     start_min: Array
     end_min: Array
     metered: Array
@@ -75,6 +72,27 @@ class FleetMeters:
         return table.assign(payout=payment * weights / weights.sum() + 0.0)
 
 
+@dataclass(frozen=True)
+class FleetMeters(MemberEnergies):
+    first: Intervals
+    """One member's readings, which show how the file was read."""
+    edges_min: Array
+
+
+def payouts_by_power(plan: Plan, powers_kw: Array, payment: float) -> Array:
+    """Each member's part of a payment, from its plant's power in each step. With no call, it is for standing ready."""
+    assert plan.members is not None
+    if plan.summary["delivery"] is None:
+        ready = plan.members.bid_moved_kwh if plan.members.bid_moved_kwh.any() else plan.members.max_power_kw
+        return payment * (ready / ready.sum()).to_numpy()
+    contract = Contract.of(plan)
+    edges_min, plants = contract.grid.edges_min, _plants(plan, contract).values()
+    spans = called_intervals(contract, RULES["dtu"], edges_min)
+    metered = np.array([StepFunction(edges_min, own_kw).integral(*spans) for own_kw in powers_kw])
+    baseline = np.array([plant.forecast_kw.integral(*spans) for plant in plants])
+    return MemberEnergies(plan, contract, *spans, metered, baseline).payouts(payment).payout.to_numpy()
+
+
 def fleet_meters(
     plan: Plan, metering: Metering, rule: Rule, path: Path, other_load: Path | None, notes: Notes
 ) -> FleetMeters | None:
@@ -95,7 +113,7 @@ def fleet_meters(
     _gather(own_notes, notes)
     _warn_of_missing(path, list(plants), np.isnan(metered), found.strangers, notes)
     return FleetMeters(
-        plan, contract, next(iter(meters.values())).readings, edges_min, start_min, end_min, metered, baseline
+        plan, contract, start_min, end_min, metered, baseline, next(iter(meters.values())).readings, edges_min
     )
 
 

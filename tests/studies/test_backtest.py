@@ -327,12 +327,10 @@ def test_what_cannot_be_backtested(changes, arguments, expected):
     assert expected in fault(dtu.backtest, cooled(changes), **{"days": 2} | arguments)
 
 
-def test_a_fleet_and_files_that_end_early_are_refused_before_any_solve(cli, monkeypatch):
+def test_files_that_end_early_are_refused_before_any_solve(cli, monkeypatch):
     monkeypatch.setattr(driver, "solve_reference", Mock(side_effect=AssertionError))
     early = cli("backtest", MODELS / "season.yaml", "--days", 100)
     assert (early.exit_code, "winter_season.csv" in early.stderr) == (2, True)
-    fleet = cli("backtest", MODELS / "fleet.yaml", "--days", 2)
-    assert (fleet.exit_code, "not a fleet" in fleet.stderr) == (2, True)
 
 
 def test_the_command_saves_its_four_files_all_or_none(cli, tmp_path, monkeypatch):

@@ -7,13 +7,15 @@ from typing import Any, NamedTuple, TypedDict, cast
 import numpy as np
 import pandas as pd
 
+from dtu_pyomo.config.schema import Config
 from dtu_pyomo.config.varying import per_step
+from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.units import price_unit
 from dtu_pyomo.daily.round import Trade, outside_k
 from dtu_pyomo.report import text
 from dtu_pyomo.studies.backtesting.daily import BacktestOptions
 from dtu_pyomo.studies.backtesting.season import Season
-from dtu_pyomo.studies.backtesting.site import Site
+from dtu_pyomo.studies.backtesting.site import Run
 
 _NOTICEABLE_K_H_A_DAY = 0.05
 _NEGLIGIBLE_SHARE = 0.05
@@ -68,32 +70,25 @@ class BacktestSummary(TypedDict):
 
 
 class Runs(NamedTuple):
-    thermostat: Site
-    reference: Site
-    called: Site
+    thermostat: Run
+    reference: Run
+    called: Run
 
 
-def table_of(season: Season, runs: Runs, trades: Sequence[Trade]) -> pd.DataFrame:
-    """A row a day."""
-    config, grid = season.config, season.grid
-    firsts = [day.steps.start for day in season.days]
-    in_horizon = np.zeros(grid.steps, dtype=bool)
-    for day in season.days:
-        in_horizon[day.horizon.start : day.horizon.stop] = True
-    min_c, max_c = per_step(config.limits.min_c, grid, np.maximum), per_step(config.limits.max_c, grid, np.minimum)
-
+def table_of(season: Season, members: Sequence[Config], runs: Runs, trades: Sequence[Trade]) -> pd.DataFrame:
+    """A row a day. A fleet has its members' sums, their mean room, and the coldest and warmest of any."""
+    grid, firsts = season.grid, [day.steps.start for day in season.days]
     table = pd.DataFrame({"day": [day.number + 1 for day in season.days]})
     if grid.start_s is not None:
         table["start"] = [grid.moment(first * grid.step_min).isoformat() for first in firsts]
     table["hours"] = [len(day.steps) * grid.step_h for day in season.days]
-    for prefix, site in zip(PREFIXES.values(), runs, strict=True):
-        end_c = site.indoor_c[1:]
-        beyond_k = np.where(in_horizon, outside_k(end_c, min_c, max_c), 0)
-        table[f"{prefix}cost"] = np.add.reduceat(site.bill.costs(site.power_kw), firsts)
-        table[f"{prefix}energy_kwh"] = np.add.reduceat(site.power_kw, firsts) * grid.step_h
-        table[f"{prefix}kelvin_hours"] = np.add.reduceat(beyond_k, firsts) * grid.step_h
-        table[f"{prefix}mean_c"] = np.add.reduceat(end_c, firsts) * grid.step_h / table.hours
-        horizons_c = [end_c[day.horizon.start : day.horizon.stop] for day in season.days]
+    for prefix, run in zip(PREFIXES.values(), runs, strict=True):
+        end_c = _ends_c(run)
+        table[f"{prefix}cost"] = np.add.reduceat(run.costs.sum(axis=0), firsts)
+        table[f"{prefix}energy_kwh"] = np.add.reduceat(run.power_kw, firsts) * grid.step_h
+        table[f"{prefix}kelvin_hours"] = np.add.reduceat(_kelvin_hours(season, members, run).sum(axis=0), firsts)
+        table[f"{prefix}mean_c"] = np.add.reduceat(end_c.mean(axis=0), firsts) * grid.step_h / table.hours
+        horizons_c = [end_c[:, day.horizon.start : day.horizon.stop] for day in season.days]
         table[f"{prefix}coldest_c"] = [room_c.min() for room_c in horizons_c]
         table[f"{prefix}warmest_c"] = [room_c.max() for room_c in horizons_c]
     traded = pd.DataFrame(map(asdict, trades))
@@ -102,8 +97,38 @@ def table_of(season: Season, runs: Runs, trades: Sequence[Trade]) -> pd.DataFram
     return table.round(9).assign(reason=traded.reason)
 
 
-def summary_of(season: Season, options: BacktestOptions, table: pd.DataFrame, relaxed_cost: float) -> BacktestSummary:
-    """`relaxed_cost` is the bill with the thermostat at the cheaper limit inside the horizons."""
+def member_table(season: Season, members: Sequence[Config], runs: Runs, payouts: Array | float) -> pd.DataFrame:
+    """A row a member, over the whole season."""
+    table = pd.DataFrame({"name": [member.name for member in members]})
+    for prefix, run in zip(PREFIXES.values(), runs, strict=True):
+        table[f"{prefix}cost"] = run.costs.sum(axis=1)
+        table[f"{prefix}kelvin_hours"] = _kelvin_hours(season, members, run).sum(axis=1)
+    rooms_c = _ends_c(runs.called)[:, _in_horizon(season)]
+    table = table.assign(coldest_c=rooms_c.min(axis=1), warmest_c=rooms_c.max(axis=1), payout=payouts)
+    return table.assign(saving=table.thermostat_cost - table.cost + table.payout).round(9)
+
+
+def _ends_c(run: Run) -> Array:
+    """By site and step."""
+    return np.array([site.indoor_c[1:] for site in run.sites])
+
+
+def _kelvin_hours(season: Season, members: Sequence[Config], run: Run) -> Array:
+    """By site and step."""
+    grid = season.grid
+    min_c = np.array([per_step(member.limits.min_c, grid, np.maximum) for member in members])
+    max_c = np.array([per_step(member.limits.max_c, grid, np.minimum) for member in members])
+    return np.where(_in_horizon(season), outside_k(_ends_c(run), min_c, max_c), 0) * grid.step_h
+
+
+def _in_horizon(season: Season) -> Array:
+    return np.concatenate([np.arange(len(day.steps)) < len(day.horizon) for day in season.days])
+
+
+def summary_of(
+    season: Season, options: BacktestOptions, table: pd.DataFrame, relaxed_cost: float, count: int
+) -> BacktestSummary:
+    """`relaxed_cost` is the bill of all `count` buildings with thermostats at the cheaper limit in the horizons."""
     config = season.config
     headline = ("thermostat_cost", "cost", "payment", "saving", "called_kwh", "delivered_kwh", "kelvin_hours")
     others = ("reference_cost", "thermostat_kelvin_hours", "reference_kelvin_hours", "bid_kwh", "moved_kwh")
@@ -126,7 +151,7 @@ def summary_of(season: Season, options: BacktestOptions, table: pd.DataFrame, re
         "rule": options.rule,
         "seed": options.seed,
     }
-    summary["notes"] = [*_comfort_notes(summary, config.building.mode), *_assumption_notes(season, options)]
+    summary["notes"] = [*_comfort_notes(summary, config.building.mode, count), *_assumption_notes(season, options)]
     summary["files_read"] = list(dict.fromkeys(season.notes.files))
     summary["warnings"] = list(dict.fromkeys(season.notes.warnings))
     if summary["delivered_kwh"] > 2 * max(summary["moved_kwh"], 0):
@@ -142,7 +167,7 @@ def summary_of(season: Season, options: BacktestOptions, table: pd.DataFrame, re
     return cast(BacktestSummary, summary)
 
 
-def _comfort_notes(summary: dict[str, Any], mode: str) -> list[str]:
+def _comfort_notes(summary: dict[str, Any], mode: str, count: int) -> list[str]:
     """Turning the thermostat down saves energy too, and needs no plan."""
     saving, currency, notes = summary["shifting_saving"], summary["currency"], []
     word, limit = ("cooler", "min_c") if mode == "heating" else ("warmer", "max_c")
@@ -160,13 +185,13 @@ def _comfort_notes(summary: dict[str, Any], mode: str) -> list[str]:
     if saving < -_HALF_A_PENNY and summary["thermostat_kelvin_hours"] > summary["reference_kelvin_hours"]:
         notes.append("The thermostat costs less than the plans, but spends more time outside the limits.")
     worst_k_h = max(summary["reference_kelvin_hours"], summary["kelvin_hours"])
-    if (extra_k_h := worst_k_h - summary["thermostat_kelvin_hours"]) > _NOTICEABLE_K_H_A_DAY * summary["days"]:
+    if (extra_k_h := worst_k_h - summary["thermostat_kelvin_hours"]) > _NOTICEABLE_K_H_A_DAY * summary["days"] * count:
         notes.append(f"The plans spend up to {text.figure(extra_k_h)} K h more outside the limits than the thermostat.")
     return notes
 
 
 def _assumption_notes(season: Season, options: BacktestOptions) -> list[str]:
-    if options.exact:
+    if not (options.actual or options.forecast_errors):
         truth = "The model is taken as the truth and forecasts as perfect, which flatters the result; see --actual."
     elif not options.forecast_errors:
         truth = "The actual building ran under `control`. Forecasts are perfect, which flatters the result."
@@ -176,6 +201,8 @@ def _assumption_notes(season: Season, options: BacktestOptions) -> list[str]:
         truth = "The actual building ran under `control`, and forecasts had errors."
     if season.config.bid is None:
         return [truth, "The config has no `bid`, so there are no calls."]
+    if options.dropouts:
+        truth += f" Each day, {options.dropouts:,} of the members, drawn at random, ignored the calls."
     if options.calls_file:
         return [truth, f"Calls are those of {options.calls_file}, cut to each day's bid."]
     chance = season.config.market.call_probability

@@ -1,11 +1,9 @@
 """`backtest`: three runs of one season, side by side."""
 
-import os
 from collections.abc import Mapping
 from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from rich.console import Console
@@ -16,27 +14,22 @@ from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import InfeasibleError, InputError, listed, quoted
 from dtu_pyomo.core.grid import DAY_MIN
 from dtu_pyomo.daily.round import Trade
-from dtu_pyomo.fitting.history import started
 from dtu_pyomo.plant.band import Band
 from dtu_pyomo.results.plan import Plan
-from dtu_pyomo.scenario.scenario import Scenario, inputs_of, source_of
+from dtu_pyomo.scenario.scenario import Scenario, inputs_of
 from dtu_pyomo.settlement.result import File
 from dtu_pyomo.settlement.rules import RULES
 from dtu_pyomo.solvers.ipopt import fallback_warnings, find_ipopt
-from dtu_pyomo.studies.backtesting.accounts import Runs, summary_of, table_of
+from dtu_pyomo.studies.backtesting.accounts import Runs, member_table, summary_of, table_of
+from dtu_pyomo.studies.backtesting.buildings import NO_THERMOSTAT, Actual, Simulated, buildings_of, new_run
 from dtu_pyomo.studies.backtesting.calls import DrawnCalls, RecordedCalls
 from dtu_pyomo.studies.backtesting.daily import BacktestOptions, Operator
-from dtu_pyomo.studies.backtesting.forecast import RollingBl01, deviations_of, misforecast
+from dtu_pyomo.studies.backtesting.forecast import RollingBl01, Surprises, misforecast
 from dtu_pyomo.studies.backtesting.result import Backtest
-from dtu_pyomo.studies.backtesting.season import Season
-from dtu_pyomo.studies.backtesting.site import Site, TrueDay
+from dtu_pyomo.studies.backtesting.site import Run, TrueDay
 from dtu_pyomo.tables.hints import Hints
-from dtu_pyomo.thermal.buildings import equations_of
-from dtu_pyomo.thermal.model import ThermalModel
 
 MAX_DAYS = 3660
-
-_SAME_STATE_K = 1e-6
 
 
 def backtest(
@@ -44,7 +37,7 @@ def backtest(
     days: int,
     *,
     calls: File | None = None,
-    actual: File | Mapping[str, Any] | ThermalModel | None = None,
+    actual: Actual = None,
     seed: int = 0,
     rule: str = "dtu",
     unit_id: str | None = None,
@@ -58,7 +51,7 @@ def backtest(
     Args:
         days: How many whole days, from `horizon.start`.
         calls: A file of the calls that came. Without one, they are drawn with `market.call_probability`.
-        actual: A building, or its file, to run as the truth under `control`.
+        actual: A building, or its file, to run as the truth under `control`. For a fleet, a table of members.
         seed: For the calls that are drawn, and the forecast's errors.
         rule: How calls are paid, as in `settle`.
         unit_id, timezone, date_order: How to read `calls`, where the file does not show.
@@ -69,61 +62,63 @@ def backtest(
     _check_config(config)
     _check_arguments(days, seed, rule, calls, bool(unit_id or timezone or date_order or where))
     find_ipopt(config.solver.ipopt, config.solver.max_iterations)  # a broken one stops the run, and not every day
-    season = Season.of(source_of(scenario), days)
+    season, buildings = buildings_of(scenario, days, actual)
     season.notes.warnings.extend(fallback_warnings(config.solver.ipopt))
-    truth = season if actual is None else _with_actual(season, scenario, actual)
     if config.instructions:
         season.notes.warnings.append("instructions: they belong to one horizon, and are left out; use --calls.")
     if calls is not None and config.bid is None:
         season.notes.warnings.append("--calls: without `bid` nothing is offered, so nothing is called; add `bid: {}`.")
-    # Two streams, so that the same days are called with and without errors, and in a season of any length.
-    for_calls, for_errors = np.random.default_rng(seed).spawn(2)
-    errors = for_errors.standard_normal((days, 3)) * deviations_of(config)
+    # Separate streams, so that the same days are called with and without errors, and in a season of any length.
+    for_calls, *for_surprises = np.random.default_rng(seed).spawn(4)
+    surprises = Surprises.of(config, days, len(buildings), *for_surprises)
     hints = Hints.for_own_records(season.grid, timezone, date_order, where=where)
     called = DrawnCalls.of(season, for_calls) if calls is None else RecordedCalls.of(season, calls, unit_id, hints)
-    options = BacktestOptions(actual is not None, bool(errors.any()), Path(calls).name if calls else None, seed, rule)
+    calls_file = Path(calls).name if calls else None
+    options = BacktestOptions(
+        actual is not None, bool(surprises.errors.any()), calls_file, seed, rule, surprises.dropouts
+    )
 
-    scenario = started(scenario)
-    building = inputs_of(scenario).config.building if actual is None else truth.config.building
-    runs = Runs(*(Site(truth, equations_of(building).initial_c) for _ in Runs._fields))
-    bl01 = RollingBl01(season, season.bl01) if season.bl01 and config.bid else None
-    bidder = Operator(scenario, runs.called, options, called.on, bl01) if config.bid else None
+    runs = Runs(*(new_run(buildings) for _ in Runs._fields))
+    members = [building.model.config for building in buildings]
+    bl01 = RollingBl01(season, season.bl01, members) if season.bl01 and config.bid else None
+    bidder = Operator(scenario, season, buildings, runs.called, options, called.on, bl01) if config.bid else None
     if bidder is None:
         runs = runs._replace(called=runs.reference)
-    shifter = Operator(scenario, runs.reference, options)
-    relaxed = Site(truth, equations_of(building).initial_c)
-    trades = _run(season, truth, errors, runs.thermostat, relaxed, shifter, bidder, progress)
-    table = table_of(season, runs, trades)
-    return Backtest(summary_of(season, options, table, float(relaxed.bill.costs(relaxed.power_kw).sum())), table)
+    shifter, relaxed = Operator(scenario, season, buildings, runs.reference, options), new_run(buildings)
+    trades = _run(buildings, surprises, runs.thermostat, relaxed, shifter, bidder, progress)
+    table = table_of(season, members, runs, trades)
+    summary = summary_of(season, options, table, float(relaxed.costs.sum()), len(members))
+    return Backtest(
+        summary, table, member_table(season, members, runs, (bidder or shifter).payouts) if config.members else None
+    )
 
 
 def _run(
-    season: Season,
-    truth: Season,
-    errors: Array,
-    thermostat: Site,
-    relaxed: Site,
+    buildings: list[Simulated],
+    surprises: Surprises,
+    thermostat: Run,
+    relaxed: Run,
     shifter: Operator,
     bidder: Operator | None,
     progress: bool,
 ) -> list[Trade]:
     trades = []
-    for day in track(season.days, "Days", console=Console(stderr=True), disable=not progress):
-        today, forecast = TrueDay.of(truth, day), season.config_of(day)
-        if errors.any():
-            forecast = misforecast(forecast, errors[day.number])
-        thermostat.run_thermostat(today, day.steps.stop)
-        relaxed.run(today, _cheaper_limit_c(forecast))
-        relaxed.run_thermostat(today, day.steps.stop)
+    for day in track(shifter.season.days, "Days", console=Console(stderr=True), disable=not progress):
+        today, forecasts = [], []
+        for i, (building, site) in enumerate(zip(buildings, relaxed.sites, strict=True)):
+            today.append(TrueDay.of(building.truth, day, surprises.ignores_calls[day.number, i]))
+            forecast, errors = building.model.config_of(day), surprises.errors[day.number, i]
+            forecasts.append(misforecast(forecast, errors) if errors.any() else forecast)
+            site.run(today[i], _cheaper_limit_c(forecasts[i]))
+        thermostat.run_thermostats(today, day.steps.stop)
+        relaxed.run_thermostats(today, day.steps.stop)
         if bidder is None:
-            trades.append(shifter.run(day, today, shifter.plan(day, forecast)))
+            trades.append(shifter.run_day(day, today, shifter.plan(day, forecasts)))
             continue
-        plan = bidder.plan(day, forecast)
-        # From the same state and peak the two have the same reference.
-        alike = not bidder.options.actual and bidder.site.apart_k(shifter.site) < _SAME_STATE_K
-        alike = alike and bidder.site.peak_so_far_kw == shifter.site.peak_so_far_kw
-        shifted = shifter.run(day, today, plan if alike and isinstance(plan, Plan) else shifter.plan(day, forecast))
-        trade = bidder.run(day, today, plan)
+        plan = bidder.plan(day, forecasts)
+        alike = isinstance(plan, Plan) and not bidder.options.actual and bidder.run.is_like(shifter.run)
+        shifted = shifter.run_day(day, today, plan if alike else shifter.plan(day, forecasts))
+        trade = bidder.run_day(day, today, plan)
         if shifted.reason and not trade.reason:
             trade = replace(trade, reason=f"In the run without calls: {shifted.reason}")
         trades.append(trade)
@@ -141,13 +136,8 @@ def _cheaper_limit_c(config: Config) -> Array:
 
 def _check_config(config: Config) -> None:
     faults = []
-    if config.members:
-        faults.append("members: a backtest is of one building, not a fleet; remove this key.")
-    if config.thermostat is None:
-        faults.append(
-            "thermostat: missing; a backtest compares with it, and runs on it between horizons, so add one like "
-            "`thermostat: {setpoint_c: 21}`."
-        )
+    if config.thermostat is None and not config.members:  # a member may have its own
+        faults.append(NO_THERMOSTAT)
     if config.horizon.duration_min > DAY_MIN:
         faults.append(
             f"horizon.duration_min: {config.horizon.duration_min:g} is over 24 hours, so each day's horizon would "
@@ -168,17 +158,3 @@ def _check_arguments(days: int, seed: int, rule: str, calls: File | None, has_hi
         raise InputError(
             "--unit-id, --timezone, --date-order and --where say how to read --calls; give it, or leave them out."
         )
-
-
-def _with_actual(season: Season, scenario: Scenario, actual: File | Mapping[str, Any] | ThermalModel) -> Season:
-    if season.grid.start_s is None:
-        season.notes.warnings.append(
-            "--actual: on an undated horizon, plans learn only the room's temperature from the log; set horizon.start."
-        )
-    building = {"file": os.fspath(actual)} if isinstance(actual, str | os.PathLike) else actual
-    changes = {"building": building, "history": None, "uncertainty": None}
-    truth = season.with_building_of(source_of(scenario).with_overrides(changes, "--actual", Path.cwd()))
-    modelled, true = season.config.building.mode, truth.config.building.mode
-    if true != modelled:
-        raise InputError(f"--actual: its plant is for {true}, but the config's is for {modelled}; give the same mode.")
-    return truth

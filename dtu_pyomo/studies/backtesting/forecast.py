@@ -1,8 +1,11 @@
 """What the plan is told of a day: a forecast that may be wrong, where it starts, and its baseline."""
 
+from collections.abc import Sequence
 from datetime import date
+from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.random import Generator
 
 from dtu_pyomo.baselines.bl01 import HISTORY_MIN, Bl01, settlement_days
 from dtu_pyomo.baselines.planned import meter_history
@@ -19,14 +22,27 @@ from dtu_pyomo.studies.backtesting.season import Season
 from dtu_pyomo.thermal.buildings import conditions_of, with_errors
 
 
-def deviations_of(config: Config) -> Array:
-    """Of the outdoor temperature, the share of irradiance and the gains."""
-    uncertainty = config.uncertainty or Uncertainty()
-    return np.array([uncertainty.outdoor_k, uncertainty.irradiance_share, uncertainty.gains_kw])
+class Surprises(NamedTuple):
+    """What no plan knows, by day and building."""
+
+    errors: Array
+    """The forecast's, in the outdoor temperature, the share of irradiance and the gains. The first two are shared."""
+    ignores_calls: Array
+    dropouts: int
+    """How many members ignore each day's calls."""
+
+    @classmethod
+    def of(cls, config: Config, days: int, count: int, weather: Generator, gains: Generator, people: Generator) -> Self:
+        uncertainty = config.uncertainty or Uncertainty()
+        errors = np.repeat(weather.standard_normal((days, 1, 3)), count, axis=1)
+        errors[:, 1:, 2] = gains.standard_normal((days, count - 1))
+        dropouts = int(round(uncertainty.dropout_share * count, 9)) if config.members else 0
+        deviations = [uncertainty.outdoor_k, uncertainty.irradiance_share, uncertainty.gains_kw]
+        return cls(errors * deviations, people.random((days, count)).argsort(axis=1) < dropouts, dropouts)
 
 
 def misforecast(config: Config, errors: Array) -> Config:
-    """The config with these errors, in the order of `deviations_of`, over its whole horizon."""
+    """The config with these errors, in the order of `Surprises.errors`, over its whole horizon."""
     grid, building = config.horizon.grid, config.building
     wrong = with_errors(building, conditions_of(config, grid), *errors)
 
@@ -49,11 +65,13 @@ class RollingBl01:
     Shifted load thus moves the baseline of later days, as it does at a real site.
     """
 
-    def __init__(self, season: Season, given: Bl01Meter) -> None:
+    def __init__(self, season: Season, given: Bl01Meter, members: Sequence[Config]) -> None:
         self._grid, notes = season.grid, season.notes.about("market.baseline_kw")
-        self._before, self._event_days = meter_history(given, self._grid, season.config.building.max_power_kw, notes)
+        plant_kw = sum(member.building.max_power_kw for member in members)
+        self._before, self._event_days = meter_history(given, self._grid, plant_kw, notes)
         stated_kw = season.config.market.baseline_kw  # a season reads BL01's other load in the baseline's place
-        self._other_kw = season.config.site.net_kw(self._grid) if stated_kw is None else per_step(stated_kw, self._grid)
+        sites_kw = np.sum([member.site.net_kw(self._grid) for member in members], axis=0)
+        self._other_kw = sites_kw if stated_kw is None else per_step(stated_kw, self._grid)
 
     def leave_out(self, day: Day, start_min: float, end_min: float) -> None:
         """The days of a call, in minutes of that day's horizon."""

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from dtu_pyomo.report.plots import Picture
 
 _FILES = ("backtest.csv", "backtest.png", "backtest.html")
+_MEMBERS = "member_backtest.csv"
 _RUNS = {"thermostat": ("Thermostat", GREY), "reference": ("Plans, no calls", BLUE), "called": ("With calls", GREEN)}
 _TICK_SPACINGS_DAYS = (1, 2, 7, 14, 28, 56, 91, 182, 364, 728)
 
@@ -32,10 +33,12 @@ class Backtest:
     Attributes:
         summary: backtest.json, as a dict.
         table: A row a day.
+        members: For a fleet, a row a member.
     """
 
     summary: BacktestSummary
     table: pd.DataFrame
+    members: pd.DataFrame | None = None
 
     def plot(self) -> "Picture":
         """The saving as it adds up, and each day's bill, calls and room temperatures."""
@@ -60,7 +63,8 @@ class Backtest:
             failures=[(self._day_names()[row], reason) for row, reason in self.table.reason.dropna().items()],
         )
         contents = as_csv(self.table), self.plot().png(), page.encode(errors="replace")
-        _bundle(folder).save(self.summary, dict(zip(_FILES, contents, strict=True)))
+        members = {} if self.members is None else {_MEMBERS: as_csv(self.members)}
+        _bundle(folder).save(self.summary, dict(zip(_FILES, contents, strict=True)) | members)
 
     def __repr__(self) -> str:
         summary, runs = self.summary, self._runs()
@@ -78,7 +82,8 @@ class Backtest:
     def _subtitle(self) -> str:
         days, start = self.summary["days"], self.summary["start"]
         since = f" from {datetime.fromisoformat(start):%Y-%m-%d %H:%M}" if start else ""
-        return f"backtest of {days:,} {'day' if days == 1 else 'days'}{since}"
+        fleet = "" if self.members is None else f"{len(self.members):,} members, "
+        return f"{fleet}backtest of {days:,} {'day' if days == 1 else 'days'}{since}"
 
     def _saving_lines(self) -> list[str]:
         summary = self.summary
@@ -189,4 +194,4 @@ def check_folder(folder: str | os.PathLike[str]) -> None:
 
 
 def _bundle(folder: str | os.PathLike[str]) -> Bundle:
-    return Bundle(folder, "backtest.json", _FILES)
+    return Bundle(folder, "backtest.json", (*_FILES, _MEMBERS))

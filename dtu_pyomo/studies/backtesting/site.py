@@ -1,6 +1,6 @@
 """The true building, which runs on a thermostat, on a schedule, or on the orders of `control`."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +17,8 @@ from dtu_pyomo.studies.backtesting.season import Season
 from dtu_pyomo.thermal.linear import Affine
 from dtu_pyomo.thermal.tracking import track
 
+_SAME_STATE_K = 1e-6
+
 
 @dataclass(frozen=True)
 class TrueDay:
@@ -27,9 +29,11 @@ class TrueDay:
     cap: Array
     standby_kw: Array
     setpoint_c: Array
+    ignores_calls: bool = False
+    """Whether it keeps to its uncalled orders today, as one of a fleet's dropouts."""
 
     @classmethod
-    def of(cls, truth: Season, day: Day) -> "TrueDay":
+    def of(cls, truth: Season, day: Day, ignores_calls: bool = False) -> "TrueDay":
         config = truth.over(day.steps)
         plant = Plant.of(config)
         if not plant.is_linear:
@@ -41,6 +45,7 @@ class TrueDay:
             plant.terms.cap,
             plant.terms.standby_kw,
             per_step(config.thermostat.setpoint_c, plant.grid),
+            ignores_calls,
         )
 
 
@@ -102,3 +107,34 @@ class Site:
             seconds = np.round(self.grid.start_s + 60 * self.grid.step_min * steps)
             times = pd.to_datetime(seconds, unit="s", utc=True).rename("time")
         return pd.DataFrame({"indoor_c": self.indoor_c[first : self.now + 1], **over}, index=times)
+
+
+@dataclass(frozen=True)
+class Run:
+    """One way of running the season: a site for the building, or for each member of a fleet."""
+
+    sites: list[Site]
+
+    @property
+    def now(self) -> int:
+        return self.sites[0].now
+
+    @property
+    def power_kw(self) -> Array:
+        return np.sum([site.power_kw for site in self.sites], axis=0)
+
+    @property
+    def costs(self) -> Array:
+        """By site and step."""
+        return np.array([site.bill.costs(site.power_kw) for site in self.sites])
+
+    def run_thermostats(self, today: Sequence[TrueDay], until: int) -> None:
+        for site, own in zip(self.sites, today, strict=True):
+            site.run_thermostat(own, until)
+
+    def is_like(self, other: "Run") -> bool:
+        """Whether the states and the peaks are the same, so that the references are."""
+        return all(
+            one.apart_k(two) < _SAME_STATE_K and one.peak_so_far_kw == two.peak_so_far_kw
+            for one, two in zip(self.sites, other.sites, strict=True)
+        )
