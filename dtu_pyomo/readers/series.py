@@ -22,6 +22,7 @@ from dtu_pyomo.readers.columns import hints_of, read_column, table_with
 from dtu_pyomo.readers.day_rows import find_slots, read_day_rows
 from dtu_pyomo.readers.meter import read_meter
 from dtu_pyomo.readers.series_units import check_plausible, series_unit
+from dtu_pyomo.readers.site_series import narrowed
 from dtu_pyomo.tables.hints import Hints
 from dtu_pyomo.tables.intervals import Intervals, usual_spacing
 from dtu_pyomo.tables.selection import entity_column
@@ -103,7 +104,7 @@ def _read(
     given: SeriesFile, role: Role, hints: Hints, market_unit: str | None, notes: Notes, reply: list[Table] | None
 ) -> Intervals:
     """In the config's unit."""
-    source = reply or Path(str(given.file))
+    source, given = narrowed(reply or Path(str(given.file)), given, notes.subject)
     table = table_with(source, given.column, role.quantity, hints)
     path = table.path
     slots = find_slots(table, given.column, hints) if role.quantity == "power" or not given.column else []
