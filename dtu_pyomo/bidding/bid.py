@@ -99,11 +99,12 @@ def appraise(asset: Asset, reference: Schedule, offer: Offer, rules: BidRules, *
     confirmed = offer.schedule if brief and offer.schedule else _confirmed(asset, reference, calls)
     schedule = offer.schedule or confirmed
     trials = offer.trials or Deliveries(asset, reference)
+    costed = trials if asset.is_convex else Deliveries(asset, reference)
     if brief or len(calls) == 1:
         energy_kwh = sum(call.energy_kwh for call in calls)
         costs = [(schedule.net_cost - reference.net_cost) * call.energy_kwh / energy_kwh for call in calls]
     else:
-        costs = [trials.least_cost([call]) - reference.net_cost for call in calls]
+        costs = [costed.least_cost([call]) - reference.net_cost for call in calls]
     bid = replace(bid, blocks=[_block(terms, *pair) for pair in zip(calls, costs, strict=True)], schedule=schedule)
     _check_bound(bid, offer.profit_bound)
     if bid.expected_profit <= 0:

@@ -7,6 +7,7 @@ blocks are few. Where it does not, a convex hull bounds the profit, and the inte
 import math
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 
 from dtu_pyomo.bidding.cases import cases_of
 from dtu_pyomo.bidding.integer import Effort, propose, relaxed_most
@@ -61,10 +62,10 @@ def best_offer(
         best = search.pricer.best
         blocks = choices.calls(best.times, best.powers)
         schedule = asset.replayed(feasibility_cuts.cheapest(blocks)) if blocks else reference
+        if schedule and not asset.is_convex:  # the search saw only the bill's envelope, so Problem 3 values the bid
+            return Offer(blocks, None, search.most, proven=search.proven, trials=feasibility_cuts, revalued=True)
         if schedule:
-            return Offer(
-                blocks, schedule, search.most, proven=search.proven and asset.is_convex, trials=feasibility_cuts
-            )
+            return Offer(blocks, schedule, search.most, proven=search.proven, trials=feasibility_cuts)
     raise SolverError("The bid's schedule still leaves the limits on replay; try shorter steps.")
 
 
@@ -115,8 +116,8 @@ class _BidSearch:
                 break
             if not pricer.feasibility_cuts.broken_by(found.times, found.powers):
                 blocks, most = choices.calls(found.times, found.powers), min(found.most, self.most)
-                proven = found.proven and self.asset.is_convex
-                return Offer(blocks, found.schedule, most, proven=proven, trials=pricer.feasibility_cuts)
+                offer = Offer(blocks, found.schedule, most, proven=found.proven, trials=pricer.feasibility_cuts)
+                return replace(offer, revalued=not self.asset.is_convex)
         return Offer([], profit_bound=self.most)
 
     def _among_few(self) -> BidHull | None:

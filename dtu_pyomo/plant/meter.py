@@ -39,8 +39,13 @@ class SiteMeter:
             export_price=money_per_kwh(config, market.export_price),
             peak_price=market.peak_price,
             peak_so_far_kw=market.peak_so_far_kw,
-            periods_min=grid.period_edges_min(PERIOD_MIN).clip(0, grid.duration_min),
+            periods_min=_half_hours_min(grid),
         )
+
+    @classmethod
+    def unpriced(cls, grid: Grid, other_kw: Array, peak_so_far_kw: float) -> "SiteMeter":
+        """One that only measures."""
+        return cls(grid, other_kw, np.zeros(grid.steps), np.zeros(grid.steps), 0, peak_so_far_kw, _half_hours_min(grid))
 
     def from_step(self, step: int, plant_kw: Array) -> "SiteMeter":
         """The rest of the horizon, with the peak that the plant's power until that step has left."""
@@ -59,6 +64,13 @@ class SiteMeter:
             begun_kw=float(means_kw[over:].sum()),
         )
 
+    def on_sides_of(self, plant_kw: Array) -> "SiteMeter":
+        """Where exports pay more than imports cost, with only the price of the side that this power is on."""
+        price = np.where(self.other_kw + plant_kw < 0, self.export_price, self.import_price)
+        inverted = self.export_price > self.import_price
+        import_price, export_price = (np.where(inverted, price, own) for own in (self.import_price, self.export_price))
+        return replace(self, import_price=import_price, export_price=export_price)
+
     def half_hourly_kw(self, plant_kw: Array | float) -> Array:
         """The mean import in each half hour. Exports do not count against it, and nor does a step that is NaN."""
         return self._half_hourly(np.fmax(self.other_kw + plant_kw, 0))
@@ -66,6 +78,13 @@ class SiteMeter:
     def peak_kw(self, plant_kw: Array | float) -> float:
         """The billing period's, by the horizon's end."""
         return float(self.half_hourly_kw(plant_kw).max(initial=self.peak_so_far_kw))
+
+    def most_now_kw(self, plant_kw: Array, peak_kw: float) -> float:
+        """The plant's power in the first step at which its half hour reaches a peak, if later steps are as given."""
+        steps, shares = self._overlaps
+        now = steps[:, 0] == 0
+        spare_kw = ((peak_kw - self.half_hourly_kw(plant_kw))[now] / shares[now, 0]).min()
+        return float(max(plant_kw[0], -self.other_kw[0]) + spare_kw)
 
     def energy_cost(self, plant_kw: Array) -> Array:
         """What the plant adds to the imports' cost in each step, and takes from the exports' pay."""
@@ -107,3 +126,7 @@ class SiteMeter:
         steps = firsts + np.arange((np.ceil(ends_min / step_min - TINY_MIN) - firsts).max(initial=1), dtype=int)
         inside_min = np.minimum((steps + 1) * step_min, ends_min) - np.maximum(steps * step_min, starts_min)
         return steps.clip(max=self.grid.steps - 1), inside_min.clip(0) / (ends_min - starts_min)
+
+
+def _half_hours_min(grid: Grid) -> Array:
+    return grid.period_edges_min(PERIOD_MIN).clip(0, grid.duration_min)

@@ -18,6 +18,7 @@ from dtu_pyomo.problems.asset import Asset, BuildingAsset
 from dtu_pyomo.problems.diagnosis import why_limits_fail
 from dtu_pyomo.problems.loaded import LoadedModel
 from dtu_pyomo.problems.shortfall import least_short, why_not_met
+from dtu_pyomo.problems.sides import on_cheaper_sides
 
 _MARGINS_KEPT = (1, 0.6, 0.3)
 _NEARLY_MET = 0.05
@@ -52,7 +53,7 @@ def _reference(asset: BuildingAsset) -> Schedule:
         if not solved:
             raise why_limits_fail(asset) or asset.no_schedule("reference")
         schedule = asset.checked("reference", loaded, loaded.u)
-    return schedule
+    return on_cheaper_sides(asset, schedule, _reference) if usual is None else schedule
 
 
 def solve_delivery(
@@ -127,7 +128,12 @@ def _nearest_delivery(
         loaded.pose("delivery", delivery.declare, cost, terms.sign, origin, asked)
         short = [0.0] * len(ranks) if _solves(loaded) else least_short(asset, loaded, cost, origin, ranks)
         schedule = asset.checked(problem, loaded, loaded.u)
-    return schedule, short
+
+    def as_near(other: Asset) -> Schedule | None:
+        found, now_short = _nearest_delivery(other, origin, ranks, cost_only)
+        return found if np.all(np.subtract(now_short, short) <= POWER_TOLERANCE) else None
+
+    return on_cheaper_sides(asset, schedule, as_near, called=asked > 0), short
 
 
 def _solves(loaded: LoadedModel) -> bool:

@@ -35,7 +35,8 @@ def with_every_term(seed):
     if seed % 3:
         loads = {"other_load_kw": random.uniform(0, 0.5, 8), "generation_kw": random.uniform(-0.5, 2, 8).clip(0)}
         config["site"] = {key: series(max_kw * shares, 30) for key, shares in loads.items()}
-        config["market"]["export_price"] = series(random.uniform(-2, 12, 8), 30)
+        import_price = config["market"]["electricity_price"]["values"]
+        config["market"]["export_price"] = series(import_price - random.uniform(0, 12, 8), 30)
     if seed % 5:
         config["market"] |= {"peak_price": random.uniform(0, 1), "peak_so_far_kw": max_kw * random.random()}
     if seed % 4 == 0:
@@ -50,9 +51,9 @@ def test_pyomo_and_the_arrays_have_the_same_optimum(seed):
         vars(plant)["bill"] = plant.bill + random_cost(np.random.default_rng(seed), 8, plant.bill.steepest)
     joint = JointProgramme.of([plant], np.ones(1), [2])
     solution = LoadedProgramme(joint.programme).solve()
-    assert plant.net_cost.convex(joint.u.at(solution.values)[0]) == approx(solution.objective, abs=1e-7)
+    assert plant.net_cost(joint.u.at(solution.values)[0]) == approx(solution.objective, abs=1e-7)
     by_pyomo = solve_reference(BuildingAsset(plant))
-    assert plant.net_cost.convex(by_pyomo.u) == approx(solution.objective, abs=2e-4 * np.ptp(plant.net_cost.bounds))
+    assert by_pyomo.net_cost == approx(solution.objective, abs=2e-4 * np.ptp(plant.net_cost.bounds))
 
 
 @pytest.mark.parametrize("seed", range(10))
@@ -62,6 +63,19 @@ def test_a_cost_is_within_its_bounds_and_above_its_tangents(seed):
     tangent, (least, most) = cost.tangent(schedules[0]), cost.bounds
     assert tangent(schedules[0]) == approx(cost(schedules[0]))
     assert all(max(least, tangent(u)) - 1e-12 <= cost(u) <= most for u in schedules)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_cost_above_a_threshold_is_above_its_envelope_and_on_it_when_off_or_full(seed):
+    random = np.random.default_rng(seed)
+    highest = (random.random((2, 5)) * Linear.of(np.arange(5))).sum(axis=1) - 0.3
+    plain, threshold = Cost(random.normal(size=5), 1, (highest[None],)), random.uniform(-0.3, 1.3, 5).clip(0, 1)
+    cost, schedules = plain.above(threshold), random.random((50, 5))
+    tangent, (least, most) = cost.tangent(schedules[0]), cost.bounds
+    for u in schedules:
+        assert cost(u) == approx(plain(np.maximum(u - threshold, 0)))
+        assert max(least, tangent(u)) - 1e-12 <= cost.convex(u) <= cost(u) + 1e-12 <= most
+        assert cost.convex(u.round()) == approx(cost(u.round()))
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -33,8 +33,6 @@ class SplitTrials:
 
     def least_cost(self, blocks: Sequence[Call]) -> float:
         pool, step = self._pool, self._pool.terms.called_step(blocks)
-        if not pool.is_convex:  # the programme's cost is then only a bound
-            return Deliveries(pool, self._reference).least_cost(blocks)
         rest = rest_of(pool, self._reference, step)
         loaded = rest.load("called block")
         asked = self._asked(blocks)[step:]
