@@ -39,6 +39,11 @@ class Dispatch(NamedTuple):
     reserved_kw: Array
     """What `bound_kw` would be in those blocks, if they were called."""
 
+    @classmethod
+    def of_no_call(cls, reference_kw: Array, reference_c: Array) -> "Dispatch":
+        nothing = np.full(len(reference_kw), np.nan)
+        return cls(nothing, reference_kw, reference_c, 0, (), nothing)
+
 
 class Measurements(NamedTuple):
     """A log's rows, in minutes from the horizon's start."""
@@ -70,7 +75,22 @@ def replanned(plant: Plant, dispatch: Dispatch, step: int) -> ControlAction:
     reserved_u = np.where(reserve.awaited_kw(0) > 0, plant.terms.normalised(dispatch.reserved_kw[step:]), np.nan)
     u, short_u, at_risk_u = solve_mpc(plant, bound_u, reserved_u)
     action = _action(plant, float(u[0]), bound_u[0], short_u)
+    if plant.meter.peak_price:
+        planned_kw = plant.terms.metered_kw(u)
+        most_kw = plant.meter.most_now_kw(planned_kw, plant.meter.peak_kw(planned_kw))
+        action = action._replace(max_kw=float(np.clip(most_kw, action.min_kw, action.max_kw)))
     return action._replace(at_risk=reserve.at_risk(0, at_risk_u * plant.terms.max_power_kw))
+
+
+def most_under_peak_kw(plant: Plant, reference_kw: Array) -> float:
+    """With no call, the most that this step may draw. The peak is the reference's, unless the limits need a higher.
+
+    `plant` and `reference_kw` are for the rest of the horizon.
+    """
+    meter, no_call = plant.meter, np.full(plant.grid.steps, np.nan)
+    needed_kw = plant.terms.metered_kw(solve_mpc(plant, no_call, no_call).u)
+    peak_kw = max(meter.peak_kw(reference_kw), meter.peak_kw(needed_kw))
+    return meter.most_now_kw(np.minimum(reference_kw, needed_kw), peak_kw)
 
 
 def from_now(plant: Plant, dispatch: Dispatch, measurements: Measurements, step: int) -> Plant:
@@ -87,12 +107,13 @@ def from_now(plant: Plant, dispatch: Dispatch, measurements: Measurements, step:
     room_c[-1], start_c[0] = indoor_c[-1], room_c[0]
     needed_u, states_c = observe(plant.exact_step, start_c, room_c[1:])
     state_c = np.r_[room_c[-1], (states_c[-1] if step else start_c)[1:]]
-    rest = plant.from_step(step, dict(zip(plant.start_c, state_c.tolist(), strict=True)))
+    used_u, ran_u = metered_so_far_u(plant, measurements, step), plant.terms.normalised(dispatch.reference_kw)
+    ran_u[:step] = np.where(np.isnan(used_u), ran_u[:step], used_u)
+    rest = plant.from_step(step, dict(zip(plant.start_c, state_c.tolist(), strict=True)), ran_u)
     if not step or len(measurements.time_min) < 2 or not plant.is_linear:
         return rest
 
     ahead = {name: values[step:] for name, values in plant.series.items()}
-    used_u = metered_so_far_u(plant, measurements, step)
     middles_min = grid.edges_min[:-1] + grid.step_min / 2
     free_u = np.where(logged[:-1], needed_u - used_u, np.nan)
     telling_min = np.diff(edges_min) * _telling(plant, used_u - plant.terms.normalised(dispatch.reference_kw)[:step])

@@ -14,7 +14,14 @@ from dtu_pyomo.config.varying import per_step
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import DtuError, InputError
 from dtu_pyomo.core.grid import TINY_MIN, Grid
-from dtu_pyomo.operation.control_step import ControlAction, Dispatch, Measurements, from_now, replanned
+from dtu_pyomo.operation.control_step import (
+    ControlAction,
+    Dispatch,
+    Measurements,
+    from_now,
+    most_under_peak_kw,
+    replanned,
+)
 from dtu_pyomo.operation.order import Order
 from dtu_pyomo.operation.setpoint_feedback import called_setpoint_c
 from dtu_pyomo.plant.band import Band
@@ -32,10 +39,16 @@ def step_at(grid: Grid, now_min: float) -> int:
     return math.floor(now_min / grid.step_min + TINY_MIN)
 
 
+def guards_the_peak(config: Config) -> bool:
+    """Whether orders bound the plant's power even with no call."""
+    return bool(config.market.peak_price) and config.market.reference == "cheapest" and config.plant.takes == "power"
+
+
 @dataclass(frozen=True)
 class ControlledPlant:
     config: Config
     grid: Grid
+    reference_kw: Array
     reference_c: Array
     sent_c: Array
     """The plan's set-points."""
@@ -75,7 +88,7 @@ class ControlledPlant:
             reserved_kw = own.get("reserved_kw", np.full(grid.steps, np.nan))  # a pool's plan of format 2 has none
             dispatch = Dispatch(bound_kw, own["reference_kw"], own["delivery_c"], first_step, offered, reserved_kw)
         runs = ~np.isclose(own["reference_kw"], per_step(config.building.standby_kw, grid), atol=1e-6)
-        return cls(config, grid, own["reference_c"], own["setpoint_c"], runs, dispatch)
+        return cls(config, grid, own["reference_kw"], own["reference_c"], own["setpoint_c"], runs, dispatch)
 
     @cached_property
     def plant(self) -> Plant:
@@ -106,6 +119,9 @@ class ControlledPlant:
             if self._setpoints:
                 setpoint_c = called_setpoint_c(self.plant, rest, self.sent_c, self.dispatch, measurements, step)
                 action = action._replace(setpoint_c=setpoint_c)
+        elif guards_the_peak(self.config):
+            rest = from_now(self.plant, Dispatch.of_no_call(self.reference_kw, self.reference_c), measurements, step)
+            action = action._replace(max_kw=min(action.max_kw, most_under_peak_kw(rest, self.reference_kw[step:])))
         if self._setpoints:
             return action._replace(
                 setpoint_c=self._setpoints.allowed_c(step, action.setpoint_c, measurements.indoor_c[-1])

@@ -235,7 +235,7 @@ def _replanned(
         # Only the controlled node is measured; the others are where the schedule so far has put them.
         start_c = rest.states_c(ran.u[since:])[step - since]
         start_c[0] = measured_c.get(step, start_c[0])
-        rest, since = building_from(plant, step, start_c), step
+        rest, since = building_from(plant, step, start_c, ran.u), step
     if obligations.best_effort or plant.config.limits.best_effort:
         rest = with_least_discomfort(rest)
     lifted = [rest.band.warning] if rest.band.warning and measured else []

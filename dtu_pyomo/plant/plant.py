@@ -91,14 +91,14 @@ class Plant:
         """With limits wider by as much as one mesh can differ from another."""
         return replace(self, slack_k=_MESH_ERROR_K if len(self.start_c) > 1 else _MESH_ERROR_ONE_STATE_K)
 
-    def from_step(self, step: int, start_c: Mapping[str, float], ran_u: Array | None = None) -> "Plant":
+    def from_step(self, step: int, start_c: Mapping[str, float], ran_u: Array) -> "Plant":
         """The rest of the horizon, from a new state. `ran_u` has a power for every step, and counts until that one."""
         return replace(
             self,
             terms=self.terms.from_step(step),
             start_c=start_c,
             conditions=self.conditions[step:],
-            meter=self.meter.from_step(step, self.terms.metered_kw(0 * self.terms.cap if ran_u is None else ran_u)),
+            meter=self.meter.from_step(step, self.terms.metered_kw(ran_u)),
             limits=self.limits.from_step(step),
             setpoints=self.setpoints and self.setpoints.from_step(step),
         )

@@ -48,7 +48,7 @@ def rest_of(asset: Asset, ran: Schedule, step: int) -> Asset:
     return asset.with_plants([building_from(plant, step, plant.states_c(own.u)[step], own.u) for plant, own in pairs])
 
 
-def building_from(plant: Plant, step: int, start_c: Array, ran_u: Array | None = None) -> Plant:
+def building_from(plant: Plant, step: int, start_c: Array, ran_u: Array) -> Plant:
     """The rest of the horizon. A limit that was lifted for the whole plan stays lifted."""
     limits = replace(plant.true_band, warning=None)
     # A schedule that rides a limit is a rounding error outside it half the time.
