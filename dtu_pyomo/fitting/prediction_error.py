@@ -32,6 +32,9 @@ from dtu_pyomo.fitting.state_space import STORAGE_MIN, StateSpace
 
 _TEMPERATURE_WEIGHT = 0.3
 """The temperature error's share of the objective, unless the thermometer is noisy."""
+_COASTING_WEIGHT, _OFF_SHARE = 2.5, 0.1
+"""A forecast over which the plant stays under this share of its mean power has its error multiplied by this weight.
+Neither hot water nor a wrong COP is in such an error, and it is what a bid to turn down will meet."""
 _INDEPENDENT_MIN = 360
 """Errors are autocorrelated, so a log counts as one independent observation in each spell of this length."""
 _WARM_UP_MIN = 720
@@ -109,6 +112,9 @@ class _Estimator:
         self.expected_kwh_per_k = self.scale.stored_kwh_per_k * (1 + self.movement) / 2
         self.coarse = is_coarse(log)
         self.horizon_min = steps.step_min * np.arange(steps.steps_in(STORAGE_MIN * (2 if self.coarse else 1)) + 1)
+        running = steps.plant_kw > _OFF_SHARE * steps.plant_kw[steps.known].mean()
+        coasting = np.convolve(running, np.ones(len(self.horizon_min) - 1))[self.hour_ends] == 0
+        self.forecast_weights = np.where(coasting, _COASTING_WEIGHT, 1)
         self.spikes_kw = np.zeros(len(self.fitted))
         self._set_weights(0.2 * self.scale.heat_kw, 0.2, noise_share=0)
 
@@ -168,7 +174,7 @@ class _Estimator:
         student = math.copysign(math.sqrt(_STORAGE_FREEDOM * math.log1p(storage**2 / _STORAGE_FREEDOM)), storage)
         return np.concatenate([
             self.heat_weight * errors.hourly_kw,
-            self.temperature_weight * errors.ahead_k[self.hour_ends],
+            self.temperature_weight * self.forecast_weights * errors.ahead_k[self.hour_ends],
             _GAINS_PRIOR @ errors.gains_kw / self.scale.heat_kw - _GAINS_EXPECTED,
             (x - self.means) / self.deviations,
             [student],
