@@ -38,13 +38,14 @@ class Mixtures:
     def __bool__(self) -> bool:
         return len({option.group for option in self._options.values()}) == len(self._groups)
 
-    def add(self, powers: Array, *, replayed: bool = False) -> None:
-        """Powers by member and step. Those that have been replayed are never forgotten."""
+    def add(self, powers: Array, *, replayed: bool = False) -> Array:
+        """From powers by member and step, the pool's totals. Those that have been replayed are never forgotten."""
         parts = self._members.parts(powers)
         for group, members in enumerate(self._groups):
             new = _Option(group, powers[members], parts[members].sum(axis=0), replayed)
             option = self._options.setdefault((group, hash(new.powers.round(9).tobytes())), new)
             option.idle_rounds, option.replayed = 0, option.replayed or replayed
+        return parts.sum(axis=0)
 
     def forget(self, members: Array) -> None:
         """Forget these members' schedules, unless they have been replayed."""

@@ -128,8 +128,7 @@ class SplitSolver:
         """One round: the members answer each price."""
         answers = []
         for price, powers in zip(prices, self.members.answers(prices), strict=True):
-            self.mixtures.add(powers)
-            answers.append(Answer(price, self.members.parts(powers).sum(axis=0)))
+            answers.append(Answer(price, self.mixtures.add(powers)))
         self._answers += answers
         return answers
 

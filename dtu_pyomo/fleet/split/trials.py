@@ -19,8 +19,8 @@ from dtu_pyomo.problems.asset import Asset
 from dtu_pyomo.problems.notice import rest_of
 from dtu_pyomo.solvers.components import BlockBuilder, PyomoBlock, PyomoModel, as_array
 
-_COST_GAP = 0.01
-"""The most by which one block's cost, and so its break-even price, is overstated."""
+_COST_GAP, _COST_GAP_OF_MANY, _MANY_MEMBERS = 0.01, 0.04, 500
+"""The most by which one block's cost, and so its break-even price, is overstated. Each round asks every member."""
 _MOST_ROUNDS = 6
 """A call that needs more, to show that it holds, is within about 0.1% of not holding."""
 
@@ -38,7 +38,7 @@ class SplitTrials:
         asked = self._asked(blocks)[step:]
         loaded.pose("delivery", delivery.declare, loaded.model.net_cost, pool.terms.sign, self._origin[step:], asked)
         assert isinstance(loaded.solver, SplitSolver)
-        outcome = loaded.solver.solve(_COST_GAP)
+        outcome = loaded.solver.solve(_COST_GAP if len(pool.plants) <= _MANY_MEMBERS else _COST_GAP_OF_MANY)
         if outcome is None:  # it is too near the limits to tell without the allowances that a delivery makes
             return Deliveries(pool, self._reference).least_cost(blocks)
         uncalled = rest.copies @ [
