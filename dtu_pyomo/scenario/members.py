@@ -11,7 +11,7 @@ import numpy as np
 
 from dtu_pyomo.config.buildings import OneNode, RcNetwork
 from dtu_pyomo.config.schema import Limits, Regularisation, Weather
-from dtu_pyomo.config.site import History, SiteLoads, Thermostat
+from dtu_pyomo.config.site import History, PlantInput, SiteLoads, Thermostat
 from dtu_pyomo.core.errors import InputError, closest, listed, quoted
 from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.core.units import parse_unit, unit_in
@@ -28,6 +28,7 @@ _OWN_KEYS = {
     "building": {"file", *OneNode.model_fields, *RcNetwork.model_fields},
     "history": {about.alias or name for name, about in History.model_fields.items()},
     "thermostat": Thermostat.model_fields,
+    "plant": PlantInput.model_fields,
     "site": SiteLoads.model_fields,
     "limits": Limits.model_fields,
     "weather": Weather.model_fields,
