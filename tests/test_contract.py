@@ -19,7 +19,7 @@ FUNCTIONS = {
     "solve": "scenario customise best_effort capacity",
     "solve_fleet": "scenario skip_failed alone cache workers scheduler progress best_effort capacity",
     "deliver": f"plan instructions best_effort from_time temperature_c unit_id {READING} where building customise "
-    "cancel",
+    "cancel without",
     "settle": f"plan meter rule baseline other_load event_days in_day column unit {READING} where stamps register",
     "control": "plan log at member",
     "backtest": f"scenario days calls actual seed rule unit_id {READING} where progress",
@@ -33,7 +33,7 @@ FLAGS = {
     "init": "example",
     "solve": "out json set best-effort capacity",
     "fleet": "out json set skip-failed best-effort capacity alone workers scheduler",
-    "deliver": "out json from temperature-c best-effort cancel unit-id timezone date-order where",
+    "deliver": "out json from temperature-c best-effort cancel without unit-id timezone date-order where",
     "settle": "out json rule baseline other-load event-days in-day column unit timezone date-order "
     "where stamps register",
     "control": "json at member",

@@ -36,6 +36,9 @@ def deliver(
     temperature_c: Annotated[float | None, Option(help="The temperature then, if not the plan's.")] = None,
     best_effort: Annotated[bool, Option("--best-effort", help="Deliver as much as the limits allow.")] = False,
     cancel: Annotated[bool, Option("--cancel", help="With no file: withdraw every call.")] = False,
+    without: Annotated[
+        list[str] | None, Option(metavar="NAME", help="In a fleet, a member to leave out. May be repeated.")
+    ] = None,
     unit_id: Annotated[str | None, Option(metavar="ID", help="Whose rows to take, in a file of several units.")] = None,
     timezone: Timezone = None,
     date_order: DateOrder = None,
@@ -55,6 +58,7 @@ def deliver(
             date_order=date_order,
             where=conditions(where),
             cancel=cancel,
+            without=without or (),
         )
         finish(called, out or Path(f"{plan if plan.name not in ('', '..') else plan.resolve()}-called"), as_json)
 

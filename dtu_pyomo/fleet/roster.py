@@ -1,15 +1,17 @@
 """Between a fleet's plan, with its rows for every member, and its pool, with one building for each kind."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from dtu_pyomo.config.schema import Config
+from dtu_pyomo.config.site import Uncertainty
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import InputError, closest, quoted
 from dtu_pyomo.core.workers import Workers
+from dtu_pyomo.fleet.dropouts import allowing_for_dropouts
 from dtu_pyomo.fleet.members import kind_of
 from dtu_pyomo.fleet.pool import Pool
 from dtu_pyomo.plant.discomfort import with_least_discomfort
@@ -29,17 +31,24 @@ def _plant_of(config: Config) -> Plant:
 class Roster:
     """Members that are the same get the same part, which by convexity is as feasible and as cheap as any other."""
 
-    def __init__(self, plan: Plan, workers: Workers | None = None) -> None:
+    def __init__(self, plan: Plan, workers: Workers | None = None, without: Collection[str] = ()) -> None:
+        """`without` names members that are to be left out of a call."""
         assert plan.members is not None and plan.member_schedules is not None
         configs, self._table = plan._member_configs, plan.member_schedules
-        self._kinds = pd.factorize(np.array([kind_of(config) for config in configs]))[0]
+        left_out = np.isin(np.arange(len(configs)), [position_of(plan, name, "--without") for name in without])
+        self._kinds = pd.factorize(np.char.add([kind_of(config) for config in configs], left_out.astype(str)))[0]
+        self.without = [config.name for config, is_out in zip(configs, left_out, strict=True) if is_out]
         _, self._firsts, copies = np.unique(self._kinds, return_index=True, return_counts=True)
         margins_k = np.asarray(plan.members.get("inset_k", np.zeros(len(configs))))  # format 1 had no margins
         plants = [replace(_plant_of(configs[i]), comfort_margin_k=float(margins_k[i])) for i in self._firsts]
         market = TradingTerms.of(inputs_of(plan.scenario).config, plan.summary["max_power_kw"], np.ones(1))
         self.pool = Pool(plants, copies.astype(float), with_power_margin(market, plants, copies), workers)
         self.sizes_kw = np.array([plant.terms.max_power_kw for plant in plants])[self._kinds]
-        self.reference = self.saved("reference")
+        self.reference, self.left_out = self.saved("reference"), left_out[self._firsts]
+        if allowed := (plan.scenario.uncertainty or Uncertainty()).dropout_share:
+            # Those that are known to be out use up the allowance for those that may be.
+            kept = max(float(self.pool.shares @ ~self.left_out), 1 - allowed)
+            self.pool.terms = allowing_for_dropouts(self.pool.terms, self.reference.u, 1 - (1 - allowed) / kept)
 
     def saved(self, name: str) -> Schedule:
         """One of the schedules in the plan's table."""

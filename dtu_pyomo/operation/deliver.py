@@ -53,6 +53,7 @@ def deliver(
     building: ThermalModel | None = None,
     customise: Mapping[str, Customiser] | None = None,
     cancel: bool = False,
+    without: str | Sequence[str] = (),
 ) -> Plan:
     """The plan with a delivery for these instructions, in place of any that it had.
 
@@ -66,7 +67,12 @@ def deliver(
         building: For a saved plan of your own model, an instance of it.
         customise: As in `solve`; only "delivery" is used.
         cancel: In place of `instructions`, withdraw every call.
+        without: In a fleet, the members to leave out. With no `instructions`, the plan's own are shared again.
     """
+    if without and not plan.summary["fleet"]:
+        raise InputError("--without: this plan is of one building; leave it out.")
+    if without and instructions is None and not cancel:
+        instructions = plan.scenario.instructions or None
     if cancel == (instructions is not None):
         fault = "--cancel withdraws every call, so it takes no instructions" if cancel else "instructions: missing"
         raise InputError(f"{fault}; give either the calls that stand, or --cancel.")
@@ -88,6 +94,7 @@ def deliver(
         temperature_c=temperature_c,
         building=building,
         customise=customise,
+        without=[without] if isinstance(without, str) else without or (),
     )
 
 
@@ -102,6 +109,7 @@ def with_calls(
     building: ThermalModel | None = None,
     customise: Mapping[str, Customiser] | None = None,
     next_call_step: int | None = None,
+    without: Sequence[str] = (),
 ) -> Plan:
     """`deliver`, once any file is read. The result is for use until `next_call_step`, if that is given."""
     config = inputs_of(plan.scenario).config
@@ -127,7 +135,7 @@ def with_calls(
     if summary["fleet"]:
         return with_pool_delivery(
             plan,
-            Roster(plan),
+            Roster(plan, without=without),
             calls,
             called_min=called_min,
             best_effort=best_effort,

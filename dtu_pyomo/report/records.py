@@ -60,6 +60,8 @@ class DeliveryRecord(ReferenceRecord):
     shortfall_kwh: float
     shortfalls: list[ShortfallRecord]
     measurements: list[MeasurementRecord]
+    without: NotRequired[list[str]]
+    """The members of a fleet that were left out."""
     beyond_bid: NotRequired[list[str]]
     """A line for each instruction that asks for more than was offered."""
     warnings: list[str]
