@@ -89,7 +89,7 @@ def sections(summary: Summary) -> list[tuple[str, list[str]]]:
         ("Delivery", _delivery_lines(summary, summary["delivery"]) if summary["delivery"] else []),
         ("Accuracy", [accuracy_line(accuracy)] if accuracy else []),
         ("Objectives", _objective_lines(summary)),
-        ("Solver", [summary["solver"]]),
+        ("Solver", [summary["solver"] + ("; HiGHS for the bid" if summary["bid"] and not summary["fleet"] else "")]),
         ("Files", _few(summary["files_read"])),
     ]
     return [(title, lines) for title, lines in groups if lines]
