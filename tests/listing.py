@@ -1,6 +1,6 @@
 """The best bid by other means: every legal set of blocks in turn, each one dense programme on the oracle's steps.
 
-It has a schedule for each block that could be called first, in each world.
+It has a schedule for each block that could be called first, in each case.
 """
 
 from itertools import combinations, pairwise, product
@@ -13,7 +13,7 @@ from scipy.linalg import block_diag
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 
-class World(NamedTuple):
+class ListedCase(NamedTuple):
     """Buildings as plain configs, and the power of each until a call."""
 
     configs: list
@@ -29,12 +29,12 @@ def all_times(periods, shortest, most):
 
 
 class Listing:
-    """A step is a market period. The first world is the expected one, and its uncalled power is the reference."""
+    """A step is a market period. The first case is the expected one, and its uncalled power is the reference."""
 
-    def __init__(self, market, rules, *worlds):
+    def __init__(self, market, rules, *cases):
         self.market, self.rules = market, rules
-        self.worlds = [([Oracle(config, 12) for config in world.configs], world.uncalled_kw) for world in worlds]
-        first = self.worlds[0][0][0]
+        self.cases = [([Oracle(config, 12) for config in case.configs], case.uncalled_kw) for case in cases]
+        first = self.cases[0][0][0]
         self.steps, self.hours, self.sign = first.steps, first.step_min / 60, first.sign
         self.price, payment, availability = (
             first.per_step(market.get(key, 0)) * self.hours / 100
@@ -42,7 +42,7 @@ class Listing:
         )
         self.chance = market.get("call_probability", 1)
         self.pay = availability + self.chance * payment
-        self.reference_kw = np.sum(worlds[0].uncalled_kw, axis=0)
+        self.reference_kw = np.sum(cases[0].uncalled_kw, axis=0)
         self.origin_kw = first.per_step(market["baseline_kw"]) if "baseline_kw" in market else self.reference_kw
 
     def best(self):
@@ -56,7 +56,7 @@ class Listing:
         firsts = range(1 if notice_min is None else len(times))
         covers = np.array([[start <= k < end for start, end in times] for k in range(self.steps)], dtype=float)
         on_powers, on_offers, least, lower, upper = [], [], [], [], []
-        for (oracles, uncalled_kw), first in product(self.worlds, firsts):
+        for (oracles, uncalled_kw), first in product(self.cases, firsts):
             called = 0 if notice_min is None else np.ceil(times[first][0] - notice_min / 60 / self.hours)
             waits, later = np.arange(self.steps) < called, covers * (np.arange(len(times)) >= first)
             asked = later.any(axis=1)
@@ -70,7 +70,7 @@ class Listing:
             lower += [np.where(waits, kw, 0) for kw in uncalled_kw]
             upper += [np.where(waits, kw, o.cap * o.max_kw) for kw, o in zip(uncalled_kw, oracles, strict=True)]
         lower, upper = np.concatenate(lower), np.concatenate(upper)
-        bill = np.tile(self.chance * self.price, len(self.worlds[0][0]))
+        bill = np.tile(self.chance * self.price, len(self.cases[0][0]))
         result = milp(
             np.r_[bill, np.zeros(len(lower) - len(bill)), -unit_kw * self.pay @ covers],
             constraints=LinearConstraint(

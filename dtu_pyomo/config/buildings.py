@@ -31,7 +31,7 @@ class BuildingSection(Section):
     response: Response | None = None
     """How the plant follows a set-point."""
     warnings: Annotated[tuple[Text, ...], Field(max_length=100)] = ()
-    """Doubts about this model, which every plan made from it repeats."""
+    """Warnings about this model, which every plan made from it repeats."""
 
 
 class OneNode(BuildingSection):

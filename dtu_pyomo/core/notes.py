@@ -6,7 +6,7 @@ from pathlib import Path
 
 @dataclass(frozen=True)
 class Notes:
-    """Lines for the summary, gathered as files are read: how each was read, and any doubts."""
+    """Lines for the summary, gathered as files are read: how each was read, and any warnings."""
 
     files: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)

@@ -64,7 +64,7 @@ def _for_one_plant(plan: Plan, log: Log, at_min: float | None, member: str | Non
         with suppress(InputError):  # a log that cannot be read is dealt with below
             if found := member_logs(log, [config.name for config in plan._member_configs]):
                 log = found.tables.get(name, pd.DataFrame())
-    measurements, doubt = read_measurements(site.config, log, at_min, notes)
+    measurements, reading_fault = read_measurements(site.config, log, at_min, notes)
     now_min = measurements.time_min[-1] if at_min is None else at_min
     step = step_at(grid, now_min)
     if (earlier := _running_before(plan, now_min)) and _has(earlier, member):
@@ -74,7 +74,7 @@ def _for_one_plant(plan: Plan, log: Log, at_min: float | None, member: str | Non
             "`control` cannot keep the constraints that `customise` added to this plan. Hold them in the plant's own "
             "controller, or run the plan's schedule as it stands."
         )
-    action = site.action(now_min, measurements, doubt)
+    action = site.action(now_min, measurements, reading_fault)
     return as_order(action, grid, step, notes.warnings if 0 <= step < grid.steps else [])
 
 

@@ -19,7 +19,7 @@ from dtu_pyomo.operation.fleet_log import FleetLog, MemberLog
 from dtu_pyomo.operation.headroom import Headroom
 from dtu_pyomo.operation.order import FleetOrders
 from dtu_pyomo.operation.resharing import extra_levels
-from dtu_pyomo.operation.response import Conduct, Response, response_shown, unseen_kw
+from dtu_pyomo.operation.response import Conduct, MemberResponse, response_shown, unseen_kw
 from dtu_pyomo.plant.mpc import SAME_U
 from dtu_pyomo.plant.plant import Plant
 from dtu_pyomo.results.plan import Plan
@@ -37,9 +37,9 @@ class _Member:
 
     site: ControlledPlant
     measurements: Measurements
-    doubt: str | None
+    reading_fault: str | None
     warnings: list[str]
-    response: Response | None = None
+    response: MemberResponse | None = None
     """None while it has no part in a call."""
     rest: Plant | None = None
     action: ControlAction | None = None
@@ -85,20 +85,20 @@ def fleet_orders(plan: Plan, log: FleetLog, workers: Workers) -> FleetOrders:
 
 def _assessed(site: ControlledPlant, log: MemberLog, now_min: float, usual_age_min: float) -> _Member:
     notes, step = Notes(warnings=list(log.warnings)).about("log"), step_at(site.grid, now_min)
-    measurements, doubt = log.measured(site.config, now_min, notes)
+    measurements, reading_fault = log.measured(site.config, now_min, notes)
     # The copy leaves behind the whole horizon's plant, which need not be sent back from a worker.
-    member = _Member(replace(site), measurements, doubt, notes.warnings if 0 <= step < site.grid.steps else [])
+    member = _Member(replace(site), measurements, reading_fault, notes.warnings if 0 <= step < site.grid.steps else [])
     if site.dispatch is None or not site.is_called(step):
         return member
-    if doubt is None:
+    if reading_fault is None:
         member.rest = from_now(site.plant, site.dispatch, measurements, step)
         member.rest.exact_step  # noqa: B018  it is cached here, in parallel
-    if doubt is None and not _is_overdue(measurements, now_min - usual_age_min, site.grid.step_min):
+    if reading_fault is None and not _is_overdue(measurements, now_min - usual_age_min, site.grid.step_min):
         member.response = response_shown(site.plant, site.dispatch, measurements, step)
     else:
         heard_step = min(step_at(site.grid, max(log.last_min, -1)) + 1, step)
         expected_kw = unseen_kw(site.plant, site.dispatch, site.setpoints_c(SAFE_MARGIN_K), heard_step)
-        member.response = Response(Conduct.SILENT if doubt else Conduct.OVERDUE, expected_kw)
+        member.response = MemberResponse(Conduct.SILENT if reading_fault else Conduct.OVERDUE, expected_kw)
     return member
 
 
@@ -144,7 +144,7 @@ def _deficit_kw(plan: Plan, members: Sequence[_Member], step: int) -> Array:
 
 
 def _act(members: list[_Member], now_min: float, workers: Workers) -> None:
-    tasks = [(member.site, now_min, member.measurements, member.doubt, member.rest) for member in members]
+    tasks = [(member.site, now_min, member.measurements, member.reading_fault, member.rest) for member in members]
     for member, action in zip(members, workers.map_in_batches(ControlledPlant.action, tasks), strict=True):
         member.action = action
 

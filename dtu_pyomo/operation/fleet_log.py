@@ -1,4 +1,4 @@
-"""A fleet's one log, read as each member's was fitted. One member's fault is a doubt about that member alone."""
+"""A fleet's one log, read as each member's was fitted. One member's fault affects that member alone."""
 
 from dataclasses import dataclass
 from typing import NamedTuple, Self

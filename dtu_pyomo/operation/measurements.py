@@ -27,7 +27,7 @@ _LEADING_READINGS = 3
 
 
 def read_measurements(config: Config, log: Log, now_min: float | None, notes: Notes) -> tuple[Measurements, str | None]:
-    """The log up to its last indoor reading by now, and any doubt about that reading."""
+    """The log up to its last indoor reading by now, and a warning if that reading cannot be acted on."""
     try:
         name = "The log" if isinstance(log, pd.DataFrame | Table) else str(log)
         return measurements_in(read_live(config, log, notes), config, now_min, name, notes)
@@ -88,10 +88,10 @@ def measurements_in(
         readings = as_run(readings, config, Path(name).name, notes)
         readings, is_stuck = believed(config, readings, time_min[rows], Path(name).name, notes)
         fault = "stuck" if is_stuck else None
-    doubt = fault and f"The last indoor reading, {now_c:g} °C at {grid.label(reported_min)}, is {fault}"
+    warning = fault and f"The last indoor reading, {now_c:g} °C at {grid.label(reported_min)}, is {fault}"
     indoor_c = np.r_[readings.indoor_c[:-1], now_c]
     *_, setpoint_c = np.nan, *readings.setpoint_c[~np.isnan(readings.setpoint_c)]
-    return Measurements(time_min[rows], indoor_c, readings.plant_kw, readings.reading, setpoint_c), doubt
+    return Measurements(time_min[rows], indoor_c, readings.plant_kw, readings.reading, setpoint_c), warning
 
 
 def _fault(time_min: Array, indoor_c: Array, age_min: float, config: Config) -> str | None:

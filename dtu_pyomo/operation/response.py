@@ -31,13 +31,13 @@ class Conduct(Enum):
     SILENT = auto()
 
 
-class Response(NamedTuple):
+class MemberResponse(NamedTuple):
     conduct: Conduct
     expected_kw: Array
     """The power that it can be counted on for, in each step of the horizon, if its limits allow that."""
 
 
-def response_shown(plant: Plant, dispatch: Dispatch, measurements: Measurements, step: int) -> Response:
+def response_shown(plant: Plant, dispatch: Dispatch, measurements: Measurements, step: int) -> MemberResponse:
     """By its meter in the last called step that tells anything; or with no meter, by its room over all such steps."""
     terms, ran_u = plant.terms, metered_so_far_u(plant, measurements, step)
     reference_u, bound_u = terms.normalised(dispatch.reference_kw), terms.normalised(dispatch.bound_kw)
@@ -48,12 +48,12 @@ def response_shown(plant: Plant, dispatch: Dispatch, measurements: Measurements,
     moved_u = terms.sign * (ran_u - reference_u[:step])
     telling = np.flatnonzero(np.max([asked_u, moved_u, asked_u - moved_u], axis=0) > _METER_ERROR)
     if not telling.size:
-        return Response(Conduct.UNTRIED, dispatch.bound_kw)
+        return MemberResponse(Conduct.UNTRIED, dispatch.bound_kw)
     asked, moved = (float(each[telling[-1:] if is_metered else telling].mean()) for each in (asked_u, moved_u))
     if asked - moved > max(_METER_ERROR, (1 - _LEAST_KEPT) * asked):
-        return Response(Conduct.UNRESPONSIVE, terms.metered_kw(np.clip(reference_u + terms.sign * moved, 0, 1)))
+        return MemberResponse(Conduct.UNRESPONSIVE, terms.metered_kw(np.clip(reference_u + terms.sign * moved, 0, 1)))
     expected_kw = terms.metered_kw(np.clip(bound_u - terms.sign * max(asked - moved, 0), 0, 1))
-    return Response(Conduct.MOVED if moved > _METER_ERROR else Conduct.UNTRIED, expected_kw)
+    return MemberResponse(Conduct.MOVED if moved > _METER_ERROR else Conduct.UNTRIED, expected_kw)
 
 
 def unseen_kw(plant: Plant, dispatch: Dispatch, safe_c: Array, last_heard_step: int) -> Array:

@@ -67,8 +67,8 @@ class Converter:
         values = values * unit.scale + unit.offset
         known = values[~np.isnan(values)]
         if indoor and not (stated or given) and known.size and np.median(known) > HOTTEST_AIR_C:
-            doubt = f"a room at {np.median(known):.0f} °C is implausible"
-            self.notes.warn(path, f"{name} shows no unit, and {doubt}; set {option} to F, K or C.")
+            cause = f"a room at {np.median(known):.0f} °C is implausible"
+            self.notes.warn(path, f"{name} shows no unit, and {cause}; set {option} to F, K or C.")
         return values if indoor and self.live else self._possible(channel, rows, values, _POSSIBLE_C, "°C")
 
     def _irradiance(self, channel: Channel, rows: Array, time_min: Array, values: Array) -> Array:

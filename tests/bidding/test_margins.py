@@ -99,7 +99,7 @@ def test_a_buildings_accuracy_and_warnings_reach_the_summary_and_the_report(tmp_
     assert "The log is short." in page
 
 
-def test_a_final_temperature_at_the_far_limit_keeps_the_inset():
+def test_a_final_temperature_at_the_far_limit_keeps_the_comfort_margin():
     plan = plan_to_run(dtu.Scenario(**uncertain(1)).replace({"limits.final_c": 21.9, "bid": None}))
     assert plan.schedule.reference_c.min() == approx(20.3, abs=0.01)
     assert plan.schedule.reference_c.iloc[-1] >= 21.9

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import MODELS, fault, random_config, series
-from listing import Listing, World, all_times
+from listing import ListedCase, Listing, all_times
 from oracle import Oracle
 from pytest import approx
 
@@ -55,16 +55,16 @@ def small_case(seed, keys):
     return config
 
 
-def worlds_by_hand(config, reference_kw, inset_k):
-    """With an error in the outdoor temperature alone, the hardest world is just that much warmer or colder."""
+def cases_by_hand(config, reference_kw, margin_k):
+    """With an error in the outdoor temperature alone, the adverse case is just that much warmer or colder."""
     if "uncertainty" not in config:
         return [(config, reference_kw)]
     expected, hardest, oracle = deepcopy(config), deepcopy(config), Oracle(config)
     warmer = 1 if oracle.heating else -1
     for limit, inwards in (("min_c", 1), ("max_c", -1), ("final_c", warmer)):
-        expected["limits"][limit] += inwards * inset_k
+        expected["limits"][limit] += inwards * margin_k
         if inwards == warmer * oracle.sign:  # the limit that a block is prepared against
-            hardest["limits"][limit] += inwards * inset_k
+            hardest["limits"][limit] += inwards * margin_k
     error_k = warmer * oracle.sign * NormalDist().inv_cdf(0.95) * config["uncertainty"]["outdoor_k"]
     hardest["weather"]["outdoor_c"] += error_k
     if "off_temperature_c" in config["building"]:
@@ -74,9 +74,9 @@ def worlds_by_hand(config, reference_kw, inset_k):
 
 
 def listed_profit(config, plan):
-    inset_k = plan.summary["margins"]["inset_k"] if plan.summary["margins"] else 0
-    worlds = worlds_by_hand(config, plan.schedule.reference_kw.to_numpy(), inset_k)
-    return Listing(config["market"], config["bid"], *(World([own], [kw]) for own, kw in worlds)).best()
+    margin_k = plan.summary["margins"]["inset_k"] if plan.summary["margins"] else 0
+    cases = cases_by_hand(config, plan.schedule.reference_kw.to_numpy(), margin_k)
+    return Listing(config["market"], config["bid"], *(ListedCase([own], [kw]) for own, kw in cases)).best()
 
 
 def calls_of(plan):
@@ -119,11 +119,11 @@ def test_no_optimality_cut_is_below_what_any_times_earn(seed):
     asset = asset_for(inputs_of(dtu.Scenario(**config)).config)
     reference = solve_reference(asset)
     choices = Choices(asset.terms, reference.u, asset.plant.config.bid)
-    rows = [CaseProgramme(world, 1) for world in cases_of(asset, reference)]
+    rows = [CaseProgramme(case, 1) for case in cases_of(asset, reference)]
     pricer = Pricer(choices, rows[0], FeasibilityCuts(choices, rows[0], rows[-1]))
     improve(pricer, lambda: False)
-    worlds = worlds_by_hand(config, reference.u * asset.terms.max_power_kw, asset.plant.comfort_margin_k)
-    listing = Listing(config["market"], config["bid"], *(World([own], [kw]) for own, kw in worlds))
+    cases = cases_by_hand(config, reference.u * asset.terms.max_power_kw, asset.plant.comfort_margin_k)
+    listing = Listing(config["market"], config["bid"], *(ListedCase([own], [kw]) for own, kw in cases))
     profits = {times: listing.expected_profit(times) for times in all_times(STEPS, 1, 2)}
     rounding = 2e-4 * max(profits.values())
     assert all(pricer.optimality_cuts.under_each(times).min() >= profit - rounding for times, profit in profits.items())
@@ -165,10 +165,10 @@ def test_a_pools_bid_is_the_listings_best(seed, write):
     table = write("members.csv", f"name,building.file\nA,{files[0]}\nB,{files[1]}\n")
     plan = dtu.solve_fleet(dtu.Scenario(**config, members=table), alone=False)
     references_kw = plan.member_schedules.reference_kw.to_numpy().reshape(2, -1)
-    insets_k = [asset_for(inputs_of(dtu.Scenario(**own)).config).plant.comfort_margin_k for own in (config, other)]
-    by_member = map(worlds_by_hand, (config, other), references_kw, insets_k)
-    worlds = [World(*zip(*members, strict=True)) for members in zip(*by_member, strict=True)]
-    listed = Listing(config["market"], config["bid"], *worlds).best()
+    margins_k = [asset_for(inputs_of(dtu.Scenario(**own)).config).plant.comfort_margin_k for own in (config, other)]
+    by_member = map(cases_by_hand, (config, other), references_kw, margins_k)
+    cases = [ListedCase(*zip(*members, strict=True)) for members in zip(*by_member, strict=True)]
+    listed = Listing(config["market"], config["bid"], *cases).best()
     assert 0 < plan.summary["bid"]["expected_profit"] == approx(listed, rel=0.005)
     assert dtu.deliver(plan, calls_of(plan)[-1:]).summary["delivery"]["shortfall_kwh"] == 0
 

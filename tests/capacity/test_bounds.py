@@ -28,7 +28,7 @@ SLSQP_ERROR = 1e-4
 
 @cache
 def case(seed):
-    """Its stakes and asset, and the optimum with the limits held at the steps' ends, as the bounds hold them."""
+    """Its problem and asset, and the optimum with the limits held at the steps' ends, as the bounds hold them."""
     config = random_config(seed, steps=6, nodes=1 + seed % 3, awkward=seed >= 4)
     config["regularisation"] = {"capacity": (alpha := [0.01, 0.01, 0.5, 0.001, 0.1][seed % 5])}
     asset = asset_for(inputs_of(dtu.Scenario(**config)).config)

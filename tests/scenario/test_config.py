@@ -189,7 +189,7 @@ def test_text_that_yaml_misreads_is_sent_to_quotes(write, name):
         ("Kadıköy", "cp1254", True),
     ],
 )
-def test_names_from_another_code_page_are_doubted(write, name, code_page, warned):
+def test_names_from_another_code_page_are_warned_of(write, name, code_page, warned):
     notes = Notes()
     read_members(write("m.csv", f"name,limits.max_c\n{name},24\n".encode(code_page)), notes)
     assert len(notes.warnings) == warned
@@ -207,8 +207,8 @@ def test_what_a_fitted_building_brings_to_a_config():
     config = random_config(0, nodes=2)
     config["building"]["nodes"]["air"]["gains_kw"] = gains
     assert "needs a dated horizon" in fault(dtu.Scenario, **config)
-    config["building"] |= {"log": {"indoor": "room"}, "warnings": ["A doubt."]}
+    config["building"] |= {"log": {"indoor": "room"}, "warnings": ["A warning."]}
     inputs = inputs_of(dtu.Scenario(**config))
-    assert (inputs.config.building.nodes["air"].gains_kw, inputs.notes.warnings) == (5, ["A doubt."])
+    assert (inputs.config.building.nodes["air"].gains_kw, inputs.notes.warnings) == (5, ["A warning."])
     assert "the week's mean" in inputs.notes.files[0]
     assert "only an rc_network has gains" in fault(dtu.Scenario, **random_config(0), uncertainty={"gains_kw": 1})

@@ -98,7 +98,7 @@ def test_names_that_are_no_members(settled):
     assert "such as 'Ash'" in fault(settled, table.assign(member="No. " + table.member))
 
 
-def test_the_pools_own_meter_is_taken_whole_and_one_members_is_doubted(settled):
+def test_the_pools_own_meter_is_taken_whole_and_one_members_is_warned_of(settled):
     one = meters(0).assign(member="Pool")
     whole = settled(one.assign(energy_kwh=3 * one.energy_kwh))
     assert (whole.summary["payment"], whole.summary["warnings"], whole.members) == (approx(12), [], None)

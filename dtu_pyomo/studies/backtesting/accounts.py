@@ -15,7 +15,7 @@ from dtu_pyomo.daily.round import Trade, outside_k
 from dtu_pyomo.report import text
 from dtu_pyomo.studies.backtesting.daily import BacktestOptions
 from dtu_pyomo.studies.backtesting.season import Season
-from dtu_pyomo.studies.backtesting.site import Run
+from dtu_pyomo.studies.backtesting.site import SeasonRun
 
 _NOTICEABLE_K_H_A_DAY = 0.05
 _NEGLIGIBLE_SHARE = 0.05
@@ -70,9 +70,9 @@ class BacktestSummary(TypedDict):
 
 
 class Runs(NamedTuple):
-    thermostat: Run
-    reference: Run
-    called: Run
+    thermostat: SeasonRun
+    reference: SeasonRun
+    called: SeasonRun
 
 
 def table_of(season: Season, members: Sequence[Config], runs: Runs, trades: Sequence[Trade]) -> pd.DataFrame:
@@ -108,12 +108,12 @@ def member_table(season: Season, members: Sequence[Config], runs: Runs, payouts:
     return table.assign(saving=table.thermostat_cost - table.cost + table.payout).round(9)
 
 
-def _ends_c(run: Run) -> Array:
+def _ends_c(run: SeasonRun) -> Array:
     """By site and step."""
     return np.array([site.indoor_c[1:] for site in run.sites])
 
 
-def _kelvin_hours(season: Season, members: Sequence[Config], run: Run) -> Array:
+def _kelvin_hours(season: Season, members: Sequence[Config], run: SeasonRun) -> Array:
     """By site and step."""
     grid = season.grid
     min_c = np.array([per_step(member.limits.min_c, grid, np.maximum) for member in members])

@@ -26,7 +26,7 @@ from dtu_pyomo.studies.backtesting.calls import DrawnCalls, RecordedCalls
 from dtu_pyomo.studies.backtesting.daily import BacktestOptions, Operator
 from dtu_pyomo.studies.backtesting.forecast import RollingBl01, Surprises, misforecast
 from dtu_pyomo.studies.backtesting.result import Backtest
-from dtu_pyomo.studies.backtesting.site import Run, TrueDay
+from dtu_pyomo.studies.backtesting.site import SeasonRun, TrueDay
 from dtu_pyomo.tables.hints import Hints
 
 MAX_DAYS = 3660
@@ -96,8 +96,8 @@ def backtest(
 def _run(
     buildings: list[Simulated],
     surprises: Surprises,
-    thermostat: Run,
-    relaxed: Run,
+    thermostat: SeasonRun,
+    relaxed: SeasonRun,
     shifter: Operator,
     bidder: Operator | None,
     progress: bool,

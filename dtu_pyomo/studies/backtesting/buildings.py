@@ -15,7 +15,7 @@ from dtu_pyomo.scenario.scenario import Scenario, inputs_of, scenario_from, sour
 from dtu_pyomo.scenario.sources import Source
 from dtu_pyomo.settlement.result import File
 from dtu_pyomo.studies.backtesting.season import MAX_SEASON_STEPS, Season
-from dtu_pyomo.studies.backtesting.site import Run, Site
+from dtu_pyomo.studies.backtesting.site import SeasonRun, Site
 from dtu_pyomo.thermal.buildings import equations_of
 from dtu_pyomo.thermal.model import ThermalModel
 
@@ -45,8 +45,8 @@ class Simulated:
         return cls(scenario, model, truth, equations_of(building).initial_c)
 
 
-def new_run(buildings: list[Simulated]) -> Run:
-    return Run([Site(building.truth, building.start_c) for building in buildings])
+def new_run(buildings: list[Simulated]) -> SeasonRun:
+    return SeasonRun([Site(building.truth, building.start_c) for building in buildings])
 
 
 def buildings_of(scenario: Scenario, days: int, actual: Actual) -> tuple[Season, list[Simulated]]:

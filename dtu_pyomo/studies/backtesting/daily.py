@@ -30,7 +30,7 @@ from dtu_pyomo.studies.backtesting.buildings import Simulated
 from dtu_pyomo.studies.backtesting.calls import notice_steps
 from dtu_pyomo.studies.backtesting.forecast import RollingBl01
 from dtu_pyomo.studies.backtesting.season import Season
-from dtu_pyomo.studies.backtesting.site import Run, Site, TrueDay
+from dtu_pyomo.studies.backtesting.site import SeasonRun, Site, TrueDay
 from dtu_pyomo.thermal.buildings import equations_of
 
 
@@ -59,7 +59,7 @@ class Operator:
     season: Season
     """With the market's terms."""
     buildings: list[Simulated]
-    run: Run
+    run: SeasonRun
     options: BacktestOptions
     calls_on: Callable[[Day, list[BlockRecord]], list[Called]] | None = None
     """None for a run that does not bid."""

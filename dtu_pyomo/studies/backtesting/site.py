@@ -110,7 +110,7 @@ class Site:
 
 
 @dataclass(frozen=True)
-class Run:
+class SeasonRun:
     """One way of running the season: a site for the building, or for each member of a fleet."""
 
     sites: list[Site]
@@ -132,7 +132,7 @@ class Run:
         for site, own in zip(self.sites, today, strict=True):
             site.run_thermostat(own, until)
 
-    def is_like(self, other: "Run") -> bool:
+    def is_like(self, other: "SeasonRun") -> bool:
         """Whether the states and the peaks are the same, so that the references are."""
         return all(
             one.apart_k(two) < _SAME_STATE_K and one.peak_so_far_kw == two.peak_so_far_kw
