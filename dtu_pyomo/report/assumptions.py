@@ -73,6 +73,7 @@ def _margins(config: Config, confidence: float) -> str:
     return (
         f"{holds}, if the forecast's errors are about {errors.outdoor_k:g} K outdoors, "
         f"{errors.irradiance_share:.0%} of the sunshine and {errors.gains_kw:g} kW of gains"
+        + (f", and {errors.dropout_share:.0%} of the members do not respond" if errors.dropout_share else "")
     )
 
 

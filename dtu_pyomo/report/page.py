@@ -13,6 +13,7 @@ from matplotlib.ticker import MaxNLocator
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.report import text
 from dtu_pyomo.report.charts import Axis, Chart, Trace
+from dtu_pyomo.report.members import planned_to_fall_short
 from dtu_pyomo.report.plan_charts import page_charts_of
 from dtu_pyomo.report.records import Results, grid_of
 from dtu_pyomo.version import __version__
@@ -24,7 +25,9 @@ WARNINGS_SHOWN = 20
 def as_html(results: Results, assumptions: list[tuple[str, str]]) -> str:
     """A plan's report.html."""
     summary, grid = results.summary, grid_of(results.summary)
-    members = results.members
+    members, short = results.members, None
+    if members is not None and summary["delivery"]:
+        short = planned_to_fall_short(results).head(MEMBERS_SHOWN).to_dict("records")
     if members is not None:
         order = "bid_profit" if summary["bid"] and summary["bid"]["blocks"] else "max_power_kw"
         members = members.nlargest(MEMBERS_SHOWN, order).to_dict("records")
@@ -38,19 +41,24 @@ def as_html(results: Results, assumptions: list[tuple[str, str]]) -> str:
         sections=dict(text.sections(summary)),
         grid=grid,
         members=members,
+        short=short,
         assumptions=assumptions,
     )
 
 
 def render(template: str, axis: Axis, charts: Sequence[Chart], currency: str, **values: object) -> str:
     """One of the templates that extend layout.html, which needs `summary` and `subtitle` among the values."""
-    return _environment().get_template(template).render(
-        axis=axis,
-        currency=currency,
-        charts=[_laid_out(chart, axis.steps) for chart in charts],
-        warnings_shown=WARNINGS_SHOWN,
-        version=__version__,
-        **values,
+    return (
+        _environment()
+        .get_template(template)
+        .render(
+            axis=axis,
+            currency=currency,
+            charts=[_laid_out(chart, axis.steps) for chart in charts],
+            warnings_shown=WARNINGS_SHOWN,
+            version=__version__,
+            **values,
+        )
     )
 
 

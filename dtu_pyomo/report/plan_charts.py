@@ -21,6 +21,7 @@ from dtu_pyomo.report.charts import (
     Trace,
     limit_traces,
 )
+from dtu_pyomo.report.members import planned_rooms_c, spread_of
 from dtu_pyomo.report.records import BidRecord, Results, grid_of
 
 _SCHEDULES: dict[str, tuple[str, str, Style]] = {
@@ -50,7 +51,7 @@ def page_charts_of(results: Results) -> list[Chart]:
 
 class _PlanCharts:
     def __init__(self, results: Results) -> None:
-        self.summary, self.grid = results.summary, grid_of(results.summary)
+        self._results, self.summary, self.grid = results, results.summary, grid_of(results.summary)
         numbers = results.schedule.select_dtypes("number").dropna(axis="columns")
         self.columns: dict[str, Array] = {name: values.to_numpy(float) for name, values in numbers.items()}
         """Those that are filled in: a fleet has no temperatures, and a plan of format 1 no schedule for its bid."""
@@ -107,9 +108,19 @@ class _PlanCharts:
 
     def _temperature(self, *names: str) -> list[Chart]:
         if self.summary["initial_c"] is None:
-            return []
+            return [] if "alternative" in names and "delivery" not in names else [self._rooms()]
         limits = limit_traces(self.columns["min_c"], self.columns["max_c"])
         return [Chart("Temperature", "°C", self._schedules(names, "c", self.summary["initial_c"]) + limits)]
+
+    def _rooms(self) -> Chart:
+        """A fleet's, on the schedule that matters most."""
+        members, bid = self._results.member_schedules, self.summary["bid"]
+        name, when = "reference", "with no call"
+        if self.summary["delivery"]:
+            name, when = "delivery", "for the call"
+        elif bid and bid["blocks"] and members is not None and "full_bid_c" in members:
+            name, when = "full_bid", "if all is called"
+        return spread_of(planned_rooms_c(self._results, name), f"Rooms {when}")
 
     def _power(self, *names: str) -> Chart:
         traces = self._schedules(names, "kw")
