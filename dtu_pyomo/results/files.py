@@ -19,4 +19,4 @@ def plan_files(folder: str | os.PathLike[str]) -> Bundle:
 
 
 def settlement_files(folder: str | os.PathLike[str]) -> Bundle:
-    return Bundle(folder, "settlement.json", ["settlement.csv", "member_settlement.csv"])
+    return Bundle(folder, "settlement.json", ["settlement.csv", "member_settlement.csv", "settlement.html"])

@@ -19,7 +19,7 @@ from dtu_pyomo.settlement.meters import Meter, MeteredPlant, Metering
 from dtu_pyomo.settlement.periods import Contract, called_intervals
 from dtu_pyomo.settlement.rules import RULES, Rule
 from dtu_pyomo.tables.intervals import Intervals
-from dtu_pyomo.tables.table import read_table
+from dtu_pyomo.tables.table import Table, read_table
 
 _LEAST_SHARE = 0.01
 """Of the call. Less than this is the meters' rounding, and no ground for sharing the pay."""
@@ -45,6 +45,16 @@ class MemberEnergies:
     def pool_baseline(self, *_: Array) -> Array:
         return self.baseline.sum(axis=0)
 
+    def _shares_kwh(self) -> Array:
+        """What the plan asked of each member. A plan of format 1 has no bounds, and one that is left out has none."""
+        schedules, grid = self.plan.member_schedules, self.contract.grid
+        assert schedules is not None
+        bounds_kw = schedules.get("bound_kw", schedules.delivery_kw).to_numpy().reshape(len(self.metered), -1)
+        forecasts_kw = [plant.forecast_kw.values for plant in _plants(self.plan, self.contract).values()]
+        called = StepFunction(self.contract.asked_kw.edges_min, self.contract.asked_kw.values > 0)
+        hours = called.integral(grid.edges_min[:-1], grid.edges_min[1:]) / 60
+        return np.nansum(self.contract.sign * (bounds_kw - forecasts_kw) * hours, axis=1)
+
     def payouts(self, payment: float) -> pd.DataFrame:
         """The pool's payment, split by the worth of what each member delivered over all the calls."""
         members, lengths_min = self.plan.members, self.end_min - self.start_min
@@ -64,6 +74,7 @@ class MemberEnergies:
         columns = {
             "baseline_kwh": self.baseline.sum(axis=1) / 60,
             "metered_kwh": self.metered.sum(axis=1) / 60,
+            "share_kwh": self._shares_kwh(),
             "delivered_kwh": delivered_kwh.sum(axis=1),
             "unread_min": unread @ lengths_min,
         }
@@ -77,6 +88,7 @@ class FleetMeters(MemberEnergies):
     first: Intervals
     """One member's readings, which show how the file was read."""
     edges_min: Array
+    tables: list[Table]
 
 
 def payouts_by_power(plan: Plan, powers_kw: Array, payment: float) -> Array:
@@ -113,7 +125,15 @@ def fleet_meters(
     _gather(own_notes, notes)
     _warn_of_missing(path, list(plants), np.isnan(metered), found.strangers, notes)
     return FleetMeters(
-        plan, contract, start_min, end_min, metered, baseline, next(iter(meters.values())).readings, edges_min
+        plan,
+        contract,
+        start_min,
+        end_min,
+        metered,
+        baseline,
+        next(iter(meters.values())).readings,
+        edges_min,
+        list(found.tables.values()),
     )
 
 

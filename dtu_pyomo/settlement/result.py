@@ -13,6 +13,7 @@ from dtu_pyomo.report import text
 from dtu_pyomo.report.tables import as_csv, with_starts
 from dtu_pyomo.results.files import settlement_files
 from dtu_pyomo.results.plan import Plan
+from dtu_pyomo.settlement.page import FleetPage
 from dtu_pyomo.settlement.periods import Contract
 from dtu_pyomo.settlement.rules import RULES
 
@@ -44,10 +45,14 @@ class Settlement:
     """A row for each period with a call."""
     members: pd.DataFrame | None = None
     """For a fleet that is settled on its members' meters, a row a member."""
+    _page: FleetPage | None = None
 
     def save(self, folder: File) -> None:
         tables = {"settlement.csv": self.table, "member_settlement.csv": self.members}
-        settlement_files(folder).save(self.summary, {name: as_csv(t) for name, t in tables.items() if t is not None})
+        files = {name: as_csv(table) for name, table in tables.items() if table is not None}
+        if self._page and self.members is not None:
+            files["settlement.html"] = self._page.html(self.summary, self.table, self.members).encode(errors="replace")
+        settlement_files(folder).save(self.summary, files)
 
     def __repr__(self) -> str:
         summary, currency = self.summary, self.summary["currency"]

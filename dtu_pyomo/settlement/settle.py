@@ -24,6 +24,7 @@ from dtu_pyomo.results.plan import Plan
 from dtu_pyomo.settlement import measures
 from dtu_pyomo.settlement.members import FleetMeters, fleet_meters
 from dtu_pyomo.settlement.meters import MeteredPlant, Metering
+from dtu_pyomo.settlement.page import FleetPage
 from dtu_pyomo.settlement.periods import Contract, settle_periods
 from dtu_pyomo.settlement.result import File, Settlement, settlement_of
 from dtu_pyomo.settlement.rules import RULES, Rule
@@ -90,7 +91,10 @@ def settle(
     table, readings, fleet = settled(hints, notes)
     _warn_of_gmt(readings, table, lambda: settled(replace(hints, timezone="UTC"), Notes()).periods, notes)
     settlement = settlement_of(plan, contract, table, rule, baseline, notes)
-    return replace(settlement, members=fleet.payouts(settlement.summary["payment"])) if fleet else settlement
+    if fleet is None:
+        return settlement
+    members = fleet.payouts(settlement.summary["payment"])
+    return replace(settlement, members=members, _page=FleetPage(plan, fleet.tables, replace(hints, where=None)))
 
 
 def settle_power(plan: Plan, plant_kw: Array, rule: str = "dtu") -> Settlement:

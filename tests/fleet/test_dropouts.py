@@ -58,6 +58,8 @@ def test_a_member_that_is_left_out_keeps_its_reference_and_is_given_no_share(fiv
     called = dtu.load_plan(tmp_path / "plan-called")
     assert by_member(called, "delivery_kw")[:, 1].tolist() == approx([2, 0, 0, 0, 2], abs=1e-3)
     assert called.members.delivery_payout[[0, 4]].tolist() == approx([0, 0])
+    page = (tmp_path / "plan-called/report.html").read_text()
+    assert "Rooms for the call" in page and page.count("<td>left out</td>") == 2
     log = pd.DataFrame({"member": list("ACDE"), "time_min": 30, "indoor_c": 21})
     result = dtu.control(called, log)
     assert (result.orders["A"].setpoint_c, result.orders["A"].max_kw) == approx((21, 4))

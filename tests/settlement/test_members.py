@@ -1,5 +1,7 @@
 """A fleet settled on its members' meters. Three rooms each turn 4 kW down for an hour, at £1 a kWh."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -111,3 +113,19 @@ def test_availability_is_shared_even_if_nobody_moved(cli, tmp_path):
     assert "£0.60 is due" in cli("settle", "plan", "meters.csv").stdout
     saved = pd.read_csv("plan/member_settlement.csv")
     assert saved.name.tolist() == ["Ash", "Beech", "'=Cedar"] and saved.payout.tolist() == approx([0.2] * 3)
+
+
+def test_the_page_names_who_fell_short_and_shows_the_logged_rooms(settled, tmp_path):
+    log = meters(0, 1.5, 2)
+    settlement = settled(log.assign(indoor_c=log.member.map(dict(zip(NAMES, (19.5, 20.25, 21), strict=True)))))
+    assert settlement.members.share_kwh.tolist() == approx([4, 4, 4], abs=1e-3)
+    settlement.save(tmp_path / "out")
+    page = (tmp_path / "out/settlement.html").read_text()
+    assert re.findall(r"<tr><td>(.*?)</td>.*<td>(.*?)</td></tr>", page) == [
+        ("=Cedar", "did not move"),
+        ("Beech", "moved less"),
+    ]
+    assert all(f'["{label}", ["{room_c}"' in page for label, room_c in (("Coldest", 19.5), ("Warmest", 21)))
+    settled(meters(0, 0, 0)).save(tmp_path / "out")
+    page = (tmp_path / "out/settlement.html").read_text()
+    assert "Every member kept its share" in page and "Rooms as planned" in page
