@@ -88,7 +88,8 @@ class ControlledPlant:
             reserved_kw = own.get("reserved_kw", np.full(grid.steps, np.nan))  # a pool's plan of format 2 has none
             dispatch = Dispatch(bound_kw, own["reference_kw"], own["delivery_c"], first_step, offered, reserved_kw)
         runs = ~np.isclose(own["reference_kw"], per_step(config.building.standby_kw, grid), atol=1e-6)
-        return cls(config, grid, own["reference_kw"], own["reference_c"], own["setpoint_c"], runs, dispatch)
+        sent_c = own.get("setpoint_c", own["reference_c"])  # a pool's plan of format 1 has none
+        return cls(config, grid, own["reference_kw"], own["reference_c"], sent_c, runs, dispatch)
 
     @cached_property
     def plant(self) -> Plant:
