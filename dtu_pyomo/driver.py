@@ -20,6 +20,7 @@ from dtu_pyomo.problems.solving import solve_reference
 from dtu_pyomo.results.assembly import building_plan, with_bid, with_delivery, with_margins
 from dtu_pyomo.results.bids import offered_blocks
 from dtu_pyomo.results.plan import Plan
+from dtu_pyomo.results.site import with_site
 from dtu_pyomo.scenario.scenario import Scenario, inputs_of, with_best_effort
 
 
@@ -82,4 +83,4 @@ def _chain(asset: BuildingAsset, scenario: Scenario, reference: Schedule, capaci
         plain = BuildingAsset(without_margins(asset).plants[0], asset.customise)
         plain_reference = solve_reference(plain)
         plan = with_margins(plan, asset, plain_reference, best_bid(plain, plain_reference, brief=True))
-    return plan
+    return with_site(plan)

@@ -1,12 +1,13 @@
 """A day's work at a site: plan from the log, take the calls, and settle. Between those, `control` gives each order."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Self, TypedDict
 
 import numpy as np
 import pandas as pd
 
+from dtu_pyomo.config.schema import Config
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.grid import DAY_MIN
 from dtu_pyomo.core.notes import Notes
@@ -15,7 +16,7 @@ from dtu_pyomo.fitting.history import started
 from dtu_pyomo.fleet.solving import fleet_plan_to_run
 from dtu_pyomo.operation.deliver import with_calls
 from dtu_pyomo.results.plan import Plan
-from dtu_pyomo.scenario.scenario import Scenario, with_best_effort
+from dtu_pyomo.scenario.scenario import Scenario, inputs_of, with_best_effort, with_inputs
 from dtu_pyomo.settlement.result import Settlement
 from dtu_pyomo.settlement.rules import RULES
 
@@ -62,13 +63,23 @@ class Trade:
         return replace(self, delivered_kwh=delivered_kwh, moved_kwh=moved_kwh, payment=summary["payment"])
 
 
-def plan_day(scenario: Scenario, log: pd.DataFrame | None, *, best_effort: bool = False) -> Plan:
+def plan_day(
+    scenario: Scenario,
+    log: pd.DataFrame | None,
+    *,
+    best_effort: bool = False,
+    carried: Callable[[Config], Config] = lambda config: config,
+) -> Plan:
     """The reference and the bid. Without a log, the building starts as the scenario has it.
 
     A fleet's log has a `member` column. A member that cannot be planned from it is left out, with a warning.
+    `carried` gives the building's config, or each member's, what earlier days have left it: the month's peak.
     """
     scenario = with_best_effort(scenario) if best_effort else scenario
-    return fleet_plan_to_run(scenario, log) if scenario.members else plan_to_run(started(scenario, log))
+    if scenario.members:
+        return fleet_plan_to_run(scenario, log, carried)
+    inputs = inputs_of(scenario)
+    return plan_to_run(started(with_inputs(scenario, replace(inputs, config=carried(inputs.config))), log))
 
 
 def take_calls(

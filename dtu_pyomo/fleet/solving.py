@@ -1,12 +1,14 @@
 """The chain for a fleet: every member alone, then the pool's bid and delivery."""
 
 import os
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
 from dtu_pyomo.bidding.cases import confidence_in, without_margins
-from dtu_pyomo.config.schema import calls_in
+from dtu_pyomo.config.schema import Config, calls_in
 from dtu_pyomo.core.errors import DtuError, InputError
 from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.core.workers import Workers
@@ -22,6 +24,7 @@ from dtu_pyomo.fleet.totals import stacked, summed
 from dtu_pyomo.readers.member_rows import member_logs
 from dtu_pyomo.results.assembly import with_bid, with_margins
 from dtu_pyomo.results.plan import Plan
+from dtu_pyomo.results.site import with_site
 from dtu_pyomo.scenario.members import read_members
 from dtu_pyomo.scenario.scenario import Scenario, inputs_of, with_best_effort
 
@@ -76,10 +79,10 @@ def solve_fleet(
             plan = _with_margins(plan, roster, [solved for _, solved in pairs])
         if calls := calls_in(config):
             plan = with_pool_delivery(plan, roster, calls, best_effort=config.limits.best_effort)
-        return plan
+        return with_site(plan)
 
 
-def fleet_plan_to_run(scenario: Scenario, log: pd.DataFrame | None) -> Plan:
+def fleet_plan_to_run(scenario: Scenario, log: pd.DataFrame | None, carried: Callable[[Config], Config]) -> Plan:
     """As `plan_to_run`, from one log with a `member` column. A member that cannot be planned sits this one out."""
     notes, failed = Notes().about("members"), list[DtuError]()
     rows = read_members(Path(scenario.members), notes)
@@ -87,6 +90,7 @@ def fleet_plan_to_run(scenario: Scenario, log: pd.DataFrame | None) -> Plan:
     if log is not None and found is None:
         raise InputError("The log does not name this fleet's members; give it a `member` column.")
     members = members_of(scenario, rows, alone=False, failed=failed, logs=found.tables if found else None)
+    members = [replace(member, config=carried(member.config)) for member in members]
     return members_plan_to_run(less_other_loads(scenario, [member.config for member in members]), members, failed)
 
 
@@ -95,7 +99,7 @@ def members_plan_to_run(scenario: Scenario, members: list[Member], failed: list[
     with Workers() as crew:
         pairs = _solved(members, crew, None, [] if failed is None else failed, failed is not None, Scope.TO_RUN)
         plan = summed(scenario, pairs, list(map(str, failed or [])), Notes())
-        return _with_joint_bid(plan, Roster(plan, crew), brief=True) if scenario.bid else plan
+        return with_site(_with_joint_bid(plan, Roster(plan, crew), brief=True) if scenario.bid else plan)
 
 
 def _solved(

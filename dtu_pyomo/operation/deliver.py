@@ -31,6 +31,7 @@ from dtu_pyomo.report.records import MeasurementRecord
 from dtu_pyomo.results.assembly import with_delivery
 from dtu_pyomo.results.bids import beyond_the_bid, offered_blocks
 from dtu_pyomo.results.plan import Plan
+from dtu_pyomo.results.site import with_site
 from dtu_pyomo.scenario.scenario import inputs_of, scenario_of
 from dtu_pyomo.tables.hints import Hints
 from dtu_pyomo.thermal.model import ThermalModel
@@ -131,9 +132,9 @@ def with_calls(
     changes = {"instructions": priced} | ({"building": building} if building else {})
     plan = replace(plan, summary=summary, scenario=scenario_of(config, **changes), _from_deliver=True)
     if not calls and temperature_c is None and kept_to_reference(plan, called_min or 0):
-        return uncalled(plan, warnings)
+        return with_site(uncalled(plan, warnings))
     if summary["fleet"]:
-        return with_pool_delivery(
+        plan = with_pool_delivery(
             plan,
             Roster(plan, without=without),
             calls,
@@ -142,6 +143,7 @@ def with_calls(
             warnings=warnings,
             next_call_step=next_call_step,
         )
+        return with_site(plan)
 
     asset = asset_for(inputs_of(plan.scenario).config, customise)
     plant, reference = asset.plant, _saved(plan, asset.plant, "reference")
@@ -156,7 +158,8 @@ def with_calls(
         delivery, doubts = _replanned(plan, asset, obligations, called_min, measured)
     warnings += doubts
     objective = plant.objective(delivery.u, config.regularisation.delivery)
-    return with_delivery(plan, plant.terms, reference, delivery, objective, calls, warnings, measured, called_min)
+    plan = with_delivery(plan, plant.terms, reference, delivery, objective, calls, warnings, measured, called_min)
+    return with_site(plan)
 
 
 def _saved(plan: Plan, plant: Plant, name: str) -> Schedule:

@@ -132,6 +132,27 @@ class MarketRecord(TypedDict):
     has_baseline: bool
 
 
+class MeterRecord(TypedDict):
+    """One schedule at the site's meter. A fleet's is the sum of its members' own, the peaks too."""
+
+    import_kwh: float
+    export_kwh: float
+    peak_kw: float
+    """The horizon's highest half-hourly import."""
+    peak_cost: float
+    """The part of the schedule's `cost` that is for raising the peak."""
+
+
+class SiteRecord(TypedDict):
+    surplus_kwh: float
+    """What would be exported with the plant off."""
+    peak_so_far_kw: float | None
+    """None where the peak is free, and for a fleet."""
+    reference: MeterRecord
+    bid: MeterRecord | None
+    delivery: MeterRecord | None
+
+
 class HorizonRecord(TypedDict):
     duration_min: float
     step_min: float
@@ -160,6 +181,8 @@ class Summary(TypedDict):
     bid: BidRecord | None
     margins: NotRequired[MarginsRecord | None]
     fleet: FleetRecord | None
+    site: NotRequired[SiteRecord]
+    """Absent for a plant that is alone on its meter, with no peak charge."""
     customised: NotRequired[list[str]]
     """The problems that a user's own constraints were added to. The constraints are code, and are never saved."""
 
