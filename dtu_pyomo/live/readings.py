@@ -127,7 +127,7 @@ def _from_entities(
     site: Installation, home: HomeAssistant, dial: Dial | None, log: Logbook, last_s: float, now_s: float
 ) -> Intake:
     """Regular rows from the history since the last one, and a row for now, which the next tick writes again."""
-    row_s, now_s = min(_ROW_S, 60 * site.first.step_min), round(now_s)
+    row_s, now_s = min(_ROW_S, 60 * site.first.step_min), math.floor(now_s)
     start_s = math.floor(last_s / row_s) * row_s
     sensors, notes = sensors_of(site, home), Notes()
     if isinstance(indoor := sensors["indoor"], InputError):
