@@ -10,7 +10,7 @@ from dtu_pyomo.connectors.climate import Dial
 from dtu_pyomo.connectors.home_assistant import EntityState, HomeAssistant
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import InputError, quoted
-from dtu_pyomo.core.stairs import Stairs
+from dtu_pyomo.core.step_function import StepFunction
 from dtu_pyomo.core.units import Unit, parse_unit
 
 _QUANTITIES = {"indoor": "temperature", "outdoor": "temperature", "solar": "irradiance"}
@@ -78,8 +78,10 @@ class Sensor:
         totals = self._history(times_s).integral(edges_min[:-1], edges_min[1:])
         return np.append(totals / np.diff(edges_min), self.value)
 
-    def _history(self, times_s: Array) -> Stairs:
+    def _history(self, times_s: Array) -> StepFunction:
         """In minutes from the first time. Each value holds until the next change."""
         changes = np.array(self.home.history(self.entity, self.attribute, times_s[0], times_s[-1])).reshape(-1, 2)
         edges_s = np.clip(np.r_[times_s[0], changes[:, 0], times_s[-1]], times_s[0], times_s[-1])
-        return Stairs((edges_s - times_s[0]) / 60, np.r_[np.nan, changes[:, 1] * self.unit.scale + self.unit.offset])
+        return StepFunction(
+            (edges_s - times_s[0]) / 60, np.r_[np.nan, changes[:, 1] * self.unit.scale + self.unit.offset]
+        )
