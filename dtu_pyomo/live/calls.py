@@ -9,7 +9,7 @@ from dtu_pyomo.config.outside import shown
 from dtu_pyomo.config.run import CallSource
 from dtu_pyomo.connectors.home_assistant import HomeAssistant
 from dtu_pyomo.connectors.openadr import OpenAdr
-from dtu_pyomo.connectors.records import Event
+from dtu_pyomo.connectors.records import Event, PartlyRead
 from dtu_pyomo.core.errors import InfeasibleError, InputError
 from dtu_pyomo.core.grid import TINY_MIN
 from dtu_pyomo.core.notes import Notes
@@ -49,7 +49,8 @@ class CallSources:
                 events[name] = self.read(source, home, day, notes)
             except InputError as error:
                 notes.warnings.append(f"Calls cannot be read, so they stay as they were. {error}")
-                events[name] = before.get(name, [])
+                readable = self._for_the_day(error.events, source, day, notes) if isinstance(error, PartlyRead) else []
+                events[name] = list(dict.fromkeys([*before.get(name, []), *readable]))
         return events
 
     def read(self, source: CallSource, home: HomeAssistant | None, day: DatedDay, notes: Notes) -> list[Event]:
@@ -57,13 +58,16 @@ class CallSources:
         if source.file:
             events = self._from_file(source, Path(source.file), day, notes)
         elif source.openadr:
-            events = self._in_direction(self._servers[source.openadr].events(day.start_s, day.end_s), notes)
+            events = self._servers[source.openadr].events(day.start_s, day.end_s)
         else:
             assert home is not None
             events = home.events(str(source.calendar), day.start_s, day.end_s, day.grid.zone)
+        return self._for_the_day(events, source, day, notes)
+
+    def _for_the_day(self, events: list[Event], source: CallSource, day: DatedDay, notes: Notes) -> list[Event]:
         cut = (
             Event(max(start_s, day.start_s), min(end_s, day.end_s), power_kw or source.power_kw, price)
-            for start_s, end_s, power_kw, price in events
+            for start_s, end_s, power_kw, price in (self._in_direction(events, notes) if source.openadr else events)
         )
         return [event for event in cut if event.end_s > event.start_s]
 
