@@ -69,6 +69,14 @@ class HomeAssistant:
         except (WebError, ValueError) as error:
             return None if getattr(error, "status", None) in (401, 403) else state.reported_s
 
+    def is_administrator(self) -> bool:
+        """Whether the token is one's. Only an administrator may render a template, which changes nothing."""
+        try:
+            self._request("template", {"template": "{{ 1 }}"})
+        except WebError as error:
+            return error.status not in (401, 403)
+        return True
+
     @cached_property
     def temperature_unit(self) -> str:
         """That of every thermostat."""
