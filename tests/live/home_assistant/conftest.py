@@ -1,5 +1,5 @@
 import pytest
-from house import house_in
+from real_home_assistant import house_in
 
 
 @pytest.fixture(scope="session", params=["celsius", "fahrenheit"])

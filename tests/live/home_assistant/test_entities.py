@@ -8,8 +8,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pytest
 from helpers import fault
-from house import eventually
 from pytest import approx
+from real_home_assistant import eventually
 
 import dtu_pyomo as dtu
 from dtu_pyomo.config.run import HomeAssistantServer

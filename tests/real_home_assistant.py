@@ -42,12 +42,12 @@ def configuration(is_fahrenheit):
 
 def eventually(condition, limit_s=20):
     deadline = time.monotonic() + limit_s
-    while not condition() and time.monotonic() < deadline:
+    while not (is_met := condition()) and time.monotonic() < deadline:
         time.sleep(0.1)
-    return condition()
+    return is_met
 
 
-class House:
+class RealHomeAssistant:
     """It has climate.hall, climate.range, weather.home, calendar.sessions, and any sensor that has reported."""
 
     def __init__(self, python, folder, is_fahrenheit):
@@ -126,7 +126,7 @@ class House:
 def house_in(folder, is_fahrenheit):
     if not (python := os.environ.get("HOME_ASSISTANT_PYTHON")):
         pytest.skip("Home Assistant is not installed; .ci/install-home-assistant says how to test against it")
-    house = House(python, folder, is_fahrenheit)
+    house = RealHomeAssistant(python, folder, is_fahrenheit)
     try:
         house.start()
         yield house
