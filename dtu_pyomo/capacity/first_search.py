@@ -55,6 +55,9 @@ def on_a_network(chord: ChordRelaxation) -> Incumbent | None:
     if _is_open(problem, found, _CLOSED):
         pattern = problem.pattern(best_schedule(problem, found.u))
         found = found._replace(u=problem.cheapest([found.u, *polished(hull, pattern)]))
+    if not problem.plant.bill.is_linear and _is_open(problem, found, _CLOSED):
+        # The dynamic programme has only the bill's tangent, which shows it neither a surplus nor the peak.
+        found = found._replace(u=problem.cheapest([found.u, *polished(hull, problem.pattern(root.u))]))
     for _ in range(_ROUNDS if len(root.u) <= _FLIPPING_STEPS else 0):
         last = found.u
         if _is_open(problem, found, _CLOSED):
