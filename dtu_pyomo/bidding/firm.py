@@ -75,7 +75,7 @@ class _Coasting:
             is_apart = all(block.end_min < other.start_min or other.end_min < block.start_min for other in chosen)
             if is_apart and self._holds(together) and (profit := self._expected_profit(together)) > best:
                 chosen, best = together, profit
-        proven = self.rules.max_blocks == 1 or not chosen
+        proven = (self.rules.max_blocks == 1 or not chosen) and self.asset.is_convex
         bound = None if proven else profit_ceiling(self.asset, self.reference, self.rules)
         return Offer(chosen, profit_bound=bound, proven=proven, trials=self.trials)
 
