@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import lru_cache
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -66,9 +67,14 @@ class Horizon(Section):
 
     @property
     def grid(self) -> Grid:
-        zone = parse_zone(self.timezone)
-        start_s = parse_instant_s(self.start, zone) if self.start else None
-        return Grid(self.step_min, round(self.duration_min / self.step_min), zone, start_s)
+        return _grid_of(self.step_min, self.duration_min, self.timezone, self.start)
+
+
+@lru_cache(maxsize=64)
+def _grid_of(step_min: float, duration_min: float, timezone: str, start: str | None) -> Grid:
+    """Kept, since each of a fleet's members asks for it many times."""
+    zone = parse_zone(timezone)
+    return Grid(step_min, round(duration_min / step_min), zone, parse_instant_s(start, zone) if start else None)
 
 
 class Limits(Section):

@@ -105,4 +105,6 @@ def _runs(values: Array) -> tuple[Array, Array]:
     """The first and the last row of each run of one value."""
     read = np.flatnonzero(~np.isnan(values))
     known = np.round(values[read], _DECIMALS)
-    return read[np.diff(known, prepend=np.inf) != 0], read[np.diff(known, append=np.inf) != 0]
+    is_edge = np.ones(len(read) + 1, dtype=bool)
+    is_edge[1:-1] = known[1:] != known[:-1]
+    return read[is_edge[:-1]], read[is_edge[1:]]

@@ -71,7 +71,7 @@ def solve_mpc(plant: Plant, bound_u: Array, reserved_u: Array) -> MpcSolution:
     builder.minimise(call_price * short)
     builder.minimise(_OUTWEIGHS * call_price * u_per_k * past_limit_k)
 
-    solution = LoadedProgramme(builder.programme()).solve()
+    solution = LoadedProgramme(builder.programme(), presolve="off").solve()  # it is too small to repay that
     if solution is None:
         raise SolverError("HiGHS found no schedule, though one exists.")
     solved_u = u.at(solution.values).clip(0, plant.terms.cap)
