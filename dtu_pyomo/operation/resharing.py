@@ -19,11 +19,19 @@ def extra_levels(
 ) -> Array:
     """What to add to each member's levels. Those that are `proven` to follow their orders are taken first."""
     extra, blocks = np.zeros(levels.shape), ndimage.label(called)[0]
-    for block in np.repeat(np.unique(blocks[called]), _ROUNDS):
-        wanted_kw = np.where(blocks == block, deficit_kw - sizes_kw @ extra, 0).round(9).clip(0)
-        if wanted_kw.any():
+    for block in np.unique(blocks[called]):
+        for _ in range(_ROUNDS):
+            wanted_kw = np.where(blocks == block, deficit_kw - sizes_kw @ extra, 0).round(9).clip(0)
+            if not wanted_kw.any():
+                break
             offered = headroom.most_extra(levels + extra, wanted_kw)
-            for offers in (offered * proven[:, None], offered * ~proven[:, None]):
-                taken = offers * np.clip(wanted_kw / np.maximum(sizes_kw @ offers, 1e-12), 0, 1)
-                extra, wanted_kw = extra + taken, wanted_kw - sizes_kw @ taken
+            first = _taken(offered * proven[:, None], sizes_kw, wanted_kw)
+            taken = first + _taken(offered * ~proven[:, None], sizes_kw, wanted_kw - sizes_kw @ first)
+            extra = extra + taken
+            if np.allclose(taken, offered):  # nothing is left over for another round
+                break
     return extra
+
+
+def _taken(offered: Array, sizes_kw: Array, wanted_kw: Array) -> Array:
+    return offered * np.clip(wanted_kw / np.maximum(sizes_kw @ offered, 1e-12), 0, 1)
