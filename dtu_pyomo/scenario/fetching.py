@@ -7,7 +7,7 @@ from urllib.parse import quote
 
 from dtu_pyomo.config.run import Run
 from dtu_pyomo.config.varying import SeriesFile
-from dtu_pyomo.connectors.home_assistant import HomeAssistant
+from dtu_pyomo.connectors.home_assistant import EntityState, HomeAssistant
 from dtu_pyomo.connectors.pages import whole_reply
 from dtu_pyomo.connectors.records import in_utc
 from dtu_pyomo.connectors.web import Host, secret_in
@@ -34,18 +34,26 @@ def _from_entities(given: SeriesFile, grid: Grid, run: Run | None, subject: str)
     if run is None or run.home_assistant is None:
         raise InputError("an entity needs its Home Assistant; add run.home_assistant, with url and token_env.")
     home = HomeAssistant(run.home_assistant)
-    documents = [_document_of(home, entity, given, grid, subject) for entity in given.entity]
-    return json.dumps(documents[0] if len(documents) == 1 else dict(zip(given.entity, documents, strict=True))).encode()
+    states = [home.state(entity) for entity in given.entity]
+    # The entity for tomorrow's prices may have nothing until they are published.
+    ready = [state for state in states if _is_ready(state, given.attribute)] or states
+    documents = {state.entity: _document_of(home, state, given, grid, subject) for state in ready}
+    return json.dumps(documents if len(ready) > 1 else documents[ready[0].entity]).encode()
 
 
-def _document_of(home: HomeAssistant, entity: str, given: SeriesFile, grid: Grid, subject: str) -> dict[str, Any]:
+def _is_ready(state: EntityState, attribute: str | None) -> bool:
+    return state.state != "unavailable" and (attribute in state.attributes if attribute else state.is_available)
+
+
+def _document_of(
+    home: HomeAssistant, state: EntityState, given: SeriesFile, grid: Grid, subject: str
+) -> dict[str, Any]:
     """An entity's forecast, its lists or its one value, beside the attributes that may state their unit."""
-    state = home.state(entity)
+    entity, attributes = state.entity, state.attributes
     if state.state == "unavailable":
         raise InputError(f"{entity} is unavailable in Home Assistant; check its integration.")
-    attributes = state.attributes
-    lists = {name: value for name, value in attributes.items() if isinstance(value, list | dict)}
-    facts = {name: value for name, value in attributes.items() if name not in lists}
+    lists = {name: value for name, value in attributes.items() if _may_be_a_series(value)}
+    facts = {name: value for name, value in attributes.items() if not isinstance(value, list | dict)}
     if given.attribute and given.attribute not in attributes:
         raise InputError(
             f"{entity} has no attribute {quoted(given.attribute)}; choose from {listed(list(attributes))}."
@@ -59,7 +67,15 @@ def _document_of(home: HomeAssistant, entity: str, given: SeriesFile, grid: Grid
     if math.isnan(value := state.number(given.attribute)):
         raise InputError(f"{entity} has neither a number nor a list for {subject}; set `attribute`, or choose another.")
     start, end = _ends_of(grid)
+    if given.attribute and "temperature" in given.attribute and entity.startswith(("weather.", "climate.")):
+        facts = {"unit_of_measurement": attributes.get("temperature_unit") or home.temperature_unit}
     return facts | {"now": [{"start": start, "end": end, "value": value}]}
+
+
+def _may_be_a_series(value: Any) -> bool:
+    """Not a list of names, such as a group's members."""
+    is_names = isinstance(value, list) and bool(value) and all(isinstance(item, str) for item in value)
+    return isinstance(value, list | dict) and not is_names
 
 
 def _forecast(records: list[Any], column: str | None, unit: str | None) -> list[Any]:

@@ -93,6 +93,20 @@ def test_prices_come_from_an_entitys_list_or_its_state(house, load, this_hour):
     house.report("sensor.price", 0.25, unit_of_measurement="GBP/kWh")
     assert np.unique(load({"entity": "sensor.price"}).market.electricity_price.values) == approx([25])
     assert "has no attribute 'rate'" in fault(load, given | {"attribute": "rate"})
+    house.report("event.tomorrow", "unknown", event_types=["rates"])
+    both = given | {"entity": ["event.rates", "event.tomorrow"]}
+    assert load(both).market.electricity_price.values == approx([10, 20, 30, 40])
+
+
+def test_one_temperature_holds_for_the_horizon_in_celsius(house, load):
+    garden = house.api("states/sensor.garden")
+    house.report("sensor.mean", garden["state"], **garden["attributes"], members=["sensor.garden"])
+    for given, celsius in [
+        ({"entity": "sensor.mean"}, 5),
+        ({"entity": "weather.home", "attribute": "temperature"}, 5),
+        ({"entity": "climate.hall", "attribute": "current_temperature"}, 20),
+    ]:
+        assert np.unique(load(outdoor=given).weather.outdoor_c.values) == approx([celsius])
 
 
 def test_a_calendar_lists_the_events_that_touch_the_times(house, home, this_hour):

@@ -49,7 +49,7 @@ class Site:
 
 
 @pytest.fixture
-def site(house, tmp_path):
+def site(house, tmp_path, without_pictures):
     house.report_temperature("sensor.hall", ROOM_C)
     return Site(house, tmp_path)
 
