@@ -1,5 +1,5 @@
 # A home with a heat pump in Home Assistant, for `dtu-pyomo run`. It learns the house from its history, and each day
-# plans to warm it early and turn down through the evening peak.
+# plans how far it could turn down through the evening peak.
 #
 # 1. Put your own address and entities in the lines marked CHANGE.
 # 2. In Home Assistant, as an administrator, make a long-lived access token (your profile, then Security), and
@@ -39,8 +39,8 @@ horizon:                            # the part of each day that is planned
 thermostat:                         # your usual schedule, which the house goes back to whatever fails
   setpoint_c: {weekly: {every_day: {"06:30": 20, "22:30": 18}}}
 
-limits:                             # how far a plan may move the room, in °C whatever Home Assistant shows
-  min_c: 18
+limits:                             # a day with a call may use all of this range; in °C, whatever the dial shows
+  min_c: {weekly: {every_day: {"08:00": 19, "22:30": 17}}}
   max_c: 22
 
 plant:
