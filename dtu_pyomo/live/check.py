@@ -18,7 +18,7 @@ from dtu_pyomo.connectors.climate import Dial
 from dtu_pyomo.connectors.command import program_of
 from dtu_pyomo.connectors.home_assistant import HomeAssistant
 from dtu_pyomo.connectors.sensors import Sensor
-from dtu_pyomo.core.errors import InputError
+from dtu_pyomo.core.errors import InputError, listed
 from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.live.calls import CallSources, name_of
 from dtu_pyomo.live.clock import instant_at
@@ -194,6 +194,8 @@ class _Inspection:
         if not heard:
             raise InputError("no member has a fresh indoor reading; check the file's `member` column, and its logger.")
         self._notes.files.append(f"run.readings: {len(heard):,} of {len(names):,} members have a fresh reading")
+        if silent := [name for name in names if name not in heard]:
+            self._notes.warnings.append(f"run.readings: there is no fresh reading for {listed(silent)}.")
 
     def _look_at_the_plant(self) -> None:
         site, orders = self._site, self._site.run.orders

@@ -4,6 +4,8 @@ import pytest
 from houses import House, iso, said
 from openadr_server import event, in_units, operating, problem
 
+import dtu_pyomo as dtu
+
 
 @pytest.fixture
 def operator(monkeypatch):
@@ -12,7 +14,7 @@ def operator(monkeypatch):
 
 
 @pytest.fixture
-def house(tmp_path, operator):
+def house(tmp_path, operator, without_pictures):
     return House(tmp_path, "12 21:00", run={"calls": [{"openadr": operator.config}]})
 
 
@@ -51,3 +53,16 @@ def test_a_call_against_the_markets_direction_is_passed_over_with_a_warning(hous
     operator.post(event(iso("13 00:00"), "PT1H", -1))
     status = house.tick("12 22:00")
     assert (status["state"], said(status, "set `positive`")) == ("following", True)
+
+
+def test_a_fleet_shares_a_call_among_its_members(house, operator, cli):
+    (house.folder / "members.csv").write_text("name,building.max_power_kw\nash,4\nbirch,3\ncedar,3\n")
+    rows = [f"{iso(time)},{name},20,5,0" for time in ("12 21:30", "12 22:00") for name in ("ash", "birch", "cedar")]
+    (house.folder / "readings.csv").write_text("\n".join(["time,member,indoor_c,outdoor_c,power_kw", *rows, ""]))
+    house.configure(members="members.csv")
+    operator.post(event(iso("12 22:00"), "PT30M", 0.006, **in_units("MW")))
+    checked = cli("run", house.config, "--check", "--at", iso("12 22:00"))
+    assert (checked.exit_code, "3 of 3 members" in checked.stdout) == (0, True)
+    status = dtu.run(house.config, once=True, at=iso("12 22:00"))
+    assert called(status) == [("22:00", "22:30", 6)]
+    assert sum(order["min_kw"] for order in house.orders[-1]) >= 6 - 1e-3
