@@ -43,6 +43,8 @@ _PASSES = 3
 """Each pass estimates the size of the errors and finds the spikes, for the next to use."""
 _WHITE = 0.2
 """Forecast errors with less autocorrelation than this pass for white noise."""
+_NOISIEST_K = 0.2
+"""No more of a forecast's error than this is put down to the thermometer."""
 _SPIKE_DEVIATIONS, _SPIKE_WINDOW_MIN = 4, 420
 
 _STORAGE_DEVIATION, _STORAGE_FREEDOM = 0.15, 4
@@ -140,7 +142,8 @@ class _Estimator:
     def result(self, theta: Mapping[str, float]) -> PredictionErrorFit:
         errors, weight = self._errors(theta), _TEMPERATURE_WEIGHT
         heat_kw, ahead_k = self._sizes(errors)
-        only_noise_left = _autocorrelation(errors.ahead_k[self.fitted]) < _WHITE or ahead_k < SENSOR_K / 2
+        is_white = _autocorrelation(errors.ahead_k[self.fitted]) < _WHITE
+        only_noise_left = ahead_k < (_NOISIEST_K if is_white else SENSOR_K / 2)
         return PredictionErrorFit(self._model(theta), theta, heat_kw ** (1 - weight) * ahead_k**weight, only_noise_left)
 
     def _named(self, x: Array) -> dict[str, float]:
@@ -187,7 +190,8 @@ class _Estimator:
         errors = self._errors(theta)
         # A reading's noise is undone in the next hour, so pure noise has an autocorrelation of -0.5.
         noise_share = float(np.clip(-2 * _autocorrelation(errors.hourly_kw), 0, 1))
-        self._set_weights(*self._sizes(errors), noise_share)
+        heat_kw, ahead_k = self._sizes(errors)
+        self._set_weights(heat_kw, ahead_k, noise_share * min(_NOISIEST_K / ahead_k, 1) ** 2)
         if not self.coarse:
             self.spikes_kw = self._spikes_kw(self.spikes_kw - errors.step_kw / self._heat_per_kw(theta))
 

@@ -19,6 +19,7 @@ _UNIDENTIFIED = 0.7
 _LEAST_OF_SLOWEST = 0.2
 """An output-error fit needs a log that lasts this share of its slowest time constant."""
 _CLEARLY_BETTER = 0.85
+_NEGLIGIBLE_ERROR = 0.003
 _NODE_HELPS = 0.995
 """A mass matters more to a bid than to the fit's loss, so even this small a fall in the loss keeps it."""
 
@@ -45,7 +46,7 @@ class Candidate:
 
     def clearly_beats(self, other: "Candidate") -> bool:
         """On the held-out rows, with power counting twice as much as temperature."""
-        in_power = (self.power_error + 0.003) / max(other.power_error, 1e-9)
+        in_power = (self.power_error + _NEGLIGIBLE_ERROR) / max(other.power_error, 1e-9)
         in_temperature = (self.ahead_k + SENSOR_K) / (other.ahead_k + SENSOR_K)
         return in_temperature < 1 / _CLEARLY_BETTER and in_power**2 * in_temperature < _CLEARLY_BETTER**3
 
@@ -61,7 +62,7 @@ class Selection:
     trial: Candidate
     """The chosen kind of model, fitted without the held-out rows."""
     final: Prediction
-    """The same kind, fitted to every row."""
+    """The same kind fitted to every row, unless that is clearly worse."""
     candidates: list[Candidate]
 
 
@@ -82,7 +83,10 @@ def select(log: Log, spec: Specification, held_share: float, *, plain: bool = Fa
             if model.relative_error < _UNIDENTIFIED and long_enough:
                 return Selection(experiment, Prediction(model, log), selector.candidates)
     model = fit_prediction_error(log, np.inf, spec, trial.model.nodes, fitted.theta).model
-    return Selection(trial, Prediction(model, log), selector.candidates)
+    final = Candidate(Prediction(model, log), trial.held_out)
+    # A model that has seen the last rows and still does worse on them has gone astray, and the accuracy is not its own.
+    is_astray = _CLEARLY_BETTER * final.power_error > trial.power_error + _NEGLIGIBLE_ERROR
+    return Selection(trial, (trial if is_astray else final).prediction, selector.candidates)
 
 
 def _within_a_step(candidate: Candidate) -> bool:
