@@ -26,7 +26,7 @@ from dtu_pyomo.thermal.linear import Affine
 from dtu_pyomo.thermal.observer import as_error, fading, latest, metered_u, observe, settled_c, steps_over
 from dtu_pyomo.thermal.tracking import track
 
-_DAILY_SHARE, _DAILY_DAYS, _DAILY_WINDOW_MIN = 0.7, 5, 60
+_DAILY_SHARE, _DAILY_DAYS, _DAILY_WINDOW_MIN = 0.6, 7, 60
 """This share of the usual error at a time of day is expected again. It is found from these days, within this window."""
 _WARM_UP_MIN = 720
 """Until then, errors show how the unmeasured nodes were started."""
