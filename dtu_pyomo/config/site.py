@@ -26,7 +26,7 @@ class LogReading(Section):
     outdoor: Text | None = None
     """That of outdoor temperature."""
     power: Text | None = None
-    """That of the plant's electrical power."""
+    """That of the plant's electrical power or running time. Several meters are added up, as in `a + b`."""
     heat: Text | None = None
     """That of the heat that it moves, in place of `power`."""
     solar: Text | None = None
@@ -39,6 +39,10 @@ class LogReading(Section):
     """The unit of the plant's column, where its header does not show it."""
     temperature_unit: Text | None = None
     """The same for temperatures: C, F or K."""
+    solar_unit: Text | None = None
+    """The unit of irradiance, such as W/m2. It overrules the header's."""
+    running_kw: Positive | None = None
+    """What the plant draws while it runs, where its column is a running time."""
     timezone: ZoneName | None = None
     """The zone of times without an offset, if not the horizon's."""
     date_order: Annotated[Literal["dmy", "mdy"], Keyword] | None = None

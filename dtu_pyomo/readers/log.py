@@ -91,8 +91,14 @@ def read_readings(
     zone = parse_zone(hints.timezone) if hints.timezone else timeline.zone
     if isinstance(source, pd.DataFrame) and not hints.timezone:
         zone = zone_in(source) or zone
-    resolved = {role: channel.name for role, channel in channels.items()} | {
+    names = {role: channel.name for role, channel in channels.items()}
+    for further in [role for role in channels if " " in role]:
+        role = further.split()[0]
+        names[role], values[role] = f"{names[role]} + {names.pop(further)}", values[role] + values[further]
+    resolved = names | {
         "unit": converter.plant_unit,
+        "solar_unit": reading.solar_unit,
+        "running_kw": reading.running_kw if converter.is_running_time else None,
         "temperature_unit": converter.temperature_unit,
         "timezone": hints.timezone or (zone and zone_name(zone)),
         "date_order": timeline.date_order,

@@ -1,5 +1,7 @@
 """Which of a log's series is the indoor temperature, the outdoor temperature, the power and so on."""
 
+import re
+
 from dtu_pyomo.config.site import LogReading
 from dtu_pyomo.core.errors import InputError, listed, quoted
 from dtu_pyomo.core.notes import Notes
@@ -18,6 +20,7 @@ _PLAIN_NAMES = {
     "appliances": ("appliances_kw", "appliances"),
     "setpoint": ("setpoint_c",),
 }
+_MOST_METERS = 20
 _QUANTITIES = {"indoor": "temperature", "outdoor": "temperature", "setpoint": "temperature", "solar": "irradiance"}
 """The others are powers."""
 _ATTRIBUTES = {"indoor": "current_temperature", "outdoor": "temperature", "setpoint": "temperature"}
@@ -27,7 +30,7 @@ _ATTRIBUTES = {"indoor": "current_temperature", "outdoor": "temperature", "setpo
 def find_channels(
     tables: list[Table], reading: LogReading, hints: Hints, notes: Notes, *, live: bool
 ) -> dict[str, Channel]:
-    """By the keys of `reading`: indoor, outdoor and so on."""
+    """By the keys of `reading`: indoor, outdoor and so on. A plant's further meters are `power 2`, `power 3`."""
     path = tables[0].path
     wanted = {role: name for role in _PLAIN_NAMES if (name := getattr(reading, role))}
     if "indoor" not in wanted:
@@ -39,15 +42,29 @@ def find_channels(
         )
     found = {}
     for role, name in wanted.items():
-        if live and role != "indoor" and not find_matches(tables, name):
+        parts = _added_up(tables, name) if role in ("power", "heat") else [name]
+        if live and role != "indoor" and not all(find_matches(tables, part) for part in parts):
             if role != "setpoint":  # only a fit needs it
                 notes.warn(path, f"has no column {quoted(name)}, so it is read without its {role} readings.")
         else:
             keywords = KEYWORDS[_QUANTITIES.get(role, "power")]
-            found[role] = find_channel(tables, name, hints.option(role), keywords, _ATTRIBUTES.get(role, ""))
+            for count, part in enumerate(parts, 1):
+                key = role if count == 1 else f"{role} {count}"
+                found[key] = find_channel(tables, part, hints.option(role), keywords, _ATTRIBUTES.get(role, ""))
     if len({(each.table.series, each.table.names[each.column]) for each in found.values()}) < len(found):
-        raise InputError(f"{path}: one column is named for two things; check {', '.join(map(hints.option, found))}.")
+        raise InputError(f"{path}: one column is named for two things; check {', '.join(map(hints.option, wanted))}.")
     return found
+
+
+def _added_up(tables: list[Table], name: str) -> list[str]:
+    """The meters in `a + b`. A column's own name may hold a plus, so the longest that the file has come first."""
+    pieces = re.split(r"(\s*\+\s*)", name, maxsplit=_MOST_METERS)
+    for end in range(len(pieces), 0, -2):
+        first, rest = "".join(pieces[:end]), "".join(pieces[end + 1 :])
+        matches = find_matches(tables, first) if first and rest.count("+") < _MOST_METERS else []
+        if any(end == 1 or "+" in match.name for match in matches):
+            return [first, *(_added_up(tables, rest) if rest else [])]
+    return [name]
 
 
 def _plainly_named(names: list[str], given: dict[str, str]) -> dict[str, str]:

@@ -11,6 +11,7 @@ from dtu_pyomo.core.errors import InputError, quoted
 from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.core.units import parse_unit
 from dtu_pyomo.readers.energy import chosen_unit, looks_like_register, power_unit, register_fault, register_kw, to_kw
+from dtu_pyomo.readers.running_time import is_running_time, running_share
 from dtu_pyomo.readers.series_units import DIMMEST_DAY_W_PER_M2, HOTTEST_AIR_C
 from dtu_pyomo.tables.channels import Channel
 from dtu_pyomo.tables.hints import Hints
@@ -21,6 +22,8 @@ _POSSIBLE_W_PER_M2 = (-50, 2000)
 _GAP_ROWS, _GAP_MIN = 4, 60
 """An interval longer than both is a gap in the log."""
 _REGULAR_SHARE = 0.8
+_MOST_RUNNING_SHARE = 1.2
+"""A logger's rows come a little early or late."""
 
 
 @dataclass
@@ -31,16 +34,29 @@ class Converter:
     hints: Hints
     notes: Notes
     live: bool
-    plant_unit: str | None = None
+    plant_units: list[str] = field(default_factory=list)
+    """One for each of the plant's meters."""
     temperature_unit: str | None = None
     unit_assumed: bool = False
     how: list[str] = field(default_factory=list)
     _unlabelled_unit: str = "kW"
 
+    @property
+    def plant_unit(self) -> str | None:
+        """None where its meters differ, since each then keeps its own."""
+        return self.plant_units[0] if len(set(self.plant_units)) == 1 else None
+
+    @property
+    def is_running_time(self) -> bool:
+        return any(map(is_running_time, self.plant_units))
+
     def converted(self, role: str, channel: Channel, rows: Array, time_s: Array, values: Array, *, ends: bool) -> Array:
         """Values that hold from each time to the next. With `ends`, they were written for the interval before."""
         if role == "indoor":
             return self._temperature_c(channel, rows, values, indoor=True)
+        if role.startswith("power") and (unit := self._running_unit(channel)):
+            values = _from_starts(values, time_s / 60) if ends else values
+            return self._running_kw(channel, rows, running_share(values, _metered_min(time_s / 60), unit), unit)
         if role not in ("outdoor", "setpoint", "solar"):
             return self._power_kw(channel, time_s / 60, values, ends=ends, plant=role != "appliances")
         if role != "solar":
@@ -72,21 +88,19 @@ class Converter:
         return values if indoor and self.live else self._possible(channel, rows, values, _POSSIBLE_C, "°C")
 
     def _irradiance(self, channel: Channel, rows: Array, time_min: Array, values: Array) -> Array:
-        path, name, stated = (
-            channel.table.path,
-            quoted(channel.name),
-            channel.table.unit_of(channel.column, "irradiance"),
-        )
+        path, name, option = channel.table.path, quoted(channel.name), self.hints.option("solar_unit")
+        stated = self.reading.solar_unit or channel.table.unit_of(channel.column, "irradiance")
         unit = parse_unit(stated or "W/m2")
         if unit is None or unit.quantity not in ("irradiance", "irradiation"):
-            raise InputError(f"{path}: {name} is not in a unit of irradiance; name a column in W/m2.")
+            raise InputError(
+                f"{path}: {name} is in {quoted(stated)}, which is not a unit of irradiance; set {option} to W/m2, "
+                "kW/m2 or Wh/m2, or name another column."
+            )
         values = values * unit.scale
         if unit.quantity != "irradiance":
             values = values * 60 / _metered_min(time_min)
         if not stated and not self.live and 0 < np.fmax.reduce(values, initial=0) < DIMMEST_DAY_W_PER_M2:
-            self.notes.warn(
-                path, f"{name} is too dim for W/m2, which is assumed; if it is kW/m2, say so in its header."
-            )
+            self.notes.warn(path, f"{name} is too dim for W/m2, which is assumed; if it is kW/m2, set {option}.")
         return self._possible(channel, rows, values, _POSSIBLE_W_PER_M2, "W/m2")
 
     def _possible(self, channel: Channel, rows: Array, values: Array, span: tuple[int, int], unit: str) -> Array:
@@ -101,6 +115,32 @@ class Converter:
             )
         return np.where(impossible, np.nan, values)
 
+    def _running_unit(self, channel: Channel) -> str | None:
+        """The unit of a column of running time, and None for any other."""
+        stated = channel.table.unit_of(channel.column, "power", "energy")
+        unit = stated if stated and is_running_time(stated) else stated is None and self.reading.unit
+        return unit if unit and is_running_time(unit) else None
+
+    def _running_kw(self, channel: Channel, rows: Array, share: Array, unit: str) -> Array:
+        path, name, running_kw = channel.table.path, quoted(channel.name), self.reading.running_kw
+        if running_kw is None:
+            option = self.hints.option("max_power_kw" if self.hints.flags else "running_kw")
+            raise InputError(
+                f"{path}: {name} is a running time in {unit}, not a unit of power or energy; set {option} to what the "
+                "plant draws while it runs."
+            )
+        if self.is_running_time:
+            raise InputError(f"{path}: two running times cannot be added, as each has its own power; name only one.")
+        self.plant_units.append(unit)
+        self.how.append(f"{name} in {unit} of running at {running_kw:g} kW")
+        impossible = (share < 0) | (share > _MOST_RUNNING_SHARE)
+        if impossible.any() and not self.live:
+            problem = f"{name} has the plant running for {share[impossible][0]:.0%} of the row's time"
+            raise channel.table.error(
+                int(rows[impossible][0]), f"{problem}; give each row's own time, and check its unit"
+            )
+        return np.where(impossible, np.nan, running_kw * np.minimum(share, 1))
+
     def _power_kw(self, channel: Channel, time_min: Array, values: Array, *, ends: bool, plant: bool) -> Array:
         path, told = channel.table.path, self.hints.running_total
         stated = channel.table.unit_of(channel.column, "power", "energy")
@@ -114,7 +154,8 @@ class Converter:
         text = text or ("kWh" if plant and told else self._unlabelled_unit)
         is_energy = power_unit(text, path).quantity == "energy"
         if plant:
-            self.plant_unit, self.unit_assumed = text, bool(assumed)
+            self.plant_units.append(text)
+            self.unit_assumed |= bool(assumed)
             if not stated and not is_energy:
                 self._unlabelled_unit = text  # one logger writes all its powers alike
             register = bool(told)

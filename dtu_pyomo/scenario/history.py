@@ -38,7 +38,9 @@ def reading_with(when_fitted: LogReading | None, changes: LogReading | None) -> 
     given = {key: value for key, value in changes or () if key != "file" and value is not None}
     # What was found out about one column says nothing of another.
     if any(given[key] != fitted[key] for key in given.keys() & {"power", "heat"}):
-        fitted |= dict.fromkeys(("power", "heat", "unit", "running_total"))
+        fitted |= dict.fromkeys(("power", "heat", "unit", "running_total", "running_kw"))
+    if given.get("solar", fitted["solar"]) != fitted["solar"]:
+        fitted["solar_unit"] = None
     if given.get("indoor", fitted["indoor"]) != fitted["indoor"]:
         fitted["temperature_unit"] = None
     return LogReading().model_copy(update=fitted | given)
