@@ -1,15 +1,19 @@
 """One series out of a table that holds several: areas, providers, import and export, or entities."""
 
+import re
 import shlex
 from collections.abc import Collection, Sequence
 
 from dtu_pyomo.core.errors import InputError, listed, quoted
 from dtu_pyomo.tables.hints import Hints
+from dtu_pyomo.tables.names import plain
 from dtu_pyomo.tables.table import Table
 from dtu_pyomo.tables.tidy import tidied
 from dtu_pyomo.tables.times.columns import kind_of
 
 _MOST_COLUMNS_OFFERED = 3
+_MEMBER = r"member(_name|_id)?"
+"""Under such a header a name must be whole, or a member that is missing could be given another's rows."""
 
 
 def chosen_tables(tables: Sequence[Table], hints: Hints) -> list[Table]:
@@ -17,7 +21,7 @@ def chosen_tables(tables: Sequence[Table], hints: Hints) -> list[Table]:
     chosen, faults = [], []
     for table in tables:
         try:
-            chosen += [_selected(part, hints) for part in tidied(table)]
+            chosen += [selected(part, hints) for part in tidied(table)]
         except InputError as fault:
             faults.append(fault)
     if not chosen:
@@ -25,13 +29,15 @@ def chosen_tables(tables: Sequence[Table], hints: Hints) -> list[Table]:
     return chosen
 
 
-def _selected(table: Table, hints: Hints) -> Table:
+def selected(table: Table, hints: Hints) -> Table:
     """The rows with each value of `where`, in any letter case, or else those that start with it."""
     for name, wanted in (hints.where or {}).items():
         column = table.named(name, hints.option("where"))
         values, word = set(table.columns[column]), wanted.strip().casefold()
         kept = {value for value in values if value.casefold() == word}
-        kept = kept or {value for value in values if value.casefold().startswith(word)}
+        if not kept and not re.fullmatch(_MEMBER, plain(table.names[column])):
+            start = re.escape(word) + (r"(?!\d)" if word[-1:].isdigit() else "")  # home1 is not the start of home10
+            kept = {value for value in values if re.match(start, value.casefold())}
         if not kept:
             raise InputError(
                 f"{table.path}: no row has {quoted(wanted)} under {quoted(table.names[column])}; set "
