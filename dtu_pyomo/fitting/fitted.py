@@ -3,7 +3,7 @@
 import json
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypedDict
@@ -72,12 +72,8 @@ class Fit:
         if not path.name or path.is_dir() or path.suffix.lower() == ".png":
             raise InputError(f"{path}: cannot be a building file; give a name like building.yaml.")
         picture = path.with_suffix(".png")
-        for existing in filter(Path.exists, (path, picture)):
-            if not (existing.is_file() and _MARK.encode() in existing.read_bytes()[:400]):
-                raise InputError(
-                    f"{existing}: was not written by a fit, so it is kept; move it, or choose another name."
-                )
-        write_files({picture: self.plot().png(comment=_MARK), path: self._as_yaml().encode(errors="replace")})
+        check_replaceable([path, picture])
+        write_files({picture: self.plot().png(comment=_MARK), path: self._as_yaml()})
 
     def __repr__(self) -> str:
         summary = self.summary
@@ -99,7 +95,7 @@ class Fit:
     def _nodes(self) -> str:
         return ("one node", "two nodes", "three nodes")[self.summary["nodes"] - 1]
 
-    def _as_yaml(self) -> str:
+    def _as_yaml(self) -> bytes:
         building = self.building
         assert building.log is not None and building.accuracy is not None
         rating = ", from the highest reading; the plant may have more" if self._rating_assumed else ""
@@ -130,7 +126,13 @@ class Fit:
         ]
         recorded = {"log", "accuracy", "response", "warnings"} | ({"standby_kw"} if building.standby_kw else set())
         records = building.model_dump(mode="json", include=recorded, exclude_none=True)
-        return "\n".join([*lines, *_block(records, ""), ""])
+        return "\n".join([*lines, *_block(records, ""), ""]).encode(errors="replace")
+
+
+def check_replaceable(paths: Iterable[Path]) -> None:
+    for existing in filter(Path.exists, paths):
+        if not (existing.is_file() and _MARK.encode() in existing.read_bytes()[:400]):
+            raise InputError(f"{existing}: was not written by a fit, so it is kept; move it, or choose another name.")
 
 
 def _block(keys: Mapping[str, Any], indent: str) -> list[str]:
