@@ -53,12 +53,24 @@ def by_member(table: Table, names: Sequence[str]) -> MemberTables | None:
 
 
 def member_logs(log: str | os.PathLike[str] | pd.DataFrame | Table, names: Sequence[str]) -> MemberTables | None:
-    """The same for a fleet's log. Each table drops the rest of the file, to be cheap to send to a worker."""
+    """The same for a fleet's log."""
     table = log if isinstance(log, Table) else table_of(log) if isinstance(log, pd.DataFrame) else read_table(Path(log))
     if (found := by_member(table, names)) is None:
         return None
-    raw = replace(table.raw, rows=[])
-    return found._replace(tables={name: replace(own, raw=raw, whole=None) for name, own in found.tables.items()})
+    return found._replace(tables={name: _detached(own) for name, own in found.tables.items()})
+
+
+def tables_by(table: Table, column: int) -> dict[str, Table]:
+    """A table for each name in the column, as it is first spelt. As for `where`, letter case does not count."""
+    names, rows = table.columns[column], dict[str, list[int]]()
+    for row, name in enumerate(names):
+        rows.setdefault(name.casefold(), []).append(row)
+    return {names[own[0]]: _detached(table.only(own)) for own in rows.values()}
+
+
+def _detached(table: Table) -> Table:
+    """Without the rest of its file, so that it is cheap to send to a worker."""
+    return replace(table, raw=replace(table.raw, rows=[]), whole=None)
 
 
 def _folded(name: str) -> str:

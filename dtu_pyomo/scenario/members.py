@@ -2,7 +2,7 @@
 
 import math
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 from unicodedata import normalize
@@ -23,6 +23,10 @@ from dtu_pyomo.tables.numbers import is_number, parse_number
 from dtu_pyomo.tables.table import Table, normalised, read_table_of_text
 
 MAX_MEMBERS = 20_000
+
+NOT_FITTED = "not_fitted"
+FIT_COLUMNS = ("power_error", "heat_loss_kw_per_k", "stored_kwh_per_k", "warnings", NOT_FITTED)
+"""What `fit --by` reports in the table, beside each member's building file."""
 
 _OWN_KEYS = {
     "building": {"file", *OneNode.model_fields, *RcNetwork.model_fields},
@@ -60,7 +64,7 @@ class MemberRow:
 
 
 def read_members(path: Path, notes: Notes) -> list[MemberRow]:
-    table = _without_remarks(read_table_of_text(path, "name"), notes)
+    table = _without_fit_reports(_without_remarks(read_table_of_text(path, "name"), notes), notes)
     if len(table.lines) > MAX_MEMBERS:
         raise InputError(f"{path}: over the limit of {MAX_MEMBERS:,} members; split the fleet.")
     named = table.named("name", "the header")
@@ -97,6 +101,23 @@ def _without_remarks(table: Table, notes: Notes) -> Table:
     if not rows:
         raise InputError(f"{table.path}: has remarks but no members; add a row for each.")
     return table.only(rows)
+
+
+def _without_fit_reports(table: Table, notes: Notes) -> Table:
+    """In a table that `fit --by` wrote, a member that it could not fit is left out, until it is given a building."""
+    if NOT_FITTED not in table.names:
+        return table
+    named, columns = table.named("name", "the header"), list(table.columns)
+    names = columns[named] = [name.removeprefix("'") for name in columns[named]]  # it kept them from being formulas
+    cells = dict(zip(table.names, columns, strict=True))
+    files = cells.get("building.file", [""] * len(names))
+    kept = [row for row, reason in enumerate(cells[NOT_FITTED]) if files[row] or not reason]
+    if not kept:
+        raise InputError(f"{table.path}: no member is fitted; mend what {NOT_FITTED} says, and fit again.")
+    if left_out := [names[row] for row in sorted(set(range(len(names))) - set(kept))]:
+        notes.warn(table.path, f"left out, as they could not be fitted: {listed(left_out)}.")
+    config_columns = [i for i, name in enumerate(table.names) if name not in FIT_COLUMNS]
+    return replace(table, columns=columns).only(kept).with_columns(config_columns)
 
 
 def _key_and_unit(header: str) -> tuple[str, str]:
