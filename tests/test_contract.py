@@ -26,7 +26,7 @@ FUNCTIONS = {
     "sweep": "scenario vary workers scheduler progress",
     "compare": "scenario starts seed theta epsilon terminal_weight",
     "fit": f"log indoor outdoor heat power cop mode solar gain nodes holdout unit {READING} appliances max_power_kw "
-    "temperature_unit where stamps register constant_cop setpoint",
+    "temperature_unit where stamps register constant_cop setpoint solar_unit by workers scheduler progress",
     "run": "path once at",
 }
 FLAGS = {
@@ -42,9 +42,11 @@ FLAGS = {
     "sweep": "out json set vary workers scheduler",
     "compare": "out json set starts seed theta epsilon lambda",
     "fit": "out json indoor outdoor heat power cop mode solar gain nodes holdout unit timezone date-order "
-    "appliances max-power-kw temperature-unit where stamps register setpoint",
+    "appliances max-power-kw temperature-unit where stamps register setpoint constant-cop solar-unit "
+    "by workers scheduler",
 }
 KEYS = """
+    solar_unit running_kw
     name horizon building limits weather market regularisation instructions bid members solver
     duration_min step_min timezone start model mode max_power_kw time_constant_min off_temperature_c
     on_temperature_c initial_temperature_c cop nodes controlled links capacity_kwh_per_k gains_kw solar_aperture_m2
