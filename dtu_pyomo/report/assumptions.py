@@ -6,7 +6,7 @@ from dtu_pyomo.config.buildings import OneNode, RcNetwork
 from dtu_pyomo.config.schema import BidRules, Config, Market
 from dtu_pyomo.config.varying import per_step
 from dtu_pyomo.report.records import Summary
-from dtu_pyomo.report.text import accuracy_line, figure
+from dtu_pyomo.report.text import accuracy_line, figure, money
 
 
 def assumptions_of(config: Config, summary: Summary) -> list[tuple[str, str]]:
@@ -16,24 +16,19 @@ def assumptions_of(config: Config, summary: Summary) -> list[tuple[str, str]]:
         low, high = (f"{end:.4g}" for end in (per_step(value, grid).min(), per_step(value, grid).max()))
         return f"{low} {unit}" if low == high else f"{low} to {high} {unit}"
 
-    prices = (
-        f"electricity {extent(market.electricity_price, market.price_unit)}; "
-        f"payment {extent(market.utilisation_payment, market.price_unit)}"
-    )
-    if market.availability_payment:
-        prices += f"; availability {extent(market.availability_payment, market.price_unit)}"
-    if market.price_after is not None:
-        prices += f"; after the horizon, electricity {market.price_after:g} {market.price_unit}"
     if summary["fleet"]:
         rows = [("Pool", f"{figure(summary['max_power_kw'])} kW of plant in all; each member keeps its own limits")]
     else:
         building = f"{_building(config)}; starts at {summary['initial_c']:.3g} °C"
         rows = [("Building", building), ("Limits", _limits(config, extent))]
+        if config.site.other_load_kw or config.site.generation_kw:
+            other, generation = (extent(kw, "kW") for _, kw in config.site)
+            rows.append(("On its meter", f"other loads of {other}; generation of {generation}"))
     if accuracy := summary.get("accuracy"):
         rows.append(("Accuracy", accuracy_line(accuracy)))
     if config.weather.outdoor_c is not None:
         rows.append(("Outdoors", extent(config.weather.outdoor_c, "°C")))
-    rows.append(("Prices", prices))
+    rows.append(("Prices", _prices(market, summary["currency"], extent)))
     if calls := _calls(market, extent):
         rows.append(("Calls", calls))
     if margins := summary.get("margins"):
@@ -53,6 +48,23 @@ def _limits(config: Config, extent: Callable[[object, str], str]) -> str:
     if building.standby_kw:
         parts.append(f"standby always draws {extent(building.standby_kw, 'kW')}")
     return "; ".join(parts)
+
+
+def _prices(market: Market, currency: str, extent: Callable[[object, str], str]) -> str:
+    prices = (
+        f"electricity {extent(market.electricity_price, market.price_unit)}; "
+        f"payment {extent(market.utilisation_payment, market.price_unit)}"
+    )
+    if market.availability_payment:
+        prices += f"; availability {extent(market.availability_payment, market.price_unit)}"
+    if market.price_after is not None:
+        prices += f"; after the horizon, electricity {market.price_after:g} {market.price_unit}"
+    if market.export_price:
+        prices += f"; exports {extent(market.export_price, market.price_unit)}"
+    if market.peak_price:
+        per_kw = money(market.peak_price, currency)
+        prices += f"; {per_kw} for each kW of half-hourly import above {figure(market.peak_so_far_kw)} kW"
+    return prices
 
 
 def _calls(market: Market, extent: Callable[[object, str], str]) -> str:

@@ -11,7 +11,7 @@ from dtu_pyomo.core.grid import Grid
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, VERMILION, PURPLE, GREY = ("#0072b2", "#e69f00", "#009e73", "#d55e00", "#cc79a7", "#555555")
-SKY = "#56b4e9"
+SKY, YELLOW, SILVER = "#56b4e9", "#f0e442", "#aaaaaa"
 
 Style = Literal["solid", "thin", "dashed", "area"]
 

@@ -12,8 +12,10 @@ from dtu_pyomo.report.charts import (
     GREY,
     ORANGE,
     PURPLE,
+    SILVER,
     SKY,
     VERMILION,
+    YELLOW,
     Chart,
     Deadline,
     Shade,
@@ -60,11 +62,11 @@ class _PlanCharts:
     def as_in_the_paper(self) -> list[Chart]:
         names = ("alternative", "reference", "delivery")
         moved = Chart(f"{self.side} the reference", "kW", [self._capacity(), *self._instructed()])
-        return [*self._temperature(*names), self._power(*names), moved, *self._prices()]
+        return [*self._temperature(*names), self._power(*names), *self._site(*names), moved, *self._prices()]
 
     def led_by_the_reference(self) -> list[Chart]:
         names = ("reference", "delivery")
-        charts = [*self._temperature(*names), self._power(*names)]
+        charts = [*self._temperature(*names), self._power(*names), *self._site(*names)]
         if instructed := self._instructed():
             charts.append(self._called(instructed))
         charts += [replace(chart, minor=True) for chart in self._prices()]
@@ -77,7 +79,7 @@ class _PlanCharts:
         shades = [*blocks, *self._preparation(bid)]
         charts = [
             replace(chart, shades=shades, deadline=deadline)
-            for chart in (*self._temperature(*names), self._power(*names))
+            for chart in (*self._temperature(*names), self._power(*names), *self._site(*names))
         ]
         offered = Trace("Bid", self.columns["bid_kw"], PURPLE, "area")
         if self.summary["delivery"] or not all(block.caption for block in blocks):
@@ -126,7 +128,27 @@ class _PlanCharts:
         traces = self._schedules(names, "kw")
         if "baseline_kw" in self.columns:
             traces.append(Trace("Baseline", self.columns["baseline_kw"], GREY, "dashed"))
+        if (other_kw := self._other_kw()) is not None and (other_kw < 0).any():
+            traces.insert(0, Trace("Surplus", np.maximum(-other_kw, 0), YELLOW, "area"))
         return Chart("Power", "kW", traces)
+
+    def _site(self, *names: str) -> list[Chart]:
+        """Imports are above zero, and exports below."""
+        site, other_kw = self.summary.get("site"), self._other_kw()
+        if site is None or other_kw is None:
+            return []
+        traces = [replace(trace, values=trace.values + other_kw) for trace in self._schedules(names, "kw")]
+        traces.insert(0, Trace("Plant off", other_kw, SILVER, "area"))
+        if (peak_kw := site["peak_so_far_kw"]) is not None:
+            traces.append(Trace("Peak so far", np.full(self.grid.steps, peak_kw), VERMILION, "dashed"))
+        return [Chart("Site's import", "kW", traces)]
+
+    def _other_kw(self) -> Array | None:
+        """What the site's meter reads with the plant off."""
+        if "site_kw" not in self.columns:
+            return None
+        running = "delivery_kw" if self.summary["delivery"] else "reference_kw"
+        return np.round(self.columns["site_kw"] - self.columns[running], 9)
 
     def _schedules(self, names: tuple[str, ...], unit: str, *start: float) -> list[Trace]:
         traces = []

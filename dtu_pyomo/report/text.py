@@ -87,6 +87,7 @@ def sections(summary: Summary) -> list[tuple[str, list[str]]]:
             [f"{figure(reference['energy_kwh'])} kWh, costing {money(reference['cost'], currency)}, with no call"],
         ),
         ("Delivery", _delivery_lines(summary, summary["delivery"]) if summary["delivery"] else []),
+        ("Site", _site_lines(summary)),
         ("Accuracy", [accuracy_line(accuracy)] if accuracy else []),
         ("Objectives", _objective_lines(summary)),
         ("Solver", [summary["solver"] + ("; HiGHS for the bid" if summary["bid"] and not summary["fleet"] else "")]),
@@ -209,6 +210,25 @@ def _delivery_lines(summary: Summary, delivery: DeliveryRecord) -> list[str]:
         *_few(shortfalls),
         *_few([line for line in delivery.get("beyond_bid", []) if line not in delivery["warnings"]]),
     ]
+
+
+def _site_lines(summary: Summary) -> list[str]:
+    if (site := summary.get("site")) is None:
+        return []
+    has_blocks = summary["bid"] and summary["bid"]["blocks"]
+    cases = {"no call": site["reference"], "the whole bid": site["bid"] if has_blocks else None}
+    lines = []
+    for case, meter in (cases | {"this call": site["delivery"]}).items():
+        if meter:
+            line = f"with {case}, {figure(meter['import_kwh'])} kWh imported"
+            if site["surplus_kwh"]:
+                line += f" and {figure(meter['export_kwh'])} kWh exported"
+            if not summary["fleet"]:
+                line += f", peaking at {figure(meter['peak_kw'])} kW"
+            if round(meter["peak_cost"], 2):
+                line += f"; the higher peak costs {money(meter['peak_cost'], summary['currency'])}"
+            lines.append(line)
+    return lines
 
 
 def _objective_lines(summary: Summary) -> list[str]:
