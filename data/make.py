@@ -73,3 +73,17 @@ write(
         "irradiance (W/m2)": np.round(sun).astype(int),
     },
 )
+
+# A supermarket on a bright June day with passing cloud. Its panels are given as Solcast lays out a forecast.
+random = np.random.default_rng(2028)
+times, hours = clock("2026-06-16 00:00", 48, 30)
+ends = pd.to_datetime(times, utc=True) + pd.Timedelta(minutes=30)
+clear_kw = 150 * np.cos(np.clip((hours - 12.75) / 8, -1, 1) * np.pi / 2) ** 2
+write(
+    "solar_forecast.csv",
+    {
+        "pv_estimate": clear_kw * random.uniform(0.85, 1, 48),
+        "period_end": ends.strftime("%Y-%m-%dT%H:%M:%SZ"),
+        "period": "PT30M",
+    },
+)
