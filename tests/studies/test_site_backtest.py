@@ -66,6 +66,22 @@ def test_a_peak_that_the_other_loads_reach_anyway_is_refunded(write):
     assert costs.sum() == approx(0)
 
 
+def test_orders_hold_the_peak_on_a_day_that_is_hotter_than_forecast():
+    """Cooling ahead of dear hours takes all the room under the peak, so an unforeseen need would pass it."""
+    changes = {
+        "market.electricity_price": series([0.01, 0.09, 0.09], 480),
+        "horizon.duration_min": 600,
+        "limits.max_c": 29,
+    }
+    changes |= {
+        "market.peak_price": 12,
+        "market.peak_so_far_kw": 55,
+        "uncertainty": {"outdoor_k": 1, "confidence": 0.5},
+    }
+    result = dtu.backtest(dtu.Scenario(**COOLED).replace(changes | {"thermostat.setpoint_c": 29}), 2, seed=2)
+    assert result.summary["cost"] < 1  # less than 0.1 kW on the peak
+
+
 def test_bl01_is_less_the_sites_other_load_and_generation(write, planned):
     times = pd.date_range("2026-05-01", "2026-06-29", freq="30min", tz="Europe/London", inclusive="left")
     meter = write("meter.csv", "time,power_kw\n" + "".join(f"{time.isoformat()},37\n" for time in times))

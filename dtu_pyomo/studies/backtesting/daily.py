@@ -161,7 +161,9 @@ class Operator:
                 site.run_schedule(own, power_kw[steps])
             return
         uncalled_c = uncalled_setpoints_c(plan).reshape(len(sites), -1)
-        if not (is_called or self.options.actual):
+        # With a wrong forecast, the set-points alone could raise the peak.
+        is_guarded = not self.options.exact and any(site.bill.meter.peak_price for site in sites)
+        if not (is_called or self.options.actual or is_guarded):
             for site, own, setpoints_c in zip(sites, today, uncalled_c, strict=True):
                 site.run(own, setpoints_c[steps])
         while (now := self.run.now) < until:
