@@ -3,22 +3,24 @@
 import csv
 import io
 import math
-from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from dtu_pyomo.config.schema import Limits
 from dtu_pyomo.config.varying import per_step
 from dtu_pyomo.connectors.records import instant_of
 from dtu_pyomo.core.arrays import Array
-from dtu_pyomo.core.errors import InputError
+from dtu_pyomo.core.errors import InputError, listed
 from dtu_pyomo.core.grid import Grid
 from dtu_pyomo.core.storage import write_file
 from dtu_pyomo.daily.round import Trade, outside_k
 from dtu_pyomo.live.calls import calls_of
 from dtu_pyomo.live.installation import DatedDay, Installation, read_sections
+from dtu_pyomo.live.logbook import by_member, no_rows
 from dtu_pyomo.live.planning import as_file
 from dtu_pyomo.results.plan import Plan
 from dtu_pyomo.settlement.result import Settlement
@@ -82,15 +84,14 @@ def settled(
         except InputError as error:
             delivered_kwh = payment = math.nan
             warnings.append(f"The call of {day.name} cannot be settled from the log, so its pay is left blank. {error}")
-    kelvin_hours = _kelvin_hours(site, day, plan, rows)
+    each_k_h = _kelvin_hours(site, day, plan, rows)
+    kelvin_hours = float(each_k_h.sum(min_count=1))
     if math.isnan(kelvin_hours):
         warnings.append(f"The log has a gap in the horizon of {day.name}, so the ledger has a blank for its comfort.")
+    elif unknown := each_k_h.index[each_k_h.isna()].tolist():
+        warnings.append(f"The log has a gap on {day.name} for {listed(unknown)}, whose comfort is not counted.")
     start = grid.moment(0).isoformat()
     return Entry(start, trade.bid_kwh, trade.called_kwh, delivered_kwh, payment, kelvin_hours), settlement
-
-
-def by_member(rows: pd.DataFrame) -> dict[str | None, pd.DataFrame]:
-    return dict(iter(rows.groupby("member"))) if "member" in rows else {None: rows}
 
 
 def longest_row_s(times_s: Array, site: Installation) -> float:
@@ -131,17 +132,18 @@ def _meter(rows: pd.DataFrame, site: Installation) -> pd.DataFrame:
     return meter.assign(end=meter.end_s.map(ends))[["end", *(["member"] if site.is_fleet else []), "power_kw"]]
 
 
-def _kelvin_hours(site: Installation, day: DatedDay, plan: Plan | None, rows: pd.DataFrame) -> float:
-    """In a fleet, the mean of the members that have no gap."""
-    logs = by_member(rows)
-    try:
-        configs: Sequence[object] = (plan._member_configs or [plan.scenario]) if plan else ()
-        limits = {config.name if site.is_fleet else None: config.limits for config in configs}  # type: ignore[attr-defined]
-        limits = limits or dict.fromkeys(logs, read_sections(site.source_for(day, day.start_s), "limits")["limits"])
-    except InputError:
-        return math.nan
-    grid, totals = plan.scenario.horizon.grid if plan else day.grid, []
-    for name in limits.keys() & logs.keys():
-        min_c, max_c = per_step(limits[name].min_c, grid, np.maximum), per_step(limits[name].max_c, grid, np.minimum)
-        totals.append(outside_k(room_c(logs[name], grid, site)[1:], min_c, max_c).sum() * grid.step_h)
-    return float(pd.Series(totals, dtype=float).mean())
+def _kelvin_hours(site: Installation, day: DatedDay, plan: Plan | None, rows: pd.DataFrame) -> pd.Series:
+    """By member. NaN for one whose log has a gap."""
+    logs, grid = by_member(rows), plan.scenario.horizon.grid if plan else day.grid
+    limits: dict[str | None, Limits] = {}
+    if plan:
+        limits = {config.name: config.limits for config in plan._member_configs} or {None: plan.scenario.limits}
+    else:
+        with suppress(InputError):
+            limits = dict.fromkeys(logs, read_sections(site.source_for(day, day.start_s), "limits")["limits"])
+
+    def total(name: str | None, own: Limits) -> float:
+        min_c, max_c = per_step(own.min_c, grid, np.maximum), per_step(own.max_c, grid, np.minimum)
+        return outside_k(room_c(logs.get(name, no_rows()), grid, site)[1:], min_c, max_c).sum() * grid.step_h
+
+    return pd.Series({name: total(name, own) for name, own in limits.items()}, dtype=float)

@@ -45,6 +45,10 @@ def dated(rows: pd.DataFrame) -> pd.DataFrame:
     return rows.set_axis(pd.to_datetime(rows.index.to_numpy(), unit="s", utc=True).rename("time"))
 
 
+def by_member(rows: pd.DataFrame) -> dict[str | None, pd.DataFrame]:
+    return dict(iter(rows.groupby("member"))) if "member" in rows else {None: rows}
+
+
 def as_lines(rows: pd.DataFrame, zone: tzinfo) -> bytes:
     """With a header."""
     times = {instant_s: moment(instant_s, zone).isoformat() for instant_s in rows.index.unique().tolist()}

@@ -14,6 +14,7 @@ class PlantSetting(NamedTuple):
     setpoint_c: float
     min_kw: float
     max_kw: float
+    member: str | None = None
 
 
 class Write(BaseModel):

@@ -1,10 +1,10 @@
 """This step's order, from `control`."""
 
-from collections.abc import Container
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 
+from dtu_pyomo.core.errors import listed
 from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.live.calls import calls_of
 from dtu_pyomo.live.context import TickContext
@@ -15,7 +15,7 @@ from dtu_pyomo.live.memory import StepOrder
 from dtu_pyomo.live.steering import OrderRecord
 from dtu_pyomo.operation.control import control
 from dtu_pyomo.operation.measurements import read_measurements
-from dtu_pyomo.operation.order import FleetOrders, FleetOrdersSummary, OrderSummary
+from dtu_pyomo.operation.order import FleetOrders, FleetOrdersSummary, MemberOrderSummary, OrderSummary
 from dtu_pyomo.results.plan import Plan
 from dtu_pyomo.scenario.scenario import inputs_of
 
@@ -40,20 +40,23 @@ def order_now(tick: TickContext, day: DatedDay, plan: Plan, rows: pd.DataFrame, 
     if len(doubts) == len(each):
         tick.memory.order = None
         return None
-    order = given.summary
-    if doubts and isinstance(given, FleetOrders):
-        order = _with_hand_backs(given.summary, doubts, hand_back, tick.now_s)
-        tick.warnings.append(f"{len(doubts):,} of {len(each):,} members are handed back to their own thermostats.")
+    order = _with_hand_backs(tick, given, hand_back) if isinstance(given, FleetOrders) else given.summary
     order = _held(tick, f"{day.name}, step {day.step_at(tick.now_s)}, {calls_of(plan)}, {list(doubts)}", order)
     tick.warnings.extend(order["warnings"])
     return order
 
 
-def _with_hand_backs(fleet: FleetOrdersSummary, names: Container[str], hand_back: HandBack, now_s: float) -> Any:
-    own = {
-        order["member"]: order | {"state": "fallback"} for order in hand_back.orders(now_s) if order["member"] in names
-    }
-    return {**fleet, "orders": [own.get(order["member"], order) for order in fleet["orders"]]}
+def _with_hand_backs(tick: TickContext, given: FleetOrders, hand_back: HandBack) -> AnyOrder:
+    """A member with no sound reading, or with no part in the plan, goes back to its own thermostat."""
+    sound = {name for name, order in given.orders.items() if not order.fallback}
+    if not (others := hand_back.orders(tick.now_s, but=sound)):
+        return given.summary
+    names = listed([order["member"] for order in others])
+    orders = {order["member"]: order for order in given.summary["orders"]}
+    orders |= {order["member"]: cast(MemberOrderSummary, order | {"state": "fallback"}) for order in others}
+    warnings = [warning for warning in given.warnings if "safe set-point" not in warning]
+    warnings.append(f"Handed back, for want of a sound reading or a place in the plan: {names}.")
+    return FleetOrdersSummary(orders=list(orders.values()), shortfall_kwh=given.shortfall_kwh, warnings=warnings)
 
 
 def _held(tick: TickContext, occasion: str, order: AnyOrder) -> AnyOrder:

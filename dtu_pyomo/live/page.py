@@ -12,7 +12,8 @@ from dtu_pyomo.core.step_function import StepFunction
 from dtu_pyomo.core.units import price_unit
 from dtu_pyomo.live.calls import calls_of
 from dtu_pyomo.live.installation import Installation
-from dtu_pyomo.live.ledger import Entry, by_member, metered, read_ledger, room_c
+from dtu_pyomo.live.ledger import Entry, metered, read_ledger, room_c
+from dtu_pyomo.live.logbook import by_member
 from dtu_pyomo.live.plans import saved_plan
 from dtu_pyomo.live.status import MEANINGS, Status, call_line, order_line
 from dtu_pyomo.live.tick import Tick

@@ -5,15 +5,17 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import Any
 
 import pandas as pd
 
-from dtu_pyomo.core.errors import InputError
+from dtu_pyomo.core.errors import InfeasibleError, InputError
 from dtu_pyomo.daily.round import plan_day
 from dtu_pyomo.fitting.fit import fit
 from dtu_pyomo.fitting.fitted import Fit
 from dtu_pyomo.live.installation import DatedDay, Installation
-from dtu_pyomo.live.logbook import COLUMNS, as_lines, dated
+from dtu_pyomo.live.logbook import COLUMNS, as_lines, by_member, dated
+from dtu_pyomo.plant.band import BEST_EFFORT
 from dtu_pyomo.results.plan import Plan
 from dtu_pyomo.scenario.history import is_plausible
 from dtu_pyomo.scenario.scenario import inputs_of, scenario_from
@@ -39,7 +41,7 @@ def fitted_building(site: Installation, rows: pd.DataFrame) -> Fit:
     assert site.run.fit is not None
     rows = rows.dropna(axis="columns", how="all")
     rows = rows.drop(columns="power_kw", errors="ignore") if "heat_kw" in rows else rows
-    columns = {channel: name for channel, name in COLUMNS.items() if name in rows and channel != "setpoint"}
+    columns: dict[str, Any] = {channel: name for channel, name in COLUMNS.items() if name in rows}
     options = site.run.fit.model_dump(exclude={"every_days"})
     with as_file(site, rows) as path:
         return fit(path, **columns, **options, timezone=site.sections["horizon"].timezone, stamps="start")
@@ -52,15 +54,21 @@ def plan_for(site: Installation, day: DatedDay, rows: pd.DataFrame, now_s: float
     changed = source.with_overrides({"building.log": {"max_age_min": site.reading.max_age_min}}, "")
     scenario = scenario_from(replace(changed, places=source.places))
     inputs = inputs_of(scenario)
-    rows = rows.assign(indoor_c=rows.indoor_c.where(is_plausible(rows.indoor_c.to_numpy(), inputs.config)))
-    return plan_day(scenario, dated(_up_to_the_start(rows, day))), inputs.notes.warnings
+    if not site.is_fleet:  # whose members have limits of their own
+        rows = rows.assign(indoor_c=rows.indoor_c.where(is_plausible(rows.indoor_c.to_numpy(), inputs.config)))
+    if rows.indoor_c.isna().all():
+        raise InputError("The log has no plausible indoor reading to start from; check run.readings.")
+    log = pd.concat([_up_to_the_start(own, day) for own in by_member(rows).values()])
+    try:
+        return plan_day(scenario, dated(log)), inputs.notes.warnings
+    except InfeasibleError as error:
+        remedy = BEST_EFFORT.replace("--best-effort", "`limits.best_effort: true`")
+        raise InfeasibleError(str(error).replace(BEST_EFFORT, remedy)) from error
 
 
 def _up_to_the_start(rows: pd.DataFrame, day: DatedDay) -> pd.DataFrame:
     """Where the readings only begin, or come back, after the horizon's start, their first stands for the start."""
     read_s = rows.indoor_c.dropna().index
-    if not len(read_s):
-        raise InputError("The log has no plausible indoor reading to start from; check run.readings.")
     before, later_s = rows[rows.index <= day.start_s], read_s[read_s > day.start_s]
     earlier_s = read_s[read_s <= day.start_s]
     if not len(later_s) or (len(earlier_s) and day.start_s - earlier_s[-1] <= max(later_s[0] - day.start_s, 3600)):

@@ -14,7 +14,7 @@ from dtu_pyomo.core.storage import as_json, write_file
 from dtu_pyomo.live.calls import CallSources
 from dtu_pyomo.live.chores import BackgroundChores, Chores
 from dtu_pyomo.live.clock import instant_at
-from dtu_pyomo.live.context import TickContext, logger
+from dtu_pyomo.live.context import TickContext, cause_of, logger
 from dtu_pyomo.live.installation import Installation
 from dtu_pyomo.live.logbook import Logbook
 from dtu_pyomo.live.page import status_page
@@ -56,6 +56,9 @@ def run(path: str | os.PathLike[str], *, once: bool = False, at: str | datetime 
                     status = keeper.tick(time.time())
             except _Stopped:
                 pass
+            except Exception as error:
+                keeper.stop(now_s if at else time.time(), f"`run` has stopped. {cause_of(error)}")
+                raise
             if caught:
                 cause = "`run` was stopped, and gives no orders until it is started again."
                 status = keeper.stop(now_s if at else time.time(), cause)

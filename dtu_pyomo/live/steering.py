@@ -124,7 +124,8 @@ class Steering:
     def _setting_of(self, order: OrderRecord) -> PlantSetting:
         if self.dial:
             return PlantSetting(self.dial.nearest_c(order["setpoint_c"]), 0, 0)
-        return PlantSetting(round(order["setpoint_c"], 2), round(order["min_kw"], 3), round(order["max_kw"], 3))
+        bounds_kw = round(order["min_kw"], 3), round(order["max_kw"], 3)
+        return PlantSetting(round(order["setpoint_c"], 2), *bounds_kw, order.get("member"))
 
     def _is_in_force(self, write: Write) -> bool:
         last = self.memory.write
@@ -165,6 +166,6 @@ def _in_words(write: Write) -> str:
     what = "Handed back" if write.is_hand_back else "Ordered"
     if len(write.settings) != 1:
         return f"{what} {len(write.settings):,} members."
-    setpoint_c, min_kw, max_kw = write.settings[0]
+    setpoint_c, min_kw, max_kw, _ = write.settings[0]
     bounds = f", with {min_kw:g} to {max_kw:g} kW" if max_kw or min_kw else ""
     return f"{what} {'at ' if write.is_hand_back else ''}{setpoint_c:.4g} °C{bounds}."
