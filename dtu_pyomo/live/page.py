@@ -66,7 +66,7 @@ def _now(tick: Tick, status: Status) -> tuple[str, list[str]]:
         lines.append(("It would order: " if status["mode"] == "observe" else "") + order_line(status["order"]))
     lines += map(call_line, status["calls"])
     if now_s < day.start_s:
-        lines.append(f"The next horizon starts at {day.grid.moment(0):%H:%M on %A}")
+        lines.append(f"The next horizon starts at {day.grid.moment(0):%H:%M on %d %B}")
     return f"{rooms_c.mean():.1f} °C" if len(rooms_c) else "No reading", lines
 
 

@@ -33,7 +33,9 @@ def still_needed(site: Installation, rows: pd.DataFrame) -> str | None:
     times_s = logged.dropna().index
     hours = (times_s[-1] - times_s[0]) / 3600 if len(times_s) else 0
     if hours < LEAST_LOG_H:
-        return f"it has {int(hours)} hours of readings, and needs at least {LEAST_LOG_H}; two weeks give a better fit"
+        return (
+            f"it has {int(hours)} of the {LEAST_LOG_H} hours of readings that are needed; two weeks give a better fit"
+        )
     return None
 
 

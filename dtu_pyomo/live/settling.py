@@ -51,7 +51,7 @@ def _entered(tick: TickContext, day: DatedDay, entries: dict[str, Entry]) -> dic
     write_ledger(site.folder.ledger, entries)
     if settlement:
         pay = text.money(entry.payment, settlement.summary["currency"])
-        energy = f"{text.figure(entry.delivered_kwh)} of {text.figure(entry.called_kwh)} kWh delivered"
+        energy = f"{text.figure(entry.called_kwh)} kWh called and {text.figure(entry.delivered_kwh)} delivered"
         logger.info(f"Settled {day.name}: {energy}, for {pay}.")
     else:
         logger.info(f"Entered {day.name} in the ledger, with {'blanks' if entry.called_kwh else 'no call'}.")

@@ -8,7 +8,7 @@ from houses import BUILDING, CAPACITY_KWH_PER_K, COP, LOSS_KW_PER_K, House, iso
 
 import dtu_pyomo as dtu
 
-PRICES = {"values": [14, 9, 12, 20, 16, 8, 11, 13], "every_min": 30}
+PRICES = {"values": [14, 9, 12, 20, 16, 15, 11, 13], "every_min": 30}
 
 
 class ObedientHouse(House):

@@ -142,7 +142,7 @@ def test_a_command_that_fails_is_a_warning_and_is_tried_again(house):
 def test_it_learns_then_fits_and_fits_again_when_due(tmp_path, without_pictures):
     house = House(tmp_path, "09 23:00", building=None, run={"fit": FIT})
     learning = house.tick("10 22:30")
-    assert learning["state"] == "learning" and said(learning, "23 hours of readings, and needs at least 24")
+    assert learning["state"] == "learning" and said(learning, "23 of the 24 hours")
     assert not house.orders and not house.ledger
     for hours in range(8):
         house.setpoint_c = 18 + 4 * (hours % 2)
