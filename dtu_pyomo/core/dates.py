@@ -55,6 +55,8 @@ def split_stamp(cell: str) -> Stamp:
         text = f"{day.rstrip('t:_ -')} {hour}:{minute or '00'}:{second or '00'}{zone}"
     colon = text.find(":")
     if colon < 0:
+        if match := re.fullmatch(r"(.*\b\d\d?) ?([ap]m)", text):
+            return split_stamp(f"{match[1]}:00 {match[2]}")
         if match := re.fullmatch(r"(\S+\s+\d\d?)[.h](\d\d)(?:\.(\d\d))?", text):
             return split_stamp(f"{match[1]}:{match[2]}:{match[3] or '00'}")
         return Stamp(text, None, None)

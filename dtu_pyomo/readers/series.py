@@ -122,6 +122,8 @@ def _read(
     else:
         written = read_column(table, given.column, role.quantity, hints, weather=weather, days=days)
     table, timeline, column = written.table, written.timeline, int(written.columns[0])
+    if table.holds_text(column) and np.isnan(written.values).all():
+        raise table.error(0, f"{table.no_number(column, 0)}, or add a column of values")
     stated = parse_unit(given.unit or table.unit_of(column, role.quantity) or "")
     if role.quantity == "power" and stated and stated.quantity == "energy":
         return read_meter(source, hints, notes, given.column, given.unit)

@@ -100,7 +100,7 @@ def check_plausible(table: Table, column: int, text: str, written: Array, quanti
     impossible = unlikely = False
     if quantity == "price" and unit.currency in _TO_THE_POUND:
         pounds = unit.scale / _TO_THE_POUND[unit.currency]
-        is_tariff = notes.subject.endswith("electricity_price")
+        is_tariff = notes.subject.removesuffix(".fill").endswith("electricity_price")
         if is_tariff:
             # Nothing but fractions of a penny, or of a pound a MWh, are pounds a kWh.
             impossible = (most < 1 and unit.scale < 1) or usual * pounds > _IMPOSSIBLE_TARIFF

@@ -23,6 +23,7 @@ _YEAR = r"year|yr|yy|(\w+_)?yyyy|jahr|jaar|année|annee|año|ano|anno|år|vuosi|
 _MONTH = r"month|mo|mon|mm|m|monat|maand|mois|mes|mese|måned|månad|kk|kuukausi"
 _DAY = r"day|dy|dd|d|day_of_month|tag|dag|jour|día|dia|giorno|pv|päivä"
 _DAY_OF_YEAR = r"doy|day_of_year|julian_day"
+_YEAR_MONTH_DAY = r"20\d\d (0?[1-9]|1[0-2]) (0?[1-9]|[12]\d|3[01])"
 _MINUTE = r"minutes?|min|mi(_\w+)?|mn|mm"
 _TIME_WORDS = {"time", "timestamp", "stamp", "date", "datetime", "ts", "t", "x", "column", "zeit", "datum"}
 
@@ -80,12 +81,12 @@ def _with_intervals_split(table: Table) -> Table:
 
 def _with_dates(table: Table) -> Table:
     """A date may be in three columns, or in a year and a day of the year."""
-    if table.names[0] == "column 1" and len(table.names) > 4 and re.fullmatch(r"20\d\d", table.columns[0][0]):
-        part = "hour" if len(set(table.columns[3])) <= 25 else "period"
-        table = replace(table, names=["year", "month", "day", part, *table.names[4:]])  # it has no header
+    if any(kind_of(table, i) in ("date", "datetime", "range") for i in range(len(table.names))):
+        return table
+    table = _with_date_parts_named(table)
     year, month, day, day_of_year = (_part(table, names) for names in (_YEAR, _MONTH, _DAY, _DAY_OF_YEAR))
     parts = [month, day] if month is not None and day is not None else [day_of_year]
-    if None in parts or any(kind_of(table, i) in ("date", "datetime", "range") for i in range(len(table.names))):
+    if None in parts:
         return table
     if year is None:
         raise InputError(f"{table.path}: its dates have no year; add a column headed year.")
@@ -93,6 +94,23 @@ def _with_dates(table: Table) -> Table:
     rows = list(zip(*(table.columns[column] for column in used), strict=True))
     dates = {row: _date(*(cell.removesuffix(".0") for cell in row)) for row in set(rows)}
     return _with(table, used, {f"date ({', '.join(table.names[i] for i in used)})": [dates[row] for row in rows]})
+
+
+def _with_date_parts_named(table: Table) -> Table:
+    """A year, a month and a day in a row are known by their values, under any header or none. So is an hour."""
+    if _part(table, f"{_DAY}|{_DAY_OF_YEAR}") is not None:
+        return table
+    names = list(table.names)
+    for i in range(len(names) - 3):
+        if not re.fullmatch(r"20\d\d", table.columns[i][0]):
+            continue
+        days = {" ".join(row) for row in zip(*table.columns[i : i + 3], strict=True) if all(row)}
+        if days and all(re.fullmatch(_YEAR_MONTH_DAY, day) for day in days):
+            names[i : i + 3] = "year", "month", "day"
+            if len(days) < len(table.lines) and all(map(str.isdecimal, table.sample(i + 3))):
+                names[i + 3] = f"hour ({names[i + 3]})" if np.nanmax(table.numbers(i + 3)) <= 25 else "period"
+            return replace(table, names=names)
+    return table
 
 
 def _date(year: str, *rest: str) -> str:
@@ -143,6 +161,8 @@ def _one_for_each_timeline(table: Table) -> list[Table]:
         shared = []
     series = [runs[i] + runs[i + 1] for i in range(0, len(runs) - 1, 2)]
     if len(series) < 2 or not _have_like_times(table, series, is_time):
+        shared, series = [], _paired_by_name(table, is_time)
+    if len(series) < 2:
         return [table]
     tables = []
     for columns in series:
@@ -152,8 +172,16 @@ def _one_for_each_timeline(table: Table) -> list[Table]:
     return tables
 
 
+def _paired_by_name(table: Table, is_time: list[bool]) -> list[list[int]]:
+    """Each column of values with the times that bear its name, as `pump_time` does. Empty unless all have theirs."""
+    own = [set(words(re.split(r"[(\[]", name)[0]).split("_")) - _TIME_WORDS - {"value"} for name in table.names]
+    times = {frozenset(own[i]): i for i in range(len(own)) if is_time[i]}
+    pairs = [[times.get(frozenset(own[i]), -1), i] for i in range(len(own)) if not is_time[i]]
+    return pairs if all(time >= 0 for time, _ in pairs) else []
+
+
 def _have_like_times(table: Table, series: list[list[int]], is_time: list[bool]) -> bool:
-    """Whether their times are written alike, and named alike but for the series' own names.
+    """Whether their times are written alike, and are named alike or stand strictly in turn with the values.
 
     So a contract's end, or the same times on another clock, starts no series.
     """
@@ -165,6 +193,8 @@ def _have_like_times(table: Table, series: list[list[int]], is_time: list[bool])
     kinds = {tuple(kind_of(table, i) for i in columns if is_time[i]) for columns in series}
     named = [words_of(columns, times=True) for columns in series]
     common = set.intersection(*named) | _TIME_WORDS
-    return len(kinds) == 1 and all(
+    named_alike = all(
         own - common <= words_of(columns, times=False) for own, columns in zip(named, series, strict=True)
     )
+    alternate = len(series) > 2 and all(len(columns) == 2 for columns in series)
+    return len(kinds) == 1 and (named_alike or (alternate and all(own & _TIME_WORDS for own in named)))

@@ -344,6 +344,11 @@ def test_holidays_lie_over_a_weekly_pattern(read_key, holidays):
     assert limits("2026-12-15 00:00") == ([13] * 7 + [21] * 12 + [13] * 5, [])
 
 
+def test_holidays_with_no_values_are_refused_before_the_day_comes(read_key):
+    arguments = "date,name\n2026-12-25,Christmas Day", "limits.min_c", "2026-12-01 00:00", 24, 60
+    assert "add a column of values" in fault(read_key, *arguments, fill=OFFICE, timezone="UTC")
+
+
 def test_a_thermostats_holiday_is_known_after_the_horizon_too(paper, write):
     days = {"file": write("days.csv", "date,setpoint_c\n2026-12-25,10"), "timezone": "UTC", "fill": OFFICE}
     week = paper.replace({"horizon.start": "2026-12-24 08:00", "thermostat.setpoint_c": days}).thermostat.setpoint_c

@@ -147,6 +147,14 @@ LAYOUTS = {
     "a date and a time for each": side_by_side(
         "Date,Time,room,,Date,Time,yard,,Date,Time,pump", lambda t, v: f"{t:%F,%T},{v},"
     ),
+    "times named unlike their series": side_by_side("A time,room,B time,yard,C time,pump", lambda t, v: f"{t},{v}"),
+    "all the times first": lambda log: (
+        "room_time,yard_time,pump_time,room,yard,pump\n"
+        + "".join(
+            f"{t},{t},{other},{log.room[t]},{log.yard[t]},{log.pump[other]}\n"
+            for t, other in zip(log.index, log.index[::-1], strict=True)
+        )
+    ),
     "names above the header": side_by_side(
         "room,,yard,,pump,\n" + ",".join(["Time,Value"] * 3), lambda t, v: f"{t},{v}"
     ),

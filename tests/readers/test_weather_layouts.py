@@ -169,6 +169,7 @@ STATED_UNITS = {
     ),
     "a letter run into the name": (records(lambda t, _, f: {"dateutc": 1000 * unix(t), "tempf": f}), {}),
     "a scale": ({"temperature_scale": "FAHRENHEIT", "rows": records(lambda t, _, f: {"time": t, "temp": f})}, {}),
+    "a flag": ({"isMetric": False, "rows": records(lambda t, _, f: {"time": t, "temp": f})}, {}),
     "a key that is no unit": (records(lambda t, c, _: {"time": t, "values": {"temperature": c}}), {}),
     "a key after the name": (records(lambda t, _, f: {"time": t, "temp": {"english": f}}), {}),
     "a column of units in Finnish": (csv("Aika;Arvo;Yksikkö", lambda t, _, f: f"{t};{f};°F"), {}),
@@ -239,6 +240,8 @@ SPLIT_TIMES = {
         csv("#YY  MM DD hh mm WDIR ATMP\n#yr  mo dy hr mn degT degF", lambda t, _, f: f"{t:%Y %m %d %H %M} 120 {f:5}"),
         {"column": "ATMP", **IN_UTC},
     ),
+    "headers in any language": (csv("LOCAL_YEAR,kuu,päev,tund,temp", lambda t, c, _: f"{t:%Y,%m,%d,%H},{c}"), IN_UTC),
+    "hours with no minutes": (csv("Date,Hour,Temp", lambda t, c, _: f"{t:%F,%I %p},{c}"), IN_UTC),
     "no header": (csv("", lambda t, c, _: f"{t:%Y;%m;%d;%H};{c}"), IN_UTC),
     "one day a row": (
         f"Date,{','.join(f'Hour {n + 1}' for n in range(24))}\n2026-01-14,{','.join(map(str, CELSIUS * 6))}",

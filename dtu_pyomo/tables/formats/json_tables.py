@@ -24,6 +24,8 @@ from dtu_pyomo.tables.names import SERIES_NAME, words
 from dtu_pyomo.tables.stated_units import is_about_units
 
 _METADATA = re.compile(r"currency|price_in_cents|utc_offset_seconds", re.IGNORECASE)
+_IMPERIAL = re.compile(r"(=(°F|fahrenheit|imperial)|metric=False)$", re.IGNORECASE)
+"""Under any key, these say that the temperatures are in Fahrenheit."""
 _DAY = "date of the list"
 _MOST_TABLES = 20
 
@@ -142,6 +144,8 @@ def _metadata(node: Record) -> Iterator[tuple[str, str]]:
             continue
         if key.lower() in ("date", "day", "datetime") and _is_dated(value):  # an object for each day holds its hours
             yield _DAY, value
+        elif _IMPERIAL.search(f"{key}={value}") and not is_about_units(key):
+            yield "unit system", "imperial"
         elif (_is_name(key) and key.count(".") < 2) or is_about_units(key) or _METADATA.fullmatch(key):
             yield key, shapes.as_cell(value).strip()
 

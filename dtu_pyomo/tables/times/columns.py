@@ -15,7 +15,8 @@ from dtu_pyomo.tables.times.durations import duration_column
 
 Kind = Literal["elapsed", "number", "range", "datetime", "date", "clock"]
 
-HOUR_NUMBER = r"(delivery_|trading_)?hours?|hr|he|hh(24)?|hour_(ending|beginning|of_day)|h?ora|heure|stunde|uur|godzina"
+HOUR_NUMBER = r"(delivery_|trading_)?hours?|hr|he|hh(24)?|hour_(ending|beginning|of_day)"
+HOUR_NUMBER += r"|h?ora|heure|stunde|uur|godzina|timme|tunti"
 SPREADSHEET_DAYS = (20_000, 80_000)  # 1954 to 2119
 
 _UNIX_RANGE_S = (5e8, 5e9)  # 1985 to 2128
@@ -86,7 +87,7 @@ def _starts_and_ends(table: Table, duration: int | None) -> TimeColumns:
         return TimeColumns("number", unix)
     if first("range") is not None:
         return TimeColumns("range", first("range"), day=day)
-    if stamp is not None and (day is None or _TIME_WORD.search(names[stamp])):
+    if stamp is not None and (day is None or _TIME_WORD.search(names[stamp]) or "time" in names[stamp]):
         ends = (end, clock_end, last_day if _START_WORD.search(names[stamp]) else None)
         return TimeColumns("datetime", stamp, next((i for i in ends if i is not None), None))
     if clock is not None or clock_end is not None:
