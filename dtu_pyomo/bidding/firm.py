@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from dtu_pyomo.bidding.cases import Case
-from dtu_pyomo.bidding.offer import Offer, profit_ceiling
+from dtu_pyomo.bidding.offer import Offer, profit_upper_bound
 from dtu_pyomo.bidding.rules import legal_kw, pay_per_kw, room_kw, whole_periods
 from dtu_pyomo.bidding.times.choices import Choices
 from dtu_pyomo.bidding.times.feasibility_cuts import FeasibilityCuts
@@ -76,7 +76,7 @@ class _Coasting:
             if is_apart and self._holds(together) and (profit := self._expected_profit(together)) > best:
                 chosen, best = together, profit
         proven = (self.rules.max_blocks == 1 or not chosen) and self.asset.is_convex
-        bound = None if proven else profit_ceiling(self.asset, self.reference, self.rules)
+        bound = None if proven else profit_upper_bound(self.asset, self.reference, self.rules)
         return Offer(chosen, profit_bound=bound, proven=proven, trials=self.trials)
 
     def _blocks(self) -> Iterator[Call]:

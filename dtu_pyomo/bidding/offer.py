@@ -75,7 +75,7 @@ def _block_rules(problem: PyomoBlock, most_kw: list[float], rules: BidRules) -> 
         problem.few_blocks = Constraint(expr=sum(starts.values()) <= rules.max_blocks)
 
 
-def profit_ceiling(asset: Asset, reference: Schedule, rules: BidRules) -> float:
+def profit_upper_bound(asset: Asset, reference: Schedule, rules: BidRules) -> float:
     """A bound that needs no search: all the room is paid for, and the bill is the least that prices allow."""
     room, periods = room_kw(asset.terms, reference.u), whole_periods(asset.terms.grid, rules)
     pay = sum(

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 from dtu_pyomo.bidding.cases import cases_of
 from dtu_pyomo.bidding.integer import Effort, propose, relaxed_most
-from dtu_pyomo.bidding.offer import Offer, profit_ceiling
+from dtu_pyomo.bidding.offer import Offer, profit_upper_bound
 from dtu_pyomo.bidding.times.choices import Choices
 from dtu_pyomo.bidding.times.feasibility_cuts import FeasibilityCuts
 from dtu_pyomo.bidding.times.hull import BidHull, is_small
@@ -74,7 +74,7 @@ class _BidSearch:
 
     def __init__(self, asset: Asset, reference: Schedule, pricer: Pricer, deadline: float) -> None:
         self.asset, self.reference, self.pricer, self.deadline = asset, reference, pricer, deadline
-        self.most = profit_ceiling(asset, reference, pricer.choices.rules)
+        self.most = profit_upper_bound(asset, reference, pricer.choices.rules)
         self._solved_whole = False
         self._is_short = pricer.choices.count <= _SHORT_PERIODS
 

@@ -144,10 +144,10 @@ class _PatternSearch:
     def _too_little(self, richest: Incumbent) -> DtuError:
         problem, plant = self.problem, self.problem.plant
         market, money = plant.config.market, plant.money_per_unit
-        ceiling = plant.objective(problem.reference, 0) - richest.bound
+        most_profit = plant.objective(problem.reference, 0) - richest.bound
         currency = price_unit(market.price_unit).currency
-        proven = plant.is_linear and ceiling < problem.gamma
-        verdict = f"is impossible, as no schedule earns over {ceiling * money:.2f}" if proven else "was not reached"
+        proven = plant.is_linear and most_profit < problem.gamma
+        verdict = f"is impossible, as no schedule earns over {most_profit * money:.2f}" if proven else "was not reached"
         return InfeasibleError(
             f"market.min_profit ({market.min_profit:.2f} {currency}) {verdict}: the best profit found is "
             f"{problem.profit(richest.u) * money:.2f} {currency}. Lower it, or raise the payment."

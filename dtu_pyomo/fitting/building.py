@@ -59,8 +59,8 @@ def fit_building(source: Path | Table, options: FitOptions) -> Fit:
     highest_kw = float(table.power_kw.max())
     table[["power_kw", "predicted_power_kw"]] += logged_standby_kw[:, None]
     notes.files.extend([*_model_in_words(selection, cop, spec, options), *response_in_words(thermostat, response)])
-    doubts = Diagnostics(path, log, spec).warnings(selection, unit_assumed=readings.unit_assumed)
-    for warning in (*doubts, *_plant_warnings(options, highest_kw)):
+    model_warnings = Diagnostics(path, log, spec).warnings(selection, unit_assumed=readings.unit_assumed)
+    for warning in (*model_warnings, *_plant_warnings(options, highest_kw)):
         notes.warn(path, warning)
     summary = _summary(selection, notes, tested=tested)
     building = _building(

@@ -170,7 +170,7 @@ class ThermostatFit:
         return Regime(below_k, above_k, float(errors_k.mean()), float(cycles), ripple_kw)
 
     def _storage_error(self, prediction: Prediction) -> float:
-        """How far the model misjudges the power that the log's changes of set-point moved, with its own doubt."""
+        """How far the model misjudges the power that the log's changes of set-point moved, with its own uncertainty."""
         steps = self.steps
 
         def moved_kw(values: Array) -> Array:

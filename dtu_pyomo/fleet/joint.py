@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from dtu_pyomo.bidding.bid import Bid, appraise
 from dtu_pyomo.bidding.firm import firm_offer
-from dtu_pyomo.bidding.offer import Offer, declare, profit_ceiling
+from dtu_pyomo.bidding.offer import Offer, declare, profit_upper_bound
 from dtu_pyomo.bidding.rules import least_kw
 from dtu_pyomo.bidding.search import best_offer
 from dtu_pyomo.bidding.sizing import sized
@@ -97,7 +97,7 @@ def _bounded(offer: Offer, pool: Pool, reference: Schedule, rules: BidRules) -> 
     """By prices. Notice and margins only take bids away, so the bound holds without them."""
     terms = pool.terms
     least_cost = pool.bound(declare, terms, reference.u, rules)
-    bound = min(terms.call_probability * reference.net_cost - least_cost, profit_ceiling(pool, reference, rules))
+    bound = min(terms.call_probability * reference.net_cost - least_cost, profit_upper_bound(pool, reference, rules))
     if offer.profit_bound is not None:
         bound = min(bound, offer.profit_bound)
     rounding = RELATIVE_GAP * abs(reference.net_cost)

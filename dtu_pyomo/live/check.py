@@ -151,8 +151,8 @@ class _Inspection:
         intake = take_in(site, home, None, log, self._now_s)
         self._notes.files.extend(intake.notes.files)
         self._notes.warnings.extend(intake.notes.warnings)
-        if intake.doubt:
-            raise InputError(intake.doubt)
+        if intake.reading_fault:
+            raise InputError(intake.reading_fault)
         self._check_latest(intake, sections)
         if site.run.fit and not site.has_building and not site.is_fleet:
             earlier = log.between(self._now_s - FILLED_BACK_S, intake.start_s)
@@ -172,8 +172,8 @@ class _Inspection:
     def _read_sensor(self, channel: str, sensor: Sensor) -> None:
         if math.isnan(sensor.value):
             raise InputError(f"{sensor.entity} is {sensor.state.state[:40]}, and gives no number; check its device.")
-        if channel == "indoor" and (doubt := silence_of(sensor, self._site, self._now_s)[1]):
-            raise InputError(doubt)
+        if channel == "indoor" and (reading_fault := silence_of(sensor, self._site, self._now_s)[1]):
+            raise InputError(reading_fault)
         value = f"{round(sensor.value, 2):g} {_UNITS[sensor.unit.quantity]}"
         self._notes.files.append(f"run.readings.{channel}: {sensor.entity} is {value}")
 

@@ -33,15 +33,15 @@ def order_now(tick: TickContext, day: DatedDay, plan: Plan, rows: pd.DataFrame, 
     """None, with a warning, if the readings cannot be acted on."""
     given = control(plan, dated(rows), at=max(day.grid.minutes(tick.now_s), 0))
     each = given.orders if isinstance(given, FleetOrders) else {"": given}
-    doubts = {name: order.fallback for name, order in each.items() if order.fallback}
+    fallbacks = {name: order.fallback for name, order in each.items() if order.fallback}
     tick.warnings.extend(
-        f"{name}: {doubt}.".removeprefix(": ") for name, doubt in list(doubts.items())[:_NAMED_MEMBERS]
+        f"{name}: {cause}.".removeprefix(": ") for name, cause in list(fallbacks.items())[:_NAMED_MEMBERS]
     )
-    if len(doubts) == len(each):
+    if len(fallbacks) == len(each):
         tick.memory.order = None
         return None
     order = _with_hand_backs(tick, given, hand_back) if isinstance(given, FleetOrders) else given.summary
-    order = _held(tick, f"{day.name}, step {day.step_at(tick.now_s)}, {calls_of(plan)}, {list(doubts)}", order)
+    order = _held(tick, f"{day.name}, step {day.step_at(tick.now_s)}, {calls_of(plan)}, {list(fallbacks)}", order)
     tick.warnings.extend(order["warnings"])
     return order
 
@@ -72,5 +72,5 @@ def trusted_indoor_c(plan: Plan, rows: pd.DataFrame, now_s: float) -> float | No
     if plan.summary["fleet"]:
         return None
     config = inputs_of(plan.scenario).config
-    measurements, doubt = read_measurements(config, dated(rows), config.horizon.grid.minutes(now_s), Notes())
-    return None if doubt else float(measurements.indoor_c[-1])
+    measurements, cause = read_measurements(config, dated(rows), config.horizon.grid.minutes(now_s), Notes())
+    return None if cause else float(measurements.indoor_c[-1])

@@ -36,7 +36,7 @@ class Intake:
     start_s: float
     end_s: float
     rows: pd.DataFrame
-    doubt: str | None = None
+    reading_fault: str | None = None
     """Why the source has no indoor reading that stands for now."""
     notes: Notes = field(default_factory=Notes)
 
@@ -103,9 +103,9 @@ def _from_file(site: Installation, log: Logbook, start_s: float, now_s: float) -
         (readings,) = logs.values()
         reported_s = readings.reported_s[~np.isnan(readings.indoor_c)]
         if not reported_s.size:
-            intake.doubt = f"{path} has no indoor reading by now"
+            intake.reading_fault = f"{path} has no indoor reading by now"
         elif now_s - reported_s[-1] > site.max_age_s:
-            intake.doubt = _stale(path.name, reported_s[-1], site)
+            intake.reading_fault = _stale(path.name, reported_s[-1], site)
     return intake
 
 
@@ -143,7 +143,7 @@ def _from_entities(
         columns[COLUMNS[channel]] = _column(sensor, times_s, channel == "indoor", notes)
         if math.isnan(sensor.value) and channel not in ("indoor", "setpoint"):
             notes.warnings.append(f"{sensor.entity} is {sensor.state.state[:40]}, so the log has no {channel} reading.")
-    believed_s, doubt = silence_of(indoor, site, now_s)
+    believed_s, reading_fault = silence_of(indoor, site, now_s)
     rows = pd.DataFrame(columns, times_s)
     rows.loc[rows.index > believed_s, "indoor_c"] = np.nan
     known = log.between(start_s, now_s).groupby(level=0).last()
@@ -153,8 +153,8 @@ def _from_entities(
         known = known[~(known.index // row_s).duplicated()]
     rows = rows.combine_first(known)
     rows.update(known.indoor_c)  # what was read at the time stands
-    rows.loc[now_s, "indoor_c"] = np.nan if doubt else indoor.value
-    return Intake(start_s, now_s, rows.dropna(how="all"), doubt, notes)
+    rows.loc[now_s, "indoor_c"] = np.nan if reading_fault else indoor.value
+    return Intake(start_s, now_s, rows.dropna(how="all"), reading_fault, notes)
 
 
 def _column(sensor: Sensor, times_s: Array, at_instants: bool, notes: Notes) -> Array:

@@ -100,8 +100,10 @@ class Tick:
             intake = take_in(context.site, self._home, self._steering.dial, context.log, context.now_s)
         if reading.failure:
             return
-        context.warnings.extend([*([f"{intake.doubt}."] if intake.doubt else []), *intake.notes.warnings])
-        self._has_reading, self._read_until_s = intake.doubt is None, intake.read_until_s
+        context.warnings.extend(
+            [*([f"{intake.reading_fault}."] if intake.reading_fault else []), *intake.notes.warnings]
+        )
+        self._has_reading, self._read_until_s = intake.reading_fault is None, intake.read_until_s
         with context.attempt("The latest readings are not logged."):
             context.log.replace(intake.start_s, intake.end_s, intake.rows)
 

@@ -99,18 +99,18 @@ class ControlledPlant:
         return self.dispatch is not None and self.dispatch.first_step <= step < self.grid.steps
 
     def action(
-        self, now_min: float, measurements: Measurements, doubt: str | None, rest: Plant | None = None
+        self, now_min: float, measurements: Measurements, fallback: str | None, rest: Plant | None = None
     ) -> ControlAction:
         """`rest` is the plant from now on, if that has been estimated already."""
         step = step_at(self.grid, now_min)
         if not 0 <= step < self.grid.steps:
             return self._by_thermostat(step, now_min)
-        if doubt is None:
+        if fallback is None:
             try:
                 return self._planned(step, measurements, rest)
             except DtuError as error:
-                doubt = f"The rest of the horizon could not be planned ({str(error).rstrip('.')})"
-        return self._unbounded(step, self.setpoints_c(SAFE_MARGIN_K)[step])._replace(fallback=doubt)
+                fallback = f"The rest of the horizon could not be planned ({str(error).rstrip('.')})"
+        return self._unbounded(step, self.setpoints_c(SAFE_MARGIN_K)[step])._replace(fallback=fallback)
 
     def _planned(self, step: int, measurements: Measurements, rest: Plant | None) -> ControlAction:
         action = self._unbounded(step, self.setpoints_c()[step])

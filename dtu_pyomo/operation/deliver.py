@@ -152,11 +152,11 @@ def with_calls(
     measured: list[MeasurementRecord] = []
     if called_min is None:
         rest = rest_of(asset, reference, plant.terms.called_step(calls))
-        delivery, doubts = solve_in_turn(asset, rest, reference, obligations)
+        delivery, new_warnings = solve_in_turn(asset, rest, reference, obligations)
     else:
         measured = _measurements(plan, called_min, temperature_c)
-        delivery, doubts = _replanned(plan, asset, obligations, called_min, measured)
-    warnings += doubts
+        delivery, new_warnings = _replanned(plan, asset, obligations, called_min, measured)
+    warnings += new_warnings
     objective = plant.objective(delivery.u, config.regularisation.delivery)
     plan = with_delivery(plan, plant.terms, reference, delivery, objective, calls, warnings, measured, called_min)
     return with_site(plan)

@@ -145,7 +145,7 @@ def test_a_gap_is_told_in_money(paper, monkeypatch):
 
 
 def test_a_wrong_bound_is_a_failure(paper, monkeypatch):
-    monkeypatch.setattr(search, "profit_ceiling", lambda *_: 5.5)
+    monkeypatch.setattr(search, "profit_upper_bound", lambda *_: 5.5)
     assert "over its proven bound" in fault(bid_of, paper, RULES, error=dtu.SolverError)
 
 
