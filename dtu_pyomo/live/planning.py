@@ -1,6 +1,6 @@
 """A fit and a day's plan, each from rows of the site's own log. Nothing here saves anything."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from dtu_pyomo.config.schema import Config
 from dtu_pyomo.core.errors import InfeasibleError, InputError
 from dtu_pyomo.daily.round import plan_day
 from dtu_pyomo.fitting.fit import fit
@@ -49,8 +50,10 @@ def fitted_building(site: Installation, rows: pd.DataFrame) -> Fit:
         return fit(path, **columns, **options, timezone=site.sections["horizon"].timezone, stamps="start")
 
 
-def plan_for(site: Installation, day: DatedDay, rows: pd.DataFrame, now_s: float) -> tuple[Plan, list[str]]:
-    """With any doubts about its inputs."""
+def plan_for(
+    site: Installation, day: DatedDay, rows: pd.DataFrame, now_s: float, carried: Callable[[Config], Config]
+) -> tuple[Plan, list[str]]:
+    """With any doubts about its inputs. `carried` is as `plan_day` takes it."""
     source = site.source_for(day, now_s).with_building_file()
     # The log has its own columns and units, whatever those of the log that the building was fitted to.
     changed = source.with_overrides({"building.log": {"max_age_min": site.reading.max_age_min}}, "")
@@ -62,7 +65,7 @@ def plan_for(site: Installation, day: DatedDay, rows: pd.DataFrame, now_s: float
         raise InputError("The log has no plausible indoor reading to start from; check run.readings.")
     log = pd.concat([_up_to_the_start(own, day) for own in by_member(rows).values()])
     try:
-        return plan_day(scenario, dated(log)), inputs.notes.warnings
+        return plan_day(scenario, dated(log), carried=carried), inputs.notes.warnings
     except InfeasibleError as error:
         remedy = BEST_EFFORT.replace("--best-effort", "`limits.best_effort: true`")
         raise InfeasibleError(str(error).replace(BEST_EFFORT, remedy)) from error

@@ -12,6 +12,7 @@ from dtu_pyomo.live.calls import calls_of, most_held_kw, reconciled
 from dtu_pyomo.live.context import TickContext, logger
 from dtu_pyomo.live.folder import set_aside
 from dtu_pyomo.live.installation import DatedDay
+from dtu_pyomo.live.peak import MonthSoFar
 from dtu_pyomo.live.planning import plan_for
 from dtu_pyomo.report import text
 from dtu_pyomo.results.files import ALWAYS, HEAD, plan_files
@@ -45,7 +46,8 @@ def plan_of(tick: TickContext, day: DatedDay) -> Plan | None:
         return None
 
     def prepare() -> partial[tuple[Plan, list[str]]]:
-        return partial(plan_for, site, day, tick.log.between(day.start_s - 60 * HISTORY_MIN, now_s), now_s)
+        rows = tick.log.between(day.start_s - 60 * HISTORY_MIN, now_s)
+        return partial(plan_for, site, day, rows, now_s, MonthSoFar(site, day, tick.log).carried)
 
     can_wait = now_s >= day.start_s and not tick.memory.holds_the_plant
     plan, warnings = tick.chores.result(f"plan {day.name}", prepare, _PATIENCE_S if can_wait else 0)
