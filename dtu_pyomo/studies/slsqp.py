@@ -40,6 +40,11 @@ class AppendixA:
                 "building: Appendix A rests on equation 12, so it covers only a linear building with one node; "
                 "compare on one of those."
             )
+        if not plant.bill.is_linear:
+            raise InputError(
+                "site: Appendix A has one price for each step, so it covers no surplus and no peak charge; compare "
+                "without site.generation_kw and market.peak_price."
+            )
         if plant.grid.steps > MAX_STEPS:
             raise InputError(
                 f"horizon: SLSQP is dense, so compare is limited to {MAX_STEPS:,} steps; use longer steps."

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import MODELS, series
+from helpers import MODELS, fault, series
 from pytest import approx
 from site_oracle import SiteOracle, random_site
 
@@ -124,6 +124,10 @@ def test_a_plant_alone_on_its_meter_has_no_site(paper):
     assert "site" not in plan.summary
     assert "site_kw" not in plan.schedule
     assert plan.summary["reference"]["cost"] == approx(dtu.solve(paper).summary["reference"]["cost"])
+
+
+def test_the_papers_own_method_refuses_a_bill_that_it_cannot_state(paper):
+    assert "no peak charge" in fault(dtu.compare, steady(paper, peak_price=12))
 
 
 def test_the_picture_shows_the_surplus_and_the_peak():
