@@ -126,8 +126,8 @@ class Converter:
         if running_kw is None:
             option = self.hints.option("max_power_kw" if self.hints.flags else "running_kw")
             raise InputError(
-                f"{path}: {name} is a running time in {unit}, not a unit of power or energy; set {option} to what the "
-                "plant draws while it runs."
+                f"{path}: {name} is in {quoted(unit)}, which is not a unit of power or energy; if it is a running "
+                f"time, set {option} to what the plant draws while it runs."
             )
         if self.is_running_time:
             raise InputError(f"{path}: two running times cannot be added, as each has its own power; name only one.")
