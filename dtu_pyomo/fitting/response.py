@@ -16,7 +16,6 @@ from dtu_pyomo.config.response import Response
 from dtu_pyomo.config.weekly import Weekly
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.grid import PERIOD_MIN
-from dtu_pyomo.fitting.excitation import resolution_k
 from dtu_pyomo.fitting.gains import DAYS, SLOTS, shows_the_week
 from dtu_pyomo.fitting.log import Log
 from dtu_pyomo.fitting.model import Specification
@@ -29,6 +28,8 @@ _STEADY_SHARE = 0.1
 _SWITCH_SHARE, _SWITCHING_SHARE = 0.25, 0.3
 """A plant cycles if its power jumps by this share of its mean, in this share of the steps."""
 _SWING_QUANTILES = (0.05, 0.95)
+_LASTING_SHARE = 0.9
+"""Of a swing. The room is beyond this only for moments, as it turns."""
 _MOST_NOISE_K = 0.1
 """A thermometer's last digit is not part of the swing, if it is no coarser than this."""
 _CLEAR_K = 0.2
@@ -165,8 +166,9 @@ class ThermostatFit:
         period_kw, apart = pd.Series(steps.mean_after(steps.power_kw, PERIOD_MIN)), steps.steps_in(PERIOD_MIN)
         ripples_kw = (period_kw - (period_kw.shift(apart) + period_kw.shift(-apart)) / 2)[rows] / np.sqrt(1.5)
         ripple_kw = float(ripples_kw.abs().mean() * np.sqrt(np.pi / 2))
-        noise_k = min(resolution_k(steps.log), _MOST_NOISE_K)
-        below_k, above_k = np.round(np.maximum([-low_k - noise_k, high_k - noise_k], 0), 1).tolist()
+        noise_k = min(np.diff(np.unique(steps.log.indoor_c[steps.log.measured])).min(initial=np.inf), _MOST_NOISE_K)
+        swings_k = _LASTING_SHARE * np.array([-low_k, high_k]) - noise_k
+        below_k, above_k = np.round(swings_k.clip(0), 1).tolist()
         return Regime(below_k, above_k, float(errors_k.mean()), float(cycles), ripple_kw)
 
     def _storage_error(self, prediction: Prediction) -> float:
