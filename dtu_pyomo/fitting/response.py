@@ -24,9 +24,10 @@ from dtu_pyomo.fitting.validation import Prediction
 
 _LEAST_HOUR_MIN, _LEAST_STANDBY_MIN, _LEAST_REGIME_MIN = 60, 90, 360
 """How much of the log must show an hour's behaviour, a level of standby, and a regime."""
-_STEADY_SHARE = 0.1
+_STEADY_SHARE, _MOST_STANDBY = 0.03, 0.7
+"""Standby is steady to this share of itself, and under this share of the plant's usual power at work."""
 _SWITCH_SHARE, _SWITCHING_SHARE = 0.25, 0.3
-"""A plant cycles if its power jumps by this share of its mean, in this share of the steps."""
+"""A plant cycles if its power jumps by this share of its mean, or is below it, in this share of the steps."""
 _SWING_QUANTILES = (0.05, 0.95)
 _LASTING_SHARE = 0.9
 """Of a swing. The room is beyond this only for moments, as it turns."""
@@ -104,7 +105,9 @@ class ThermostatFit:
             return np.nan
         low_kw = float(np.quantile(powers_kw, 0.25, method="lower"))
         alike = np.isclose(powers_kw, low_kw, rtol=_STEADY_SHARE)
-        return low_kw if alike.sum() >= self.steps.steps_in(_LEAST_STANDBY_MIN) and alike.mean() > 1 / 3 else np.nan
+        is_steady = alike.sum() >= self.steps.steps_in(_LEAST_STANDBY_MIN) and alike.mean() > 1 / 4
+        is_low = low_kw < _MOST_STANDBY * self.steps.power_kw[self.steps.working].mean()
+        return low_kw if is_steady and is_low else np.nan
 
     @cached_property
     def available(self) -> Array:
@@ -151,6 +154,7 @@ class ThermostatFit:
         steps = self.steps
         mean_kw = (steps.mean_before(steps.power_kw, 60) + steps.mean_after(steps.power_kw, 60)) / 2
         jumps = np.abs(np.diff(steps.power_kw, prepend=np.nan)) > _SWITCH_SHARE * mean_kw
+        jumps |= steps.power_kw < _SWITCH_SHARE * mean_kw  # a slow cycle rests for several steps
 
         def shares(chosen: Array) -> pd.Series:
             by_hour = self._by_hour(jumps, chosen)

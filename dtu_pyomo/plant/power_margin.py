@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
+from scipy import ndimage
 
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import Call, asked_kw
@@ -35,9 +36,8 @@ class PowerMargin:
         called_kw = asked_kw(calls, grid)
         aimed_kw = np.where(called_kw > 0, called_kw / self.firm_share + self.spare_kw, 0)
         if self.coasts:
-            for call in calls:
-                if steps := grid.steps_in(call.start_min, call.end_min):
-                    aimed_kw[steps.start : steps.start + self._steps_off(steps, room_kw)] = np.inf
+            for (steps,) in ndimage.find_objects(ndimage.label(called_kw > 0)[0]):
+                aimed_kw[steps.start : steps.start + self._steps_off(steps, room_kw)] = np.inf
         aimed_kw = np.maximum(np.minimum(aimed_kw, room_kw), called_kw)
         return [Call(*grid.edges_min[k : k + 2].tolist(), float(aimed_kw[k])) for k in np.flatnonzero(aimed_kw)]
 
@@ -51,7 +51,8 @@ class PowerMargin:
             availability=self.firm_share * terms.availability,
         )
 
-    def _steps_off(self, steps: range, room_kw: Array) -> int:
+    def _steps_off(self, steps: slice, room_kw: Array) -> int:
         """The time for which it can stay off is its store over its load, so their two errors add in quadrature."""
         load_error = self.spare_kw[steps].mean() / max(room_kw[steps].mean(), 1e-9)
-        return math.ceil(len(steps) * (1 + min(math.sqrt(2) * math.hypot(1 - self.firm_share, load_error), 1)))
+        longer = min(math.sqrt(2) * math.hypot(1 - self.firm_share, load_error), 1)
+        return math.ceil((steps.stop - steps.start) * (1 + longer))

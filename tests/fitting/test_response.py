@@ -1,0 +1,58 @@
+"""What `fit --setpoint` learns, against the thermostats that made the logs."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from pytest import approx
+from real_sites import RealSite
+
+import dtu_pyomo as dtu
+from dtu_pyomo.config.varying import per_step
+
+
+def over_a_monday(site, fitted, value):
+    """A building's value in each hour, as it reads back from its file."""
+    config = site.config(24) | {"building": fitted.building, "weather": {"outdoor_c": 5}}
+    scenario = dtu.Scenario(**config).replace({"horizon.start": "2026-02-02 00:00", "horizon.step_min": 60})
+    return per_step(value(scenario.building), scenario.horizon.grid)
+
+
+@pytest.mark.parametrize(("mode", "swing_k"), [("heating", (0.8, 0.2)), ("cooling", (0.3, 0.6))])
+def test_the_swing_of_an_on_off_plant_is_its_thermostats(mode, swing_k, tmp_path):
+    site = RealSite(1, swing_k, mode=mode).run(10)
+    fitted = site.fitted(tmp_path)
+    response = fitted.building.response
+    assert (response.below_k, response.above_k) == approx(swing_k[:: site.side], abs=0.15)
+    assert response.offset_k == approx(site.side * (swing_k[1] - swing_k[0]) / 2, abs=0.15)
+    assert (response.cycles, response.available, fitted.building.standby_kw) == (1, 1, 0)
+    assert "the plant cycles on and off" in repr(fitted)
+
+
+def test_fans_and_a_time_clock_are_found_by_the_hour(tmp_path):
+    def is_open(time):
+        return 4 <= time.hour < 23
+
+    site = RealSite(2, fans_kw=lambda time: 1.5 * is_open(time), is_enabled=is_open)
+    site.setback_c = lambda time: 18 if time.hour in (12, 13) else 21
+    fitted = site.run(14).fitted(tmp_path)
+    hours = np.array([is_open(time) for time in pd.date_range("2026-02-02", periods=24, freq="1h")])
+    assert over_a_monday(site, fitted, lambda building: building.standby_kw) == approx(1.5 * hours, abs=0.01)
+    assert over_a_monday(site, fitted, lambda building: building.response.available) == approx(1.0 * hours)
+    assert fitted.building.response.cycles == 0
+    assert fitted.summary["heat_loss_kw_per_k"] == approx(site.loss, rel=0.1)
+    assert "does not respond to its set-point (weekdays 00-04, 23-24;" in repr(fitted)
+
+    fitted.save(tmp_path / "building.yaml")
+    config = site.config(8, plant={"takes": "setpoint"}, limits={"min_c": 20, "max_c": 24})
+    plan = dtu.solve(dtu.Scenario(**config | {"building": {"file": tmp_path / "building.yaml"}}))
+    assert (plan.schedule.reference_kw[:16] == 0).all()
+    assert plan.schedule.reference_kw[16:].min() > 1.5
+    assert "off by the clock" in " ".join(plan.summary["warnings"])
+
+
+def test_without_a_setpoint_the_assumption_is_cautious_and_stated(tmp_path):
+    site = RealSite(3, (0.5, 0.5)).run(4)
+    site.log.drop(columns="setpoint_c").to_csv(tmp_path / "plain.csv")
+    fitted = dtu.fit(tmp_path / "plain.csv", indoor="indoor_c", outdoor="outdoor_c", power="power_kw", cop=3, nodes=2)
+    assert fitted.building.response is None
+    assert "without --setpoint, a plan for `plant.takes: setpoint` cautiously assumes" in repr(fitted)
