@@ -15,6 +15,7 @@ from dtu_pyomo.core.errors import InfeasibleError, InputError, listed, quoted
 from dtu_pyomo.core.grid import DAY_MIN
 from dtu_pyomo.daily.round import Trade
 from dtu_pyomo.plant.band import Band
+from dtu_pyomo.plant.setpoints import SetpointRange
 from dtu_pyomo.results.plan import Plan
 from dtu_pyomo.scenario.scenario import Scenario, inputs_of
 from dtu_pyomo.settlement.result import File
@@ -74,8 +75,9 @@ def backtest(
     hints = Hints.for_own_records(season.grid, timezone, date_order, where=where)
     called = DrawnCalls.of(season, for_calls) if calls is None else RecordedCalls.of(season, calls, unit_id, hints)
     calls_file = Path(calls).name if calls else None
+    swings = any(building.truth.config.plant.takes == "setpoint" for building in buildings)
     options = BacktestOptions(
-        actual is not None, bool(surprises.errors.any()), calls_file, seed, rule, surprises.dropouts
+        actual is not None, bool(surprises.errors.any()), calls_file, seed, rule, surprises.dropouts, swings
     )
 
     runs = Runs(*(new_run(buildings) for _ in Runs._fields))
@@ -106,7 +108,8 @@ def _run(
     for day in track(shifter.season.days, "Days", console=Console(stderr=True), disable=not progress):
         today, forecasts = [], []
         for i, (building, site) in enumerate(zip(buildings, relaxed.sites, strict=True)):
-            today.append(TrueDay.of(building.truth, day, surprises.ignores_calls[day.number, i]))
+            wandering = np.random.default_rng([shifter.options.seed, day.number, i])
+            today.append(TrueDay.of(building.truth, day, wandering, surprises.ignores_calls[day.number, i]))
             forecast, errors = building.model.config_of(day), surprises.errors[day.number, i]
             forecasts.append(misforecast(forecast, errors) if errors.any() else forecast)
             site.run(today[i], _cheaper_limit_c(forecasts[i]))
@@ -128,7 +131,8 @@ def _run(
 def _cheaper_limit_c(config: Config) -> Array:
     """Set-points that save what comfort allows, with no planning. There are none if the limits cannot be followed."""
     try:
-        low_c, high_c = Band.of(config).ends_c()
+        setpoints = SetpointRange.of(config)
+        low_c, high_c = (setpoints.lowest_c, setpoints.highest_c) if setpoints else Band.of(config).ends_c()
     except InfeasibleError:
         return np.empty(0)
     return low_c if config.building.mode == "heating" else high_c

@@ -44,11 +44,13 @@ class BacktestOptions:
     seed: int
     rule: str
     dropouts: int
+    swings: bool
+    """Whether any plant takes only a set-point."""
 
     @property
     def exact(self) -> bool:
         """Whether model and forecast are the truth and all obey, so that a schedule can run with no feedback."""
-        return not (self.actual or self.forecast_errors or self.dropouts)
+        return not (self.actual or self.forecast_errors or self.dropouts or self.swings)
 
 
 @dataclass

@@ -14,6 +14,7 @@ from dtu_pyomo.daily.days import Day
 from dtu_pyomo.plant.meter import SiteMeter
 from dtu_pyomo.plant.plant import Plant
 from dtu_pyomo.studies.backtesting.season import Season
+from dtu_pyomo.studies.backtesting.thermostat import SimulatedThermostat
 from dtu_pyomo.thermal.linear import Affine
 from dtu_pyomo.thermal.tracking import track
 
@@ -29,11 +30,13 @@ class TrueDay:
     cap: Array
     standby_kw: Array
     setpoint_c: Array
+    thermostat: SimulatedThermostat | None
+    """None for a plant that holds its set-point exactly, and obeys bounds on power."""
     ignores_calls: bool = False
     """Whether it keeps to its uncalled orders today, as one of a fleet's dropouts."""
 
     @classmethod
-    def of(cls, truth: Season, day: Day, ignores_calls: bool = False) -> "TrueDay":
+    def of(cls, truth: Season, day: Day, random: np.random.Generator, ignores_calls: bool = False) -> "TrueDay":
         config = truth.over(day.steps)
         plant = Plant.of(config)
         if not plant.is_linear:
@@ -45,6 +48,7 @@ class TrueDay:
             plant.terms.cap,
             plant.terms.standby_kw,
             per_step(config.thermostat.setpoint_c, plant.grid),
+            SimulatedThermostat.of(plant, random) if plant.setpoints else None,
             ignores_calls,
         )
 
@@ -58,9 +62,11 @@ class Site:
     def __init__(self, truth: Season, start_c: Mapping[str, float]) -> None:
         self.grid, self.max_power_kw = truth.grid, truth.config.building.max_power_kw
         self.state_c = dict(start_c)
+        self._is_on = False
         self.now = 0
         """The next step to run."""
         self.power_kw = np.full(self.grid.steps, np.nan)
+        self.setpoint_c = np.full(self.grid.steps, np.nan)
         self.indoor_c = np.full(self.grid.steps + 1, np.nan)
         """At the steps' edges."""
         self.indoor_c[0] = next(iter(start_c.values()))
@@ -74,14 +80,19 @@ class Site:
         self.run(today, np.zeros(len(power_kw)), power_kw, power_kw)
 
     def run(self, today: TrueDay, setpoint_c: Array, min_kw: Array | float = 0, max_kw: Array | float = np.inf) -> None:
-        """Hold each set-point for a step, with power between the bounds and within the plant's cap."""
+        """Hold each set-point for a step, within the plant's cap, and between the bounds if it obeys them."""
         if not len(setpoint_c):
             return
         start, end = self.now, self.now + len(setpoint_c)
         steps = slice(start - today.first_step, end - today.first_step)
         standby_kw = today.standby_kw[steps]
-        least, most = (np.clip((kw - standby_kw) / self.max_power_kw, 0, today.cap[steps]) for kw in (min_kw, max_kw))
-        ran = track(Affine(today.step.matrix[steps]), np.array(list(self.state_c.values())), setpoint_c, most, least)
+        start_c = np.array(list(self.state_c.values()))
+        if today.thermostat:
+            ran, self._is_on = today.thermostat.run(steps.start, start_c, setpoint_c, self._is_on)
+        else:
+            bounds = (np.clip((kw - standby_kw) / self.max_power_kw, 0, today.cap[steps]) for kw in (max_kw, min_kw))
+            ran = track(Affine(today.step.matrix[steps]), start_c, setpoint_c, *bounds)
+        self.setpoint_c[start:end] = setpoint_c
         self.power_kw[start:end] = ran.u * self.max_power_kw + standby_kw
         self.indoor_c[start + 1 : end + 1] = ran.states_c[:, 0]
         self.state_c, self.now = dict(zip(self.state_c, ran.states_c[-1].tolist(), strict=True)), end
@@ -98,7 +109,7 @@ class Site:
 
     def log(self, first: int) -> pd.DataFrame:
         """Since that step, from which an undated log counts its time. The last row is now, and has only `indoor_c`."""
-        columns = {"power_kw": self.power_kw, **self._weather}
+        columns = {"power_kw": self.power_kw, "setpoint_c": self.setpoint_c, **self._weather}
         over = {name: np.append(values[first : self.now], np.nan) for name, values in columns.items()}
         steps = np.arange(first, self.now + 1)
         if self.grid.start_s is None:
