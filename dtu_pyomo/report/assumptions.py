@@ -35,7 +35,15 @@ def assumptions_of(config: Config, summary: Summary) -> list[tuple[str, str]]:
         rows.append(("Margins", _margins(config, margins["confidence"])))
     if config.bid:
         rows.append(("Bid rules", _rules(config.bid)))
-    return [*rows, ("Control", f"power can be set anywhere in its range, every {grid.step_min:g} minutes")]
+    return [*rows, ("Control", f"{_control(config)}, every {grid.step_min:g} minutes")]
+
+
+def _control(config: Config) -> str:
+    dial = config.plant
+    if dial.takes == "power":
+        return "power can be set anywhere in its range"
+    steps = f", in steps of {dial.setpoint_step:g} °{dial.setpoint_unit}" if dial.setpoint_step else ""
+    return f"only the set-point can be changed{steps}"
 
 
 def _limits(config: Config, extent: Callable[[object, str], str]) -> str:

@@ -42,8 +42,17 @@ def as_html(results: Results, assumptions: list[tuple[str, str]]) -> str:
         grid=grid,
         members=members,
         short=short,
+        setpoints=_setpoint_changes(results),
         assumptions=assumptions,
     )
+
+
+def _setpoint_changes(results: Results) -> list[tuple[float, float]]:
+    """The minute and the value of each new set-point, for one plant that takes nothing else."""
+    if results.summary.get("takes") != "setpoint" or results.members is not None:
+        return []
+    changes = results.schedule[results.schedule.setpoint_c.diff() != 0]
+    return list(zip(changes.start_min, changes.setpoint_c, strict=True))
 
 
 def render(template: str, axis: Axis, charts: Sequence[Chart], currency: str, **values: object) -> str:

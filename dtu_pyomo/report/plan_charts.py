@@ -112,7 +112,10 @@ class _PlanCharts:
         if self.summary["initial_c"] is None:
             return [] if "alternative" in names and "delivery" not in names else [self._rooms()]
         limits = limit_traces(self.columns["min_c"], self.columns["max_c"])
-        return [Chart("Temperature", "°C", self._schedules(names, "c", self.summary["initial_c"]) + limits)]
+        traces = self._schedules(names, "c", self.summary["initial_c"])
+        if self.summary.get("takes") == "setpoint" and "delivery" in names:
+            traces.append(Trace("Set-point sent", self.columns["setpoint_c"], VERMILION, "thin"))
+        return [Chart("Temperature", "°C", traces + limits)]
 
     def _rooms(self) -> Chart:
         """A fleet's, on the schedule that matters most."""

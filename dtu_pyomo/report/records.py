@@ -166,6 +166,7 @@ class Summary(TypedDict):
     currency: str
     price_unit: str
     direction: Direction
+    takes: NotRequired[Literal["power", "setpoint"]]
     market: NotRequired[MarketRecord]
     horizon: HorizonRecord
     max_power_kw: float

@@ -153,7 +153,9 @@ def _margin_lines(summary: Summary) -> list[str]:
         if not round(withheld_kwh, 2) and not round(forgone, 2):
             effect = "they cost the bid nothing"
         lines.append(f"for {100 * margins['confidence']:.4g}% confidence, {effect}")
-    if not margins["inset_k"]:
+    if summary.get("takes") == "setpoint":
+        lines.append("the margin is in power, and the thermostat's swing is always kept inside the limits")
+    elif not margins["inset_k"]:
         lines.append("the reference keeps no margin inside the limits")
     else:
         extra_kwh, extra_cost = margins["reference_kwh"], margins["reference_cost"]

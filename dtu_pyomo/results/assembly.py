@@ -102,6 +102,7 @@ def summary_of(
         "currency": price_unit(config.market.price_unit).currency,
         "price_unit": config.market.price_unit,
         "direction": config.market.direction,
+        "takes": config.plant.takes,
         "market": accounts.market_record(config.market),
         "horizon": {
             "duration_min": config.horizon.duration_min,
@@ -185,6 +186,7 @@ def _in_newest_format(summary: Summary) -> Summary:
     newest = deepcopy(summary)
     newest["format"] = FORMAT
     newest.setdefault("market", {"notice_min": None, "call_probability": 1.0, "has_baseline": False})
+    newest.setdefault("takes", "power")
     newest.setdefault("accuracy", None)
     newest.setdefault("margins", None)
     newest.setdefault("customised", [])
