@@ -4,7 +4,7 @@ from statistics import NormalDist
 
 import numpy as np
 import pytest
-from helpers import random_config
+from helpers import MODELS, random_config
 from oracle import Oracle
 from pytest import approx
 from real_sites import RealSite
@@ -129,3 +129,11 @@ def test_a_fitted_site_delivers_its_bid_by_setpoint_alone(mode, direction, swing
     assert np.count_nonzero(np.diff(sent_c)) <= 12
     stale = dtu.control(plan, site.log.iloc[:-20], at=plan.schedule.start.iloc[12])
     assert (stale.fallback is not None, stale.setpoint_c) == (True, config["thermostat"]["setpoint_c"])
+
+
+def test_a_backtests_thermostat_cycles_inside_the_limits_and_the_calls_are_met():
+    scenario = dtu.load(MODELS / "thermostat_home.yaml")
+    real = dtu.backtest(scenario, days=2).table
+    assert real.delivered_kwh.to_numpy() == approx(real.called_kwh, rel=0.01)
+    assert real.called_kwh.sum() > 0
+    assert real.coldest_c.min() == approx(20 - 0.7, abs=0.25)
