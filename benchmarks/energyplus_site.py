@@ -1,7 +1,6 @@
-"""A simulated site that shares nothing with the package: one of DOE's reference buildings, in EnergyPlus.
+"""Simulated sites that share nothing with the package: DOE's and ASHRAE's reference buildings, in EnergyPlus.
 
-Its fabric, people, lights, plugs and leaks are DOE's. In place of its HVAC there is one plant of fixed COP, which
-serves every zone by floor area, behind a PI thermostat that reads the zones' mean temperature.
+Their fabric, people, lights, plugs and leaks are the originals'. The thermostat reads the zones' mean temperature.
 """
 
 import json
@@ -9,77 +8,77 @@ import queue
 import tempfile
 import threading
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import pyenergyplus
+from logged_site import SHIPPED, TICK_S, TICKS, Simulation, Site
 from pyenergyplus.api import EnergyPlusAPI
 
 COP = 3
-STEP = pd.Timedelta("15min")
-TICKS = 3
-"""The thermostat acts this often in a step."""
 
-_SHIPPED = Path(pyenergyplus.__file__).parent / "data"
 _FABRIC = (
     *("Version", "Building", "GlobalGeometry", "Fenestration", "Construction", "Material", "WindowMaterial"),
     *("HeatBalance", "SurfaceConvection", "ZoneAirHeat", "Shad", "Site:GroundTemp", "Schedule", "InternalMass"),
     *("People", "Lights", "ElectricEquipment", "ZoneInfiltration", "ZoneList"),
 )
+_REPORTS = ("Output", "Meter:", "UtilityCost", "RunPeriodControl", "EnvironmentalImpact", "FuelFactors")
 _AIR_KJ_PER_M3_K = 1.2
-_TICK_S = STEP.total_seconds() / TICKS
-_SENSOR_K = 0.05
+_WEATHER_RUN = 3
+"""EnergyPlus's number for a run on the weather file, as against one that sizes the plant."""
 
 
-@dataclass(frozen=True)
-class Site:
-    building: str
-    city: str
-    mode: str
-    max_power_kw: float
+class EnergyPlusSite(Site):
+    """With a `unit` it keeps its own HVAC. Without, it has an ideal plant that obeys bounds on power."""
 
-    @property
-    def epw(self):
-        return next((_SHIPPED / "weather").glob(f"*{self.city}*.epw"))
+    @contextmanager
+    def simulated(self, first_day):
+        """From midnight on that day, until the end of its year at the latest."""
+        with tempfile.TemporaryDirectory() as folder:
+            simulation = (_OwnHvac if self.unit else _IdealPlant)(self, first_day)
+            api, state = simulation.api, _quiet_state(simulation.api)
+            api.runtime.callback_begin_zone_timestep_before_set_current_weather(state, simulation.before_tick)
+            api.runtime.callback_end_zone_timestep_after_zone_reporting(state, simulation.after_tick)
+            arguments = ["-d", folder, "-w", str(self.epw), str(simulation.write_model(Path(folder)))]
+            thread = threading.Thread(target=api.runtime.run_energyplus, args=(state, arguments), daemon=True)
+            thread.start()
+            try:
+                yield simulation
+            finally:
+                simulation.stop()
+                thread.join()
+                api.state_manager.delete_state(state)
 
-    def weather(self, year):
-        """As a weather service gives it: hourly figures, spread over the steps. Standard time stands in for UTC."""
-        outdoor_c, irradiance = pd.read_csv(self.epw, skiprows=8, header=None, usecols=[6, 13]).to_numpy().T
-        middles_h, ends_h = (np.arange(4 * 8760) + 0.5) / 4, np.arange(1, 8761)
-        columns = {
-            "outdoor_c": np.interp(middles_h, ends_h, outdoor_c),
-            "irradiance_w_per_m2": np.interp(middles_h, ends_h - 0.5, irradiance),
-        }
-        return pd.DataFrame(columns, pd.date_range(f"{year}-01-01", periods=4 * 8760, freq=STEP, tz="UTC", name="time"))
 
+class _Building(Simulation):
+    """EnergyPlus runs in its own thread, and takes an order before each tick."""
 
-class Simulation:
-    """A site that waits, in its own thread, for each order."""
-
-    def __init__(self, site, first_day, zones):
-        self.site, self.now, self._zones = site, first_day, zones
-        self._weather, self._random = site.weather(first_day.year), np.random.default_rng(0)
+    def __init__(self, site, first_day):
+        super().__init__(site, first_day)
+        self.api, self.room_c, self.zones = EnergyPlusAPI(), 21.0, {}
         self._orders, self._ticks = queue.Queue(), queue.Queue()
-        self._room_c, self._integral_kw, self._power_kw = 21.0, 0.0, 0.0
-        self._rows, self._read_c = [], self._room_c
-        self.api = EnergyPlusAPI()
 
-    @property
-    def log(self):
-        """The last row is now, and has only its indoor reading. A real log would lack the true extremes."""
-        columns = ["indoor_c", "power_kw", "appliances_kw", "coldest_c", "warmest_c"]
-        times = pd.date_range(end=self.now, periods=len(self._rows) + 1, freq=STEP, name="time")
-        rows = pd.DataFrame([*self._rows, [self._read_c, *[np.nan] * 4]], times, columns)
-        return rows.join(self._weather.loc[times[:-1]]).round(3)
+    def write_model(self, folder):
+        idf = min((SHIPPED / "model").glob(f"*{self.site.building}*.idf"))
+        converter = EnergyPlusAPI()
+        converter.runtime.run_energyplus(_quiet_state(converter), ["-d", str(folder), "--convert-only", str(idf)])
+        whole = json.loads((folder / f"{idf.stem}.epJSON").read_text())
+        names = [thermostat["zone_or_zonelist_name"] for thermostat in whole["ZoneControl:Thermostat"].values()]
+        self.zones = {name: whole["Zone"][name].get("multiplier", 1) for name in names}
+        period = {"begin_year": self.now.year, "begin_month": self.now.month, "begin_day_of_month": self.now.day}
+        model = self.adapted(whole) | {
+            "RunPeriod": {"Trial": period | {"end_month": 12, "end_day_of_month": 31}},
+            "Timestep": {"Ticks": {"number_of_timesteps_per_hour": round(3600 / TICK_S)}},
+            "ConvergenceLimits": {"Ticks": {"minimum_system_timestep": round(TICK_S / 60)}},
+            "Output:Variable": {"Air": {"variable_name": "Zone Air Temperature", "reporting_frequency": "RunPeriod"}},
+        }
+        (folder / "site.epJSON").write_text(json.dumps(model))
+        return folder / "site.epJSON"
 
-    def step(self, setpoint_c, min_kw=0, max_kw=np.inf):
+    def ticks(self, *order):
         for _ in range(TICKS):
-            self._orders.put((setpoint_c, min_kw, min(max_kw, self.site.max_power_kw)))
-        room_c, power_kw, appliances_kw = np.transpose([self._ticks.get(timeout=120) for _ in range(TICKS)])
-        self._rows.append([self._read_c, power_kw.mean(), appliances_kw.mean(), room_c.min(), room_c.max()])
-        self.now, self._read_c = self.now + STEP, round(room_c[-1] + self._random.normal(0, _SENSOR_K), 1)
+            self._orders.put(order)
+        return [self._ticks.get(timeout=600) for _ in range(TICKS)]
 
     def stop(self):
         self._orders.put(None)
@@ -87,81 +86,97 @@ class Simulation:
     def before_tick(self, state):
         if not self._is_live(state):
             return
-        if (order := self._orders.get()) is None:
-            self._orders.put(None)
+        if order := self._orders.get():
+            self.obey(state, *order)
+        else:
+            self.stop()
             self.api.runtime.stop_simulation(state)
-            return
-        (setpoint_c, least_kw, most_kw), side = order, 1 if self.site.mode == "heating" else -1
-        # A gain that would close half of the air's error in one tick.
-        gain_kw_per_k = self._sizes(state, "Zone Air Volume").sum() * _AIR_KJ_PER_M3_K / _TICK_S / COP / 2
-        push_kw = gain_kw_per_k * side * (setpoint_c - self._room_c)
-        self._integral_kw = np.clip(self._integral_kw + push_kw, least_kw, most_kw)
-        self._power_kw = np.clip(self._integral_kw + push_kw, least_kw, most_kw)
-        heat_w_per_m2 = side * 1000 * COP * self._power_kw / self._sizes(state, "Zone Floor Area").sum()
-        exchange = self.api.exchange
-        plant = exchange.get_actuator_handle(state, "Schedule:Constant", "Schedule Value", "Plant")
-        exchange.set_actuator_value(state, plant, heat_w_per_m2)
 
     def after_tick(self, state):
-        if not self._is_live(state):
-            return
+        if self._is_live(state):
+            exchange = self.api.exchange
+            sensors = (exchange.get_variable_handle(state, "Zone Air Temperature", zone) for zone in self.zones)
+            zones_c = [exchange.get_variable_value(state, sensor) for sensor in sensors]
+            self.room_c = np.average(zones_c, weights=self.sizes(state, "Zone Floor Area"))
+            appliances_kw = self.metered_kw(state, "InteriorLights", "InteriorEquipment")
+            self._ticks.put((self.room_c, self.plant_kw(state), appliances_kw))
+
+    def actuate(self, state, *name, value):
+        self.api.exchange.set_actuator_value(state, self.api.exchange.get_actuator_handle(state, *name), value)
+
+    def metered_kw(self, state, *uses):
+        meters = (self.api.exchange.get_meter_handle(state, f"{use}:Electricity") for use in uses)
+        return sum(self.api.exchange.get_meter_value(state, meter) for meter in meters if meter >= 0) / TICK_S / 1000
+
+    def sizes(self, state, name):
         exchange = self.api.exchange
-        sensors = (exchange.get_variable_handle(state, "Zone Air Temperature", zone) for zone in self._zones)
-        zones_c = [exchange.get_variable_value(state, sensor) for sensor in sensors]
-        self._room_c = np.average(zones_c, weights=self._sizes(state, "Zone Floor Area"))
-        appliances_j = exchange.get_meter_value(state, exchange.get_meter_handle(state, "Electricity:Building"))
-        self._ticks.put((self._room_c, self._power_kw, appliances_j / _TICK_S / 1000))
+        handles = (exchange.get_internal_variable_handle(state, name, zone) for zone in self.zones)
+        return np.multiply([exchange.get_internal_variable_value(state, h) for h in handles], [*self.zones.values()])
 
     def _is_live(self, state):
-        return self.api.exchange.api_data_fully_ready(state) and not self.api.exchange.warmup_flag(state)
-
-    def _sizes(self, state, name):
         exchange = self.api.exchange
-        handles = (exchange.get_internal_variable_handle(state, name, zone) for zone in self._zones)
-        return np.multiply([exchange.get_internal_variable_value(state, h) for h in handles], [*self._zones.values()])
+        is_ready = exchange.api_data_fully_ready(state) and not exchange.warmup_flag(state)
+        return is_ready and exchange.kind_of_sim(state) == _WEATHER_RUN
 
 
-@contextmanager
-def simulated(site, first_day):
-    """The site from midnight on that day, until the end of its year at the latest."""
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        simulation = Simulation(site, first_day, _write_model(site, first_day, folder))
-        api, state = simulation.api, _quiet_state(simulation.api)
-        api.runtime.callback_begin_zone_timestep_before_set_current_weather(state, simulation.before_tick)
-        api.runtime.callback_end_zone_timestep_after_zone_reporting(state, simulation.after_tick)
-        arguments = ["-d", name, "-w", str(site.epw), str(folder / "site.epJSON")]
-        thread = threading.Thread(target=api.runtime.run_energyplus, args=(state, arguments), daemon=True)
-        thread.start()
-        try:
-            yield simulation
-        finally:
-            simulation.stop()
-            thread.join()
-            api.state_manager.delete_state(state)
+class _IdealPlant(_Building):
+    """In place of the HVAC, one plant of fixed COP serves every zone by floor area, behind a PI thermostat."""
+
+    _integral_kw = _power_kw = 0.0
+
+    def adapted(self, whole):
+        model = {kind: objects for kind, objects in whole.items() if kind == "Zone" or kind.startswith(_FABRIC)}
+        model.setdefault("Schedule:Constant", {})["Plant"] = {"hourly_value": 0}
+        heat = {"design_level_calculation_method": "Watts/Area", "power_per_floor_area": 1, "schedule_name": "Plant"}
+        heaters = {zone: heat | {"zone_or_zonelist_or_space_or_spacelist_name": zone} for zone in self.zones}
+        return model | {"OtherEquipment": {f"Plant in {zone}": heater for zone, heater in heaters.items()}}
+
+    def obey(self, state, setpoint_c, least_kw, most_kw):
+        side, most_kw = 1 if self.site.mode == "heating" else -1, min(most_kw, self.site.max_power_kw)
+        # A gain that would close half of the air's error in one tick.
+        gain_kw_per_k = self.sizes(state, "Zone Air Volume").sum() * _AIR_KJ_PER_M3_K / TICK_S / COP / 2
+        push_kw = gain_kw_per_k * side * (setpoint_c - self.room_c)
+        self._integral_kw = np.clip(self._integral_kw + push_kw, least_kw, most_kw)
+        self._power_kw = np.clip(self._integral_kw + push_kw, least_kw, most_kw)
+        heat_w_per_m2 = side * 1000 * COP * self._power_kw / self.sizes(state, "Zone Floor Area").sum()
+        self.actuate(state, "Schedule:Constant", "Schedule Value", "Plant", value=heat_w_per_m2)
+
+    def plant_kw(self, state):
+        return self._power_kw
 
 
-def _write_model(site, first_day, folder):
-    """Returns the zones that had a thermostat, and how many like zones each stands for."""
-    api, idf = EnergyPlusAPI(), _SHIPPED / f"model/RefBldg{site.building}New2004_Chicago.idf"
-    api.runtime.run_energyplus(_quiet_state(api), ["-d", str(folder), "--convert-only", str(idf)])
-    whole = json.loads((folder / f"{idf.stem}.epJSON").read_text())
-    zones = [thermostat["zone_or_zonelist_name"] for thermostat in whole["ZoneControl:Thermostat"].values()]
-    model = {kind: objects for kind, objects in whole.items() if kind == "Zone" or kind.startswith(_FABRIC)}
-    model.setdefault("Schedule:Constant", {})["Plant"] = {"hourly_value": 0}
-    by_area = {"design_level_calculation_method": "Watts/Area", "power_per_floor_area": 1, "schedule_name": "Plant"}
-    period = {"begin_year": first_day.year, "begin_month": first_day.month, "begin_day_of_month": first_day.day}
-    model |= {
-        "OtherEquipment": {
-            f"Plant in {zone}": by_area | {"zone_or_zonelist_or_space_or_spacelist_name": zone} for zone in zones
-        },
-        "RunPeriod": {"Trial": period | {"end_month": 12, "end_day_of_month": 31}},
-        "Timestep": {"Ticks": {"number_of_timesteps_per_hour": round(3600 / _TICK_S)}},
-        "ConvergenceLimits": {"Ticks": {"minimum_system_timestep": round(_TICK_S / 60)}},
-        "Output:Variable": {"Air": {"variable_name": "Zone Air Temperature", "reporting_frequency": "RunPeriod"}},
-    }
-    (folder / "site.epJSON").write_text(json.dumps(model))
-    return {zone: whole["Zone"][zone].get("multiplier", 1) for zone in zones}
+class _OwnHvac(_Building):
+    """The building's own coils, fans, ventilation and operating hours. Every zone gets the same set-point."""
+
+    def adapted(self, whole):
+        model = {kind: objects for kind, objects in whole.items() if not kind.startswith(_REPORTS)}
+        for control in model["SimulationControl"].values():
+            control |= {"run_simulation_for_sizing_periods": "No", "run_simulation_for_weather_file_run_periods": "Yes"}
+        for building in model["Building"].values():
+            building |= {"minimum_number_of_warmup_days": 1, "maximum_number_of_warmup_days": 4}
+        # The plant is sized for this city: on the median of the year's 70 hottest hours, and of its 70 coldest.
+        hours = pd.read_csv(self.site.epw, skiprows=8, header=None, usecols=[6, 7, 9]).sort_values(6)
+        for day in model["SizingPeriod:DesignDay"].values():
+            dry_c, dew_c, pascals = (hours.tail if day["day_type"] == "SummerDesignDay" else hours.head)(70).median()
+            day |= {"maximum_dry_bulb_temperature": dry_c, "barometric_pressure": pascals}
+            day |= {"humidity_condition_type": "DewPoint", "wetbulb_or_dewpoint_at_maximum_dry_bulb": dew_c}
+        # A heat pump's backup would burn gas, which its meter would not see.
+        for pump in model.get("AirLoopHVAC:UnitaryHeatPump:AirToAir", {}).values():
+            name = pump["supplemental_heating_coil_name"]
+            coil = model["Coil:Heating:Fuel"].pop(name)
+            del coil["fuel_type"], coil["burner_efficiency"]
+            model.setdefault("Coil:Heating:Electric", {})[name] = coil
+            pump["supplemental_heating_coil_object_type"] = "Coil:Heating:Electric"
+        return model
+
+    def obey(self, state, setpoint_c, _least_kw, _most_kw):
+        heating_c, cooling_c = (setpoint_c, 40) if self.site.mode == "heating" else (5, setpoint_c)
+        for zone in self.zones:
+            self.actuate(state, "Zone Temperature Control", "Heating Setpoint", zone, value=heating_c)
+            self.actuate(state, "Zone Temperature Control", "Cooling Setpoint", zone, value=cooling_c)
+
+    def plant_kw(self, state):
+        return self.metered_kw(state, "Heating", "Cooling", "Fans")
 
 
 def _quiet_state(api):

@@ -15,7 +15,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from energyplus_site import COP, STEP, Site, simulated
+from energyplus_site import COP, EnergyPlusSite
+from logged_site import STEP, Site
 from measure import heading, pin_solver, row
 
 import dtu_pyomo as dtu
@@ -60,31 +61,53 @@ class Case:
         day_c, night_c = (21, 17) if self.heats else (24, 28)
         return day_c if 6 <= time.hour < 22 else night_c
 
+    @property
+    def first_day(self):
+        return pd.Timestamp("2026-01-02" if self.heats else "2026-07-03", tz="UTC")
+
+    def starts(self, days):
+        return pd.date_range(self.first_day + SETTLING + LOGGED + pd.Timedelta(hours=self.service.hour), periods=days)
+
+    def leave_until(self, simulation, time):
+        while simulation.now < time:
+            simulation.step(self.thermostat_c(simulation.now))
+
+    @property
+    def sections(self):
+        """Those of the config that are the same every day. A real plant turns down from its ordinary thermostat."""
+        market, bid = (
+            self.service.market,
+            self.service.bid | {"min_block_min": 60, "min_kw": self.site.max_power_kw / 40},
+        )
+        sections = {"uncertainty": FORECAST, "limits": self.limits, "market": market, "bid": bid}
+        if not self.site.plant:
+            return sections
+        usual_c = {f"{hour:02}:00": self.thermostat_c(self.first_day.replace(hour=hour)) for hour in (6, 22)}
+        reference = "thermostat" if market["direction"] == "turn_down" else "cheapest"
+        return sections | {
+            "plant": self.site.plant,
+            "thermostat": {"setpoint_c": {"weekly": {"every_day": usual_c}}},
+            "market": market | {"reference": reference, "price_after": market["electricity_price"]},
+        }
+
 
 CASES = {
-    "office-night": Case(Site("SmallOffice", "Chicago", "heating", 14), NIGHT),
-    "office-evening": Case(Site("SmallOffice", "Chicago", "heating", 14), EVENING, metered=True),
-    "desert-night": Case(Site("MediumOffice", "Phoenix", "cooling", 130), NIGHT, metered=True),
-    "shops-evening": Case(Site("StripMall", "Orlando", "cooling", 60), EVENING),
-    "store-night": Case(Site("Stand-aloneRetail", "Sterling", "heating", 70), NIGHT),
-    "depot-evening": Case(Site("Warehouse", "Boulder", "heating", 200), EVENING),
+    "office-night": Case(EnergyPlusSite("SmallOffice", "Chicago", "heating", 14), NIGHT),
+    "office-evening": Case(EnergyPlusSite("SmallOffice", "Chicago", "heating", 14), EVENING, metered=True),
+    "desert-night": Case(EnergyPlusSite("MediumOffice", "Phoenix", "cooling", 130), NIGHT, metered=True),
+    "shops-evening": Case(EnergyPlusSite("StripMall", "Orlando", "cooling", 60), EVENING),
+    "store-night": Case(EnergyPlusSite("Stand-aloneRetail", "Sterling", "heating", 70), NIGHT),
+    "depot-evening": Case(EnergyPlusSite("Warehouse", "Boulder", "heating", 200), EVENING),
 }
 
 
 def run(case, days, called, folder):
     """The site's log from the first horizon on, and each day's plan by its start."""
-    first_day = pd.Timestamp("2026-01-02" if case.heats else "2026-07-03", tz="UTC")
-    starts = pd.date_range(first_day + SETTLING + LOGGED + pd.Timedelta(hours=case.service.hour), periods=days)
-    plans, log_file = {}, folder / "log.csv"
-    with simulated(case.site, first_day) as site:
-
-        def leave_until(time):
-            while site.now < time:
-                site.step(case.thermostat_c(site.now))
-
+    starts, plans, log_file = case.starts(days), {}, folder / "log.csv"
+    with case.site.simulated(case.first_day) as site:
         for day, start in enumerate(starts):
-            leave_until(start)
-            site.log[first_day + SETTLING :].to_csv(log_file)
+            case.leave_until(site, start)
+            site.log[case.first_day + SETTLING :].to_csv(log_file)
             try:
                 if day % 7 == 0:
                     building = fitted(case, log_file)
@@ -95,7 +118,7 @@ def run(case, days, called, folder):
             for _ in range(HORIZON_STEPS):
                 order = dtu.control(plan, site.log[start - DAY :])
                 site.step(order.setpoint_c, order.min_kw, order.max_kw)
-        leave_until(starts[-1] + DAY)  # what a call stored or borrowed is paid for afterwards
+        case.leave_until(site, starts[-1] + DAY)  # what a call stored or borrowed is paid for afterwards
         return site.log[starts[0] :], plans
 
 
@@ -107,6 +130,7 @@ def fitted(case, log_file):
         power="power_kw",
         solar="irradiance_w_per_m2",
         appliances="appliances_kw" if case.metered else None,
+        setpoint="setpoint_c" if case.site.plant else None,
         cop=COP,
         mode=case.site.mode,
         max_power_kw=case.site.max_power_kw,
@@ -125,22 +149,24 @@ def planned(case, building, log_file, start, called):
         building=building,
         history=log_file,
         weather={name: {"values": values.tolist(), "every_min": 15} for name, values in forecast.items()},
-        uncertainty=FORECAST,
-        limits=case.limits,
-        market=case.service.market,
-        bid=case.service.bid | {"min_block_min": 60, "min_kw": case.site.max_power_kw / 40},
+        **case.sections,
     )
     plan = dtu.solve(scenario)
     blocks = plan.bid.loc[plan.bid.power_kw > 0, ["start_min", "end_min", "power_kw"]]
     return dtu.deliver(plan, blocks.to_dict("records")) if called and len(blocks) else plan
 
 
-def beside_plans(log, plans):
+def beside_plans(log, schedules):
     """The log's rows inside the horizons, with what was declared for each."""
-    schedules = [
-        plan.schedule.set_index(pd.date_range(start, periods=HORIZON_STEPS, freq=STEP)) for start, plan in plans.items()
+    dated = [
+        schedule.set_index(pd.date_range(start, periods=HORIZON_STEPS, freq=STEP))
+        for start, schedule in schedules.items()
     ]
-    return pd.concat(schedules)[["start_min", "reference_kw", "instructed_kw"]].join(log)
+    return pd.concat(dated)[["start_min", "reference_kw", "instructed_kw"]].join(log)
+
+
+def schedules_of(plans):
+    return {start: plan.schedule for start, plan in plans.items()}
 
 
 def half_hourly_kwh(rows):
@@ -159,7 +185,7 @@ def report(name, days):
     case, market = CASES[name], CASES[name].service.market
     with tempfile.TemporaryDirectory() as folder:
         (log, plans), (quiet_log, quiet_plans) = (run(case, days, called, Path(folder)) for called in (True, False))
-    rows, quiet_rows = beside_plans(log, plans), beside_plans(quiet_log, quiet_plans)
+    rows, quiet_rows = beside_plans(log, schedules_of(plans)), beside_plans(quiet_log, schedules_of(quiet_plans))
     calls, quiet = half_hourly_kwh(rows).query("instructed_kw > 0"), half_hourly_kwh(quiet_rows)
     sign = 1 if market["direction"] == "turn_up" else -1
     delivered = (sign * (calls.power_kw - calls.reference_kw) / calls.instructed_kw).clip(0, 1)
