@@ -53,7 +53,7 @@ def fitted_building(site: Installation, rows: pd.DataFrame) -> Fit:
 def plan_for(
     site: Installation, day: DatedDay, rows: pd.DataFrame, now_s: float, carried: Callable[[Config], Config]
 ) -> tuple[Plan, list[str]]:
-    """With any doubts about its inputs. `carried` is as `plan_day` takes it."""
+    """With any warnings about its inputs. `carried` is as `plan_day` takes it."""
     source = site.source_for(day, now_s).with_building_file()
     # The log has its own columns and units, whatever those of the log that the building was fitted to.
     changed = source.with_overrides({"building.log": {"max_age_min": site.reading.max_age_min}}, "")

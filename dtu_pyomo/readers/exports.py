@@ -65,7 +65,8 @@ def _is_export(name: str) -> bool:
 
 def _export_rows(table: Table, hints: Hints, column: str | None) -> dict[str, tuple[Hints, str | None]]:
     """Where `where` chose the imports' rows: each label of exports in that column, and how to read its rows."""
-    where, found = dict(hints.where or {}), {}
+    where = dict(hints.where or {})
+    found: dict[str, tuple[Hints, str | None]] = {}
     for name, chosen in where.items():
         labels = sorted(set(table.columns[table.named(name, hints.option("where"))]))
         exports = [label for label in labels if _is_export(label)] if "import" in plain(chosen) else []
