@@ -7,6 +7,7 @@ from helpers import fault
 
 from dtu_pyomo.config.site import LogReading
 from dtu_pyomo.core.notes import Notes
+from dtu_pyomo.readers import log_end
 from dtu_pyomo.readers.log_end import read_since
 from dtu_pyomo.tables.hints import Hints
 
@@ -43,3 +44,17 @@ def test_the_last_rows_are_read_right(write, layout, rows):
 
 def test_a_log_with_no_dates_is_refused(write):
     assert "no dates" in fault(since, write("log.csv", "time_min,indoor_c\n0,20\n5,20\n"), 0)
+
+
+@pytest.mark.parametrize("order", [["time", "member"], ["member", "time"]])
+def test_every_member_s_last_rows_are_read(write, order):
+    log = pd.concat([LOG.assign(member=name) for name in "abc"]).sort_values(order)
+    path, start_s = write("log.csv", log.to_csv(index=False)), TIMES[-3].timestamp()
+    logs = read_since(path, start_s, LogReading(), Hints(), Notes(), list("abc"))
+    assert {name: each.indoor_c[-1] for name, each in logs.items()} == dict.fromkeys("abc", LOG.indoor_c.iloc[-1])
+
+
+def test_of_a_file_that_is_too_large_the_end_is_read(write, monkeypatch):
+    monkeypatch.setattr(log_end, "_MOST_TAIL_BYTES", 50_000)
+    readings = since(write("log.csv", LAYOUTS["plain"]), 0)
+    assert readings.time_s[-1] == TIMES[-1].timestamp() and 1000 < len(readings.time_s) < len(TIMES)
