@@ -12,7 +12,7 @@ from dtu_pyomo.config.site import LogReading
 from dtu_pyomo.config.varying import RowOptions
 from dtu_pyomo.core.grid import DAY_MIN
 
-CHANNELS = ("indoor", "outdoor", "power", "heat", "solar", "appliances")
+CHANNELS = ("indoor", "outdoor", "power", "heat", "solar", "appliances", "setpoint")
 """The keys of `readings` that name a column or an entity."""
 
 

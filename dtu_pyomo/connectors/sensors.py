@@ -13,7 +13,7 @@ from dtu_pyomo.core.errors import InputError, quoted
 from dtu_pyomo.core.step_function import StepFunction
 from dtu_pyomo.core.units import Unit, parse_unit
 
-_QUANTITIES = {"indoor": "temperature", "outdoor": "temperature", "solar": "irradiance"}
+_QUANTITIES = {"indoor": "temperature", "outdoor": "temperature", "setpoint": "temperature", "solar": "irradiance"}
 _TEMPERATURES = {"climate": "current_temperature", "weather": "temperature"}
 """The attribute in which an entity that is not a sensor has one."""
 
@@ -31,6 +31,7 @@ class Sensor:
         state, quantity = home.state(entity), _QUANTITIES.get(channel, "power")
         attribute = _TEMPERATURES.get(entity.partition(".")[0]) if quantity == "temperature" else None
         if attribute:
+            attribute = "temperature" if channel == "setpoint" else attribute
             written = state.attributes.get("temperature_unit") or home.temperature_unit
         else:
             given = {"temperature": reading.temperature_unit, "power": reading.unit}.get(quantity, "W/m2")

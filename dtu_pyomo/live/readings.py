@@ -22,7 +22,7 @@ from dtu_pyomo.readers.log_end import read_since
 from dtu_pyomo.tables.hints import Hints
 
 FILLED_BACK_S = 21 * DAY_S
-"""The longest gap that is filled, which is also as much log as a fit uses."""
+"""How far back a new log starts and a history is read, which is also as much log as a fit uses."""
 
 _ROW_S = 300
 _OVERLAP_S = 3600
@@ -47,11 +47,11 @@ class Intake:
 
 
 def take_in(site: Installation, home: HomeAssistant | None, dial: Dial | None, log: Logbook, now_s: float) -> Intake:
-    last_s = max(log.last_s(now_s + AHEAD_S) or 0, now_s - FILLED_BACK_S)
+    last_s = log.last_s(now_s + AHEAD_S) or now_s - FILLED_BACK_S
     if site.readings.file:
         return _from_file(site, log, last_s - _OVERLAP_S, now_s)
     assert home is not None
-    return _from_entities(site, home, dial, log, min(last_s, now_s), now_s)
+    return _from_entities(site, home, dial, log, min(max(last_s, now_s - FILLED_BACK_S), now_s), now_s)
 
 
 def sensors_of(site: Installation, home: HomeAssistant) -> dict[str, Sensor | InputError]:
@@ -117,6 +117,7 @@ def _as_rows(readings: Readings, member: str | None, start_s: float) -> pd.DataF
         "heat": readings.plant_kw,
         "solar": readings.irradiance_w_per_m2,
         "appliances": readings.appliances_kw,
+        "setpoint": readings.setpoint_c,
     }
     logged = {COLUMNS[channel]: values for channel, values in columns.items() if getattr(readings.reading, channel)}
     rows = pd.DataFrame(logged if member is None else {"member": member} | logged, np.round(readings.time_s))
@@ -133,7 +134,7 @@ def _from_entities(
     if isinstance(indoor := sensors["indoor"], InputError):
         raise indoor
     if dial:
-        sensors["setpoint"] = Sensor.of_dial(dial)
+        sensors.setdefault("setpoint", Sensor.of_dial(dial))
     times_s = np.append(np.arange(start_s, now_s, row_s), now_s).astype(float)
     columns: dict[str, Array] = {}
     for channel, sensor in sensors.items():

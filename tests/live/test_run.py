@@ -163,9 +163,16 @@ def test_it_learns_then_fits_and_fits_again_when_due(tmp_path, without_pictures)
 
 def test_the_log_is_filled_back_after_a_gap(house):
     house.tick("12 20:30")
-    house.tick("14 12:00")
+    house.tick("2026-02-14 12:00")
     ours, theirs = pd.read_csv(house.live / "log.csv"), pd.read_csv(house.folder / "readings.csv")
     pd.testing.assert_frame_equal(ours, theirs)
+
+
+def test_a_file_s_set_point_is_logged(house):
+    (house.folder / "readings.csv").write_text(f"time,hall (°F),dial (°F)\n{iso('12 20:00')},68,77\n")
+    house.configure(run={"readings": {"file": "readings.csv", "indoor": "hall", "setpoint": "dial"}})
+    house.tick()
+    assert (house.live / "log.csv").read_text().split() == ["time,indoor_c,setpoint_c", f"{iso('12 20:00')},20.0,25.0"]
 
 
 def test_a_gap_gives_blanks_and_a_warning_until_the_readings_come(house):
