@@ -114,3 +114,7 @@ def set_aside(path: Path) -> Path:
     """Move something damaged out of the way, and keep it."""
     places = (path.with_name(f"{path.name}.damaged-{number}") for number in count(1))
     return path.rename(next(place for place in places if not place.exists()))
+
+
+def was_set_aside(path: Path) -> bool:
+    return path.with_name(f"{path.name}.damaged-1").exists()

@@ -77,6 +77,8 @@ class Memory(BaseModel):
 
     remarks: dict[str, tuple[float, list[str]]] = {}
     """By subject: until when some warnings are repeated."""
+    ticked_s: float = 0
+    """The last tick's time, rounded down."""
     told: list[str] = []
     """The last tick's state and warnings, so that only changes are logged."""
 

@@ -1,7 +1,10 @@
 """Which horizons are over and still to be entered in the ledger."""
 
+import math
+from contextlib import suppress
+
 from dtu_pyomo.live.context import TickContext, logger
-from dtu_pyomo.live.folder import set_aside
+from dtu_pyomo.live.folder import set_aside, was_set_aside
 from dtu_pyomo.live.installation import DatedDay
 from dtu_pyomo.live.ledger import Entry, read_ledger, settled, write_ledger
 from dtu_pyomo.live.plans import saved_plan
@@ -27,6 +30,13 @@ def settle_if_over(tick: TickContext, read_until_s: float | None) -> None:
             memory.unsettled = sorted({*memory.unsettled, day.name} - ({day.name} if is_final else set()))
 
 
+def is_closed(tick: TickContext, day: DatedDay) -> bool:
+    """Whether it is settled for good, so that only a clock that has gone back can be inside it."""
+    with suppress(ValueError, OSError):
+        return day.name not in tick.memory.unsettled and day.name in read_ledger(tick.site.folder.ledger)
+    return False
+
+
 def _ledger(tick: TickContext) -> dict[str, Entry]:
     path = tick.site.folder.ledger
     try:
@@ -42,6 +52,8 @@ def _entered(tick: TickContext, day: DatedDay, entries: dict[str, Entry]) -> dic
     warnings: list[str] = []
     rows = tick.log.between(day.start_s - _AROUND_S, min(day.end_s + _AROUND_S, tick.now_s))
     entry, settlement = settled(site, day, plan, rows, warnings)
+    if plan is None and was_set_aside(site.folder.plan(day.name)):  # what it sold is unknown
+        entry = entry._replace(bid_kwh=math.nan, called_kwh=math.nan, delivered_kwh=math.nan, payment=math.nan)
     tick.remark(f"ledger {day.name}", warnings, tick.now_s + _REMARKED_S)
     if settlement:
         settlement.save(site.folder.plan(day.name))

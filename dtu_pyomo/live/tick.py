@@ -19,10 +19,13 @@ from dtu_pyomo.live.orders import AnyOrder, each_order, order_now, trusted_indoo
 from dtu_pyomo.live.plans import plan_of, to_follow, with_calls
 from dtu_pyomo.live.readings import take_in
 from dtu_pyomo.live.refitting import fit_if_due
-from dtu_pyomo.live.settling import settle_if_over
+from dtu_pyomo.live.settling import is_closed, settle_if_over
 from dtu_pyomo.live.status import State, Status, fit_to_show, standing_calls
 from dtu_pyomo.live.steering import NotRecorded, Steering
 from dtu_pyomo.results.plan import Plan
+
+_CLOCK_GRAIN_S = 300
+"""So that the memory need not be written at every tick."""
 
 
 @dataclass
@@ -47,6 +50,7 @@ class Tick:
 
     def run(self) -> Status:
         context = self.context
+        self._watch_the_clock()
         override = self._look_at_the_plant()
         self._read()
         with context.attempt("The building cannot be fitted."):
@@ -77,6 +81,12 @@ class Tick:
     @property
     def _is_inside(self) -> bool:
         return self.context.now_s >= self.today.day.start_s
+
+    def _watch_the_clock(self) -> None:
+        context, memory = self.context, self.context.memory
+        if context.now_s < memory.ticked_s:
+            context.warnings.append(f"The clock has gone back from about {context.site.label(memory.ticked_s)}.")
+        memory.ticked_s = context.now_s - context.now_s % _CLOCK_GRAIN_S
 
     def _look_at_the_plant(self) -> str | None:
         """Why it must be left alone, if it must."""
@@ -111,13 +121,20 @@ class Tick:
         """Find or make the day's plan, and bring its calls into line with the sources."""
         context, day = self.context, hand.day
         site, memory = context.site, context.memory
-        if site.has_building and context.now_s >= day.start_s:
+        if closed := is_closed(context, day):
+            context.warnings.append(
+                f"The horizon of {day.name} is settled, so its calls stay as they are; check the clock."
+            )
+        elif site.has_building and context.now_s >= day.start_s:
             memory.unsettled = sorted({*memory.unsettled, day.name})
         with context.attempt(f"There is no plan for {day.name}."):
             try:
                 hand.plan = plan_of(context, day)
             except UnderWay:
                 context.warnings.extend([f"The plan for {day.name} is being made."] * (context.now_s >= day.start_s))
+        if closed:
+            hand.events, hand.is_sound = events_of(hand.plan), True
+            return
         with context.attempt(f"The calls of {day.name} cannot be taken into its plan."):
             before = memory.calls.get(day.name) or self._sources.each_with(events_of(hand.plan))
             notes = Notes(warnings=context.warnings).about("run.calls")

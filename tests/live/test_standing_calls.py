@@ -119,3 +119,14 @@ def test_a_call_with_no_power_asks_for_the_setting_or_the_bid_or_the_most(connec
 
     events[:] = [Event(seconds("12 22:00"), seconds("12 22:30"))]  # outside the bid, with the reference off
     assert house.tick()["calls"] == listed(("12 22:00", "12 22:30", 4))
+
+
+def test_a_clock_that_goes_back_cannot_withdraw_a_settled_call(house):
+    house.call(CALL)
+    house.tick("12 22:00")
+    house.tick("13 02:00")
+    ledger = house.ledger
+    house.call()
+    assert said(house.tick("12 23:00"), "clock has gone back")
+    house.tick("13 03:00")
+    assert house.ledger == ledger and ledger[0]["called_kwh"] == "2.0"
