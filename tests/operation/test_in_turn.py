@@ -8,6 +8,7 @@ from oracle import Oracle
 from pytest import approx
 
 import dtu_pyomo as dtu
+from dtu_pyomo.fleet import pool
 
 
 def blocks_of(plan):
@@ -116,6 +117,15 @@ def test_each_member_prepares_for_its_share_of_a_later_block(halls, tmp_path):
         order = dtu.control(called, log_until(own, step), member=name)
         assert order.setpoint_c <= own.delivery_c.iloc[step] + 0.01
         assert not order.warnings
+
+
+@pytest.mark.parametrize("most_unsplit", [100, 2], ids=["whole", "split by member"])
+def test_a_pool_too_puts_the_call_in_hand_first(halls, monkeypatch, most_unsplit):
+    monkeypatch.setattr(pool, "MOST_UNSPLIT", most_unsplit)
+    calls = [blocks_of(halls)[0], {"start_min": 90, "end_min": 120, "power_kw": 60}]
+    summary = dtu.deliver(halls, calls).summary
+    assert summary["delivery"]["shortfall_kwh"] == 0
+    assert len(risks(summary["warnings"])) == 1
 
 
 def test_a_pool_earns_what_its_bid_promised(halls):
