@@ -110,12 +110,21 @@ def with_power_margin(terms: TradingTerms, plants: Sequence[Plant], copies: Arra
     storage_error = max(math.sqrt(copies @ errors**2), _COMMON_STORAGE_ERROR * copies @ errors)
     z = NormalDist().inv_cdf(max(filter(None, (confidence_of(plant.config) for plant in plants)))) / math.sqrt(2)
     firm_share = max(1 - z * storage_error, _LEAST_FIRM_SHARE)
-    return replace(terms, margin=PowerMargin(z * spread_kw / firm_share, firm_share, coasts))
+    return replace(terms, margin=PowerMargin(z * spread_kw / firm_share, firm_share, coasts, _swing_share(plants[0])))
 
 
 def ripple_kw(config: Config) -> Array:
     given_kw = (config.building.response or Response()).ripple_kw
     return per_step(config.building.max_power_kw / 10 if given_kw is None else given_kw, config.horizon.grid)
+
+
+def _swing_share(plant: Plant) -> float:
+    """From the room's mean to where the plant starts, over the width of what the set-points can hold."""
+    assert plant.setpoints is not None
+    response, setpoints = plant.config.building.response or Response(), plant.setpoints
+    short_k = per_step(response.below_k if setpoints.side > 0 else response.above_k, plant.grid)
+    width_k = setpoints.band.max_c - setpoints.band.min_c
+    return float(np.mean((short_k + setpoints.side * setpoints.offset_k) / width_k).clip(0, 1))
 
 
 def _cycles_when_called(config: Config, response: Response) -> bool:

@@ -23,6 +23,8 @@ class PowerMargin:
     firm_share: float
     coasts: bool = False
     """Whether it turns down by staying off. It can do no more than that, so its margin is to last for longer."""
+    swing_share: float = 0
+    """How much further than planned the room can then drift before the thermostat starts it, as a share."""
 
     def from_step(self, step: int) -> "PowerMargin":
         return replace(self, spare_kw=self.spare_kw[step:])
@@ -54,5 +56,5 @@ class PowerMargin:
     def _steps_off(self, steps: slice, room_kw: Array) -> int:
         """The time for which it can stay off is its store over its load, so their two errors add in quadrature."""
         load_error = self.spare_kw[steps].mean() / max(room_kw[steps].mean(), 1e-9)
-        longer = min(math.sqrt(2) * math.hypot(1 - self.firm_share, load_error), 1)
-        return math.ceil((steps.stop - steps.start) * (1 + longer))
+        error = min(math.sqrt(2) * math.hypot(1 - self.firm_share, load_error), 1)
+        return round((steps.stop - steps.start) * max((1 + error) / (1 + self.swing_share), 1))
