@@ -68,10 +68,15 @@ def serve():
             print(json.dumps([time.process_time() - start, results]), flush=True)
 
 
-def compare(commit, folder):
+def extract(commit, folder):
+    """The package as it was then."""
     archive = subprocess.run(["git", "archive", commit, "dtu_pyomo"], cwd=ROOT, capture_output=True, check=True).stdout
     with tarfile.open(fileobj=io.BytesIO(archive)) as files:
         files.extractall(folder, filter="data")
+
+
+def compare(commit, folder):
+    extract(commit, folder)
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     servers = [
         subprocess.Popen([sys.executable, __file__, "--serve"], env=os.environ | {"PYTHONPATH": str(path)}, **pipes)

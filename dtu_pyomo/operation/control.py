@@ -59,12 +59,13 @@ def uncalled_setpoints_c(plan: Plan) -> Array:
 
 def _for_one_plant(plan: Plan, log: Log, at_min: float | None, member: str | None) -> Order:
     site, notes = _controlled(plan, member), Notes().about("log")
-    grid, name = site.grid, site.config.name
+    grid = site.grid
+    own: Log | None = log
     if member is not None:
         with suppress(InputError):  # a log that cannot be read is dealt with below
             if found := member_logs(log, [config.name for config in plan._member_configs]):
-                log = found.tables.get(name, pd.DataFrame())
-    measurements, reading_fault = read_measurements(site.config, log, at_min, notes)
+                own = found.tables.get(site.config.name)
+    measurements, reading_fault = read_measurements(site.config, own, at_min, notes)
     now_min = measurements.time_min[-1] if at_min is None else at_min
     step = step_at(grid, now_min)
     if (earlier := _running_before(plan, now_min)) and _has(earlier, member):

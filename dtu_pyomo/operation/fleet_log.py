@@ -70,8 +70,6 @@ class FleetLog:
 def _read(config: Config, table: Table | None) -> MemberLog:
     notes = Notes().about("log")
     try:
-        if table is None:
-            raise InputError("the log has no row for this member")
         readings = read_live(config, table, notes)
         measured_min = minutes_of(readings, config.horizon.grid, _LOG)[~np.isnan(readings.indoor_c)]
         if not measured_min.size:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from dtu_pyomo.config.schema import Config
 from dtu_pyomo.core.arrays import Array
-from dtu_pyomo.core.errors import InputError
+from dtu_pyomo.core.errors import InputError, quoted
 from dtu_pyomo.core.grid import TINY_MIN, Grid
 from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.core.plausibility import dropouts, spikes
@@ -26,7 +26,9 @@ Log: TypeAlias = str | os.PathLike[str] | pd.DataFrame | Table
 _LEADING_READINGS = 3
 
 
-def read_measurements(config: Config, log: Log, now_min: float | None, notes: Notes) -> tuple[Measurements, str | None]:
+def read_measurements(
+    config: Config, log: Log | None, now_min: float | None, notes: Notes
+) -> tuple[Measurements, str | None]:
     """The log up to its last indoor reading by now, and a warning if that reading cannot be acted on."""
     try:
         name = "The log" if isinstance(log, pd.DataFrame | Table) else str(log)
@@ -37,8 +39,10 @@ def read_measurements(config: Config, log: Log, now_min: float | None, notes: No
         return no_reading(config, error)
 
 
-def read_live(config: Config, log: Log, notes: Notes) -> Readings:
-    """Only the room and the plant, since `control` goes by the forecast's weather."""
+def read_live(config: Config, log: Log | None, notes: Notes) -> Readings:
+    """Only the room and the plant, since `control` goes by the forecast's weather. A member may have no log."""
+    if log is None:
+        raise InputError(f"The log has no row for {quoted(config.name)}; check its `member` column.")
     needed = reading_of(config).model_copy(update=dict.fromkeys(("outdoor", "solar", "appliances")))
     if isinstance(log, Table) and needed.where:  # a member's rows are chosen already, and that column is gone
         left = {column: value for column, value in needed.where.items() if matching(column, log.names)}
