@@ -38,7 +38,8 @@ _CLEAR_K = 0.2
 _IGNORED_K, _IDLE_SHARE = 1.5, 0.03
 """A plant is off by the clock if the room falls this far short while it draws under this share of its rating."""
 _NORMAL_MAD = 1.4826
-_STORAGE_ERRORS = (0.1, 0.5)
+_STORAGE_ERRORS = (1 / 6, 1 / 2)
+"""The least and the most. Changes that recur each day flatter a model, because its weekly gains absorb their errors."""
 _LEAST_CHANGES = 5
 
 
