@@ -7,6 +7,8 @@ from pytest import approx
 
 import dtu_pyomo as dtu
 
+pytestmark = pytest.mark.usefixtures("without_pictures")
+
 TARIFF = {"peak_price": 10, "peak_so_far_kw": 1.5}
 
 
@@ -40,3 +42,16 @@ def test_generation_that_varies_is_taken_off_at_its_own_time(tmp_path, origin):
     house = House(tmp_path, market=TARIFF, site={"generation_kw": sunny}, bid=None)
     planned_peak_kw(house, "12 21:00")
     assert planned_peak_kw(house, "13 21:00", **{"13 12:00": 4, "13 18:00": 3}) == approx((3 + 1) / 2)
+
+
+def test_each_member_of_a_fleet_has_its_own_peak(tmp_path):
+    (tmp_path / "members.csv").write_text("name,site.other_load_kw\nash,1\nbirch,0.5\n")
+    street = House(tmp_path, market=TARIFF, members="members.csv", bid=None)
+    rows = [
+        f"{iso(time_s)},{name},{20 + time_s % 3600 / 9000},5,{power_kw}\n"
+        for time_s in range(int(seconds("12 19:00")), int(seconds("12 21:01")), 1800)
+        for name, power_kw in (("ash", 3), ("birch", 0.5))
+    ]
+    (tmp_path / "readings.csv").write_text("time,member,indoor_c,outdoor_c,power_kw\n" + "".join(rows))
+    plan = dtu.load_plan(dtu.run(street.config, once=True, at=iso("12 21:00"))["plan"])
+    assert [config.market.peak_so_far_kw for config in plan._member_configs] == approx([3 + 1, 1.5])
