@@ -25,7 +25,7 @@ def exactness(folder):
         plan = dtu.solve_fleet(scenario, alone=False)
         references_kw = plan.member_schedules.reference_kw.to_numpy().reshape(count, -1)
         bid = plan.summary["bid"]
-        share = bid["profit"] / best_profit(Roster(plan).pool.buildings, references_kw, scenario.bid)
+        share = bid["profit"] / best_profit(Roster(plan).pool.plants, references_kw, scenario.bid)
         row(f"Profit of {count} members, over the listing's", f"{share:.2%}, with a proven gap of {bid['gap']:.0%}")
 
 
