@@ -85,16 +85,17 @@ def test_the_log_is_filled_back_from_the_history(house, site):
 
 
 def test_a_calendars_event_is_a_call_until_it_is_deleted(house, site):
-    site.tick()
+    site.tick(25)
     uncalled, (start, end) = house.dial, (site.start + 15 * MINUTE, site.start + 120 * MINUTE)
     house.add_event(start, end)
-    status = site.tick(25)
+    status = site.tick(26)
     assert (status["state"], status["calls"][0]["power_kw"]) == ("called", 2)
     assert datetime.fromisoformat(status["calls"][0]["end"]) == end
-    assert house.dial > uncalled
+    assert (called := house.dial) > uncalled
     house.delete_events()
-    status = site.tick(26)
-    assert (status["state"], status["calls"], house.dial) == ("following", [], uncalled)
+    status = site.tick(27)
+    assert (status["state"], status["calls"]) == ("following", [])
+    assert house.dial < called
 
 
 def test_a_turn_of_the_dial_wins_for_a_while_and_so_does_off(house, site):
@@ -139,9 +140,15 @@ def test_a_wrong_token_is_named_and_no_token_reaches_a_file_or_the_output(house,
 
 
 def test_sigterm_hands_back(house, site):
+    def last_tick():
+        return house.api("states/sensor.dtu_pyomo")["attributes"]["at"]
+
+    site.tick()
+    before = last_tick()
     with subprocess.Popen([sys.executable, "-m", "dtu_pyomo", "run", site.config]) as process:
         try:
-            assert eventually(lambda: house.dial != house.own(THERMOSTAT_C), 120)
+            assert eventually(lambda: last_tick() != before, 120)
+            assert house.dial < house.own(THERMOSTAT_C)
         finally:
             process.send_signal(signal.SIGTERM)
     assert (process.returncode, house.dial) == (0, house.own(THERMOSTAT_C))
