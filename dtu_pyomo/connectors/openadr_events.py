@@ -128,7 +128,8 @@ def _created_s(event: Any) -> float:
 
 
 def _values(interval: Any, kind: str) -> list[Any]:
-    values = next((payload["values"] for payload in interval.get("payloads") or () if payload["type"] == kind), [])
+    payloads = interval.get("payloads") or ()
+    values: Any = next((payload["values"] for payload in payloads if payload["type"] == kind), [])
     if not isinstance(values, list):
         raise TypeError
     return values
