@@ -37,7 +37,7 @@ FLAGS = {
     "settle": "out json rule baseline other-load event-days in-day column unit timezone date-order "
     "where stamps register",
     "control": "json at member",
-    "run": "once at json",
+    "run": "once at check json",
     "backtest": "out json set days calls actual seed rule unit-id timezone date-order where",
     "sweep": "out json set vary workers scheduler",
     "compare": "out json set starts seed theta epsilon lambda",
