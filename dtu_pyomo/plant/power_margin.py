@@ -57,4 +57,5 @@ class PowerMargin:
         """The time for which it can stay off is its store over its load, so their two errors add in quadrature."""
         load_error = self.spare_kw[steps].mean() / max(room_kw[steps].mean(), 1e-9)
         error = min(math.sqrt(2) * math.hypot(1 - self.firm_share, load_error), 1)
-        return round((steps.stop - steps.start) * max((1 + error) / (1 + self.swing_share), 1))
+        # Air alone drifts for a time in proportion to the distance, and a thick wall to its square. A room is between.
+        return round((steps.stop - steps.start) * max((1 + error) / (1 + self.swing_share) ** 1.5, 1))
