@@ -251,7 +251,7 @@ class SolverSettings(Section):
     gap: Annotated[NonNegative, Field(lt=1)] | None = None
     """Search on until Problem 2's proven gap is at most this, such as 0.001."""
     time_limit_s: Positive = 60.0
-    """After this, that search gives the gap that it has reached."""
+    """After this, that search gives the gap that it has reached, and refining a mesh stops with an error."""
 
 
 class Config(Section):
