@@ -7,7 +7,14 @@ import numpy as np
 
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import InputError
-from dtu_pyomo.fitting.excitation import explained_share, is_coarse, movement_share, resolution_k, swing_k
+from dtu_pyomo.fitting.excitation import (
+    explained_share,
+    is_coarse,
+    movement_share,
+    resolution_k,
+    runs_steadily,
+    swing_k,
+)
 from dtu_pyomo.fitting.log import Log
 from dtu_pyomo.fitting.model import Specification
 from dtu_pyomo.fitting.selection import Selection
@@ -53,15 +60,17 @@ class Diagnostics:
         log, sign, indoor_c = self.log, self.spec.sign, self.log.filled_c
         given, opposite = explained_share(log, sign), explained_share(log, -sign)
         wrong_side = sign * np.average(indoor_c - log.outdoor_c, weights=np.abs(log.plant_kw)) < 0
-        if wrong_side and indoor_c.std() > log.outdoor_c.std() and _is_room(log.outdoor_c) and not _is_room(indoor_c):
+        moves_like_weather = indoor_c.std() > 2 * log.outdoor_c.std() and given < _WELL_RELATED
+        if _is_room(log.outdoor_c) and (moves_like_weather or (wrong_side and not _is_room(indoor_c))):
             raise self._error(
                 "the outdoor column looks more like a room than the indoor one", "swap --indoor and --outdoor"
             )
-        only_the_other_mode_fits = opposite > _WELL_RELATED and given < _WEAKLY_RELATED
+        is_long = log.duration_h > _DAYS_H
+        only_the_other_mode_fits = is_long and opposite > _WELL_RELATED and given < _WEAKLY_RELATED
         if only_the_other_mode_fits or (wrong_side and opposite > 2 * given + _UNRELATED):
             other = "cooling" if sign > 0 else "heating"
             raise self._error(f"the plant seems to be {other}", f"give --mode {other}")
-        if given < _UNRELATED and log.duration_h > _DAYS_H:
+        if is_long and given < _UNRELATED and not runs_steadily(log):
             raise self._error(
                 "the plant's power does not follow the temperatures at all",
                 "check that the columns are one room's and its plant's",
@@ -84,6 +93,11 @@ class Diagnostics:
             found.append(
                 f"{figure} is uncertain by {model.relative_error:.0%}, so treat the model as rough; "
                 f"{self._more_data()}."
+            )
+        if not model.by_output_error and explained_share(log, self.spec.sign) < _UNRELATED:
+            found.append(
+                "the plant's power hardly follows the temperatures, so the model rests on what is usual for a "
+                "building; check the columns, and log days on which the plant stops for some hours."
             )
         slowest_h = model.system.time_constants_h[-1]
         if log.duration_h < (slowest_h if model.by_output_error else _DAYS_H):

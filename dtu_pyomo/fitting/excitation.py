@@ -7,7 +7,7 @@ from dtu_pyomo.fitting.log import Log
 from dtu_pyomo.fitting.resampling import ResampledLog
 from dtu_pyomo.fitting.state_space import recurrence
 
-STEADY_SWING_K, _TELLING_SWING_K = 0.4, 1.0
+_STEADY_SWING_K, _TELLING_SWING_K = 0.4, 1.0
 """A room that keeps within the first shows nothing of what the building stores. Beyond the second it is trusted."""
 _COARSE_K = 0.45
 """A thermometer with steps larger than this is coarse. Half a degree Celsius and a whole Fahrenheit both are."""
@@ -23,7 +23,7 @@ def swing_k(log: Log) -> float:
 def movement_share(log: Log) -> float:
     """From 0 for a steady room to 1 for one that moves enough. One step of a coarse thermometer is not movement."""
     return float(
-        np.interp(swing_k(log) - resolution_k(log) * is_coarse(log), [STEADY_SWING_K, _TELLING_SWING_K], [0, 1])
+        np.interp(swing_k(log) - resolution_k(log) * is_coarse(log), [_STEADY_SWING_K, _TELLING_SWING_K], [0, 1])
     )
 
 
@@ -38,6 +38,18 @@ def is_coarse(log: Log) -> bool:
     """A room that jumps between exact set-points is not: a coarse thermometer's readings lie a whole step apart."""
     step_k, levels_c = resolution_k(log), np.unique(np.round(log.indoor_c[log.measured], 2))
     return _COARSE_K < step_k < 1.1 and bool(np.median(np.diff(levels_c)) > _COARSE_K)
+
+
+def runs_steadily(log: Log) -> bool:
+    """Whether the plant mostly keeps near one power, and drifts from it slowly, as a heat pump that never stops does.
+
+    Such a log may be right and still show no link between power and temperature.
+    """
+    steps = ResampledLog.of(log)
+    power_kw = steps.averaging(steps.known, 60) @ steps.plant_kw
+    lower, middle, upper = np.quantile(power_kw, [0.25, 0.5, 0.75])
+    # In values that are independent of each other, the median change is over half of this spread.
+    return bool(upper - lower < middle / 2 and np.median(np.abs(np.diff(power_kw))) < (upper - lower) / 2)
 
 
 def explained_share(log: Log, sign: int) -> float:

@@ -111,3 +111,23 @@ def test_a_measured_homes_heat_loss_is_near_its_heat_meters():
     _, heat_w, indoor_c, outdoor_c = days[~np.isnan(days).any(axis=1)].T
     metered_kw_per_k = np.polyfit(indoor_c - outdoor_c, heat_w / 1000, 1)[0]
     assert dtu.fit(path, **HOME, cop=3.8).summary["heat_loss_kw_per_k"] == approx(metered_kw_per_k, rel=0.3)
+
+
+def test_a_week_of_a_plant_that_never_stops_gives_a_model_and_a_warning(write):
+    header, *hours = real("measured/heatpump_72.csv").read_text().splitlines(keepends=True)
+    week = write("log.csv", "".join([header, *hours[11 * 24 : 18 * 24]]))
+    warnings = dtu.fit(week, **HOME, cop=4.9, nodes=2).summary["warnings"]
+    assert any("hardly follows the temperatures" in warning for warning in warnings)
+
+
+@pytest.mark.parametrize("mode", ["heating", "cooling"])
+def test_swapped_temperatures_are_refused(fit, mode):
+    log = Site(21, mode=mode).run(4).log
+    assert "swap --indoor and --outdoor" in fault(fit, log, indoor="outdoor_c", outdoor="indoor_c", mode=mode)
+
+
+def test_a_mass_is_kept_though_weekly_gains_could_stand_in_for_it():
+    """The log has one daily pattern of set-points. Its true home has 1.685 kWh/K of air, and a mass."""
+    building = dtu.fit(real("../cases/fit-drops-the-mass/log.csv"), **COLUMNS, timezone="Europe/London").building
+    assert list(building.nodes) == ["air", "mass"]
+    assert building.nodes["air"].capacity_kwh_per_k == approx(1.685, rel=0.1)
