@@ -29,7 +29,7 @@ _PENALTIES = [(_CONSTANT, _CONSTANT), *product((10, 3, 1, 0.2), (4, 1, 0.2)), (0
 """Weights on those two differences, where a half hour's error weighs 1. The smoothest come first."""
 _CLEARLY_BETTER = 0.99
 """A rougher profile must bring the cross-validated error below this share of a smoother one's."""
-_WORTH_A_PROFILE, _NO_OUTLIER = 0.003, 0.05
+_WORTH_A_PROFILE, _NO_OUTLIER = 0.005, 0.05
 """Shares of the plant's mean heat: the least by which a profile must beat a constant, and an error that is ordinary."""
 _FOLDS, _REWEIGHTINGS = 5, 3
 
