@@ -170,6 +170,9 @@ class ThermostatFit:
         # Each half hour's power against the mean of its two neighbours, which takes the weather's trend out.
         period_kw, apart = pd.Series(steps.mean_after(steps.power_kw, PERIOD_MIN)), steps.steps_in(PERIOD_MIN)
         ripples_kw = (period_kw - (period_kw.shift(apart) + period_kw.shift(-apart)) / 2)[rows] / np.sqrt(1.5)
+        # A modulating plant cycles only under a light load, when it has little to offer. So the heavier half counts.
+        load_kw = steps.mean_before(steps.power_kw, 120)[rows]
+        ripples_kw = ripples_kw[load_kw >= np.nanmedian(load_kw)]
         ripple_kw = float(ripples_kw.abs().mean() * np.sqrt(np.pi / 2))
         noise_k = min(np.diff(np.unique(steps.log.indoor_c[steps.log.measured])).min(initial=np.inf), _MOST_NOISE_K)
         swings_k = _LASTING_SHARE * np.array([-low_k, high_k]) - noise_k
