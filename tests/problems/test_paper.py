@@ -85,6 +85,12 @@ def test_other_collocation_is_refined_until_it_agrees(paper, collocation, order)
     assert plan.schedule.alternative_c.between(17.99, 27.01).all()
 
 
+def test_the_time_limit_covers_refining_the_mesh(paper):
+    coarse = {"horizon.step_min": 30, "solver.order": 1, "solver.time_limit_s": 1e-9}
+    with pytest.raises(dtu.SolverError, match=r"mesh has taken over 1e-09 s; raise solver\.time_limit_s"):
+        dtu.solve(paper.replace(coarse))
+
+
 def test_a_one_node_network_is_the_papers_building(paper):
     # Time constant C/G = 2 h; off at 15 + 200/10 = 35 °C; on at 35 - 250/10 = 10 °C.
     building = {
