@@ -72,7 +72,7 @@ class Installation:
         faults += _missing(source, sections)
         if not all(sections.get(name) for name in ("horizon", "thermostat", "run")):
             raise source.error(faults)
-        faults += _run_faults(sections)
+        faults += _run_faults(sections, Folder(source.folder / sections["run"].folder))
         return cls(source, sections, str(source.error(faults)) if faults or source.faults else None)
 
     @property
@@ -228,7 +228,7 @@ def _missing(source: Source, sections: dict[str, Any]) -> Iterator[Fault]:
         yield Fault(("horizon", "duration_min"), f"would overlap the next day's horizon; give at most {DAY_MIN}")
 
 
-def _run_faults(sections: dict[str, Any]) -> Iterator[Fault]:
+def _run_faults(sections: dict[str, Any], folder: Folder) -> Iterator[Fault]:
     run: Run = sections["run"]
     if run.rule not in RULES:
         yield Fault(("run", "rule"), f"{quoted(run.rule)} is unknown; choose from {listed(list(RULES))}")
@@ -245,6 +245,8 @@ def _run_faults(sections: dict[str, Any]) -> Iterator[Fault]:
         yield Fault(("run", "home_assistant"), f"missing, and run.{first[0]} names an entity; {remedy}")
     if run.readings is None:
         yield Fault(("run", "readings"), "missing; give entities, like `{indoor: sensor.hall}`, or `{file: log.csv}`")
+    elif run.readings.file and Path(run.readings.file).resolve() == folder.log.resolve():
+        yield Fault(("run", "readings", "file"), "is the log that `run` writes; move it, or choose another run.folder")
     else:
         yield from _readings_faults(run, run.readings)
 

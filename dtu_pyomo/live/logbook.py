@@ -67,8 +67,8 @@ class Logbook:
     def is_ours(self) -> bool:
         """Absent, empty, or headed as we head it."""
         with self._opened() as file:
-            header = file.readline(_LONGEST_LINE).removeprefix(b"\xef\xbb\xbf")
-        return header.startswith(b"time,") or b"time,".startswith(header)
+            time, *names = file.readline(_LONGEST_LINE).decode("utf-8-sig", "replace").strip().split(",")
+        return not (time or names) or (time == "time" and {"member", *COLUMNS.values()}.issuperset(names))
 
     def last_s(self, by_s: float = math.inf) -> float | None:
         """The time of the last row, up to some time."""

@@ -110,9 +110,9 @@ class Tick:
             intake = take_in(context.site, self._home, self._steering.dial, context.log, context.now_s)
         if reading.failure:
             return
-        context.warnings.extend(
-            [*([f"{intake.reading_fault}."] if intake.reading_fault else []), *intake.notes.warnings]
-        )
+        if intake.reading_fault:
+            context.warnings.append(f"{intake.reading_fault}.")
+        context.warnings.extend(intake.notes.warnings)
         self._has_reading, self._read_until_s = intake.reading_fault is None, intake.read_until_s
         with context.attempt("The latest readings are not logged."):
             context.log.replace(intake.start_s, intake.end_s, intake.rows)
@@ -131,7 +131,8 @@ class Tick:
             try:
                 hand.plan = plan_of(context, day)
             except UnderWay:
-                context.warnings.extend([f"The plan for {day.name} is being made."] * (context.now_s >= day.start_s))
+                if context.now_s >= day.start_s:
+                    context.warnings.append(f"The plan for {day.name} is being made.")
         if closed:
             hand.events, hand.is_sound = events_of(hand.plan), True
             return

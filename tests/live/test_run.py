@@ -251,6 +251,7 @@ def test_a_config_that_breaks_is_handed_back_before_it_is_refused(house):
         ({"run": {"orders": None}}, "run.orders: missing"),
         ({"run": {"readings": None}}, "run.readings: missing"),
         ({"run": {"readings": {"indoor": "sensor.hall"}}}, "run.home_assistant: missing"),
+        ({"run": {"folder": ".", "readings": {"file": "log.csv"}}}, "is the log that `run` writes"),
         ({"horizon": {"start": None}}, "horizon.start: missing"),
         ({"building": None}, "building: missing"),
         ({"building": BUILDING, "run": {"fit": {"mode": "heating"}}}, "run.fit.cop: missing"),
@@ -259,6 +260,23 @@ def test_a_config_that_breaks_is_handed_back_before_it_is_refused(house):
 def test_a_config_that_cannot_run_says_why(house, changes, words):
     house.configure(**changes)
     assert words in fault(house.tick)
+
+
+def test_someone_else_s_log_in_the_folder_is_kept(house):
+    house.live.mkdir()
+    (house.live / "log.csv").write_text(theirs := f"time,indoor_c,humidity\n{iso('12 20:00')},20,55\n")
+    assert said(house.tick(), "log.csv.damaged-1") and (house.live / "log.csv.damaged-1").read_text() == theirs
+
+
+def test_a_cooled_store_with_only_a_thermometer_and_a_call_with_no_date(house):
+    store = {"model": "one_node", "mode": "cooling", "max_power_kw": 100, "time_constant_min": 600}
+    store |= {"off_temperature_c": 35, "on_temperature_c": 10, "initial_temperature_c": 25}
+    house.configure(building=store, weather=None, run={"readings": {"file": "readings.csv", "indoor": "indoor_c"}})
+    (house.folder / "calls.csv").write_text("start,end,power_kw\n00:00,01:00,10\n")
+    status = house.tick("13 00:00")
+    assert (status["state"], status["calls"][0]["start"]) == ("called", iso("13 00:00"))
+    assert status["order"]["min_kw"] >= 10
+    assert said(house.tick("13 02:00"), "has no power") and house.ledger[0]["payment"] == ""
 
 
 def test_a_bad_time_is_refused(house):
