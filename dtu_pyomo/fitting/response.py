@@ -16,10 +16,11 @@ from dtu_pyomo.config.response import Response
 from dtu_pyomo.config.weekly import Weekly
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.grid import PERIOD_MIN
+from dtu_pyomo.fitting.excitation import resolution_k
 from dtu_pyomo.fitting.gains import DAYS, SLOTS, shows_the_week
 from dtu_pyomo.fitting.log import Log
 from dtu_pyomo.fitting.model import Specification
-from dtu_pyomo.fitting.thermostat_log import ThermostatLog
+from dtu_pyomo.fitting.thermostat_log import IDLE_SHARE, ThermostatLog
 from dtu_pyomo.fitting.validation import Prediction
 
 _LEAST_HOUR_MIN, _LEAST_STANDBY_MIN, _LEAST_REGIME_MIN = 60, 90, 360
@@ -35,8 +36,8 @@ _MOST_NOISE_K = 0.1
 """A thermometer's last digit is not part of the swing, if it is no coarser than this."""
 _CLEAR_K = 0.2
 """A thermometer's noise, by which a room must pass its swing before the thermostat is surely satisfied."""
-_IGNORED_K, _IDLE_SHARE = 1.5, 0.03
-"""A plant is off by the clock if the room falls this far short while it draws under this share of its rating."""
+_IGNORED_K = 1.5
+"""A plant is off by the clock if it is idle while the room falls this far short."""
 _NORMAL_MAD = 1.4826
 _STORAGE_ERRORS = (1 / 6, 1 / 2)
 """The least and the most. Changes that recur each day flatter a model, because its weekly gains absorb their errors."""
@@ -114,7 +115,7 @@ class ThermostatFit:
     def available(self) -> Array:
         """0 in each spell of hours in which the plant never ran, though in some of them the room called for it."""
         steps = self.steps
-        is_idle = steps.power_kw < self.standby_kw[steps.slots] + _IDLE_SHARE * steps.rating_kw
+        is_idle = steps.power_kw < self.standby_kw[steps.slots] + IDLE_SHARE * steps.rating_kw
         ran = self._by_hour(~is_idle, ~np.isnan(steps.power_kw)).mean().reindex(range(SLOTS), fill_value=1) > 0.1
         ignored = np.bincount(steps.slots, is_idle & (steps.shortfall_k > _IGNORED_K), SLOTS)
         answered = np.bincount(steps.slots, ~is_idle & (steps.shortfall_k > -_CLEAR_K), SLOTS) > ignored
@@ -156,6 +157,10 @@ class ThermostatFit:
         mean_kw = (steps.mean_before(steps.power_kw, 60) + steps.mean_after(steps.power_kw, 60)) / 2
         jumps = np.abs(np.diff(steps.power_kw, prepend=np.nan)) > _SWITCH_SHARE * mean_kw
         jumps |= steps.power_kw < _SWITCH_SHARE * mean_kw  # a slow cycle rests for several steps
+        # A quick cycle averages out of the power, and shows as a room that keeps turning.
+        moved_k = steps.errors_k[1] - steps.errors_k[0]
+        has_turned = steps.mean_before(np.r_[False, moved_k[1:] * moved_k[:-1] < 0], 60) > 0
+        jumps |= has_turned & (np.abs(moved_k) > _CLEAR_K + resolution_k(steps.log))
 
         def shares(chosen: Array) -> pd.Series:
             by_hour = self._by_hour(jumps, chosen)

@@ -11,9 +11,12 @@ from dtu_pyomo.core.step_function import StepFunction
 from dtu_pyomo.fitting.gains import slots_at
 from dtu_pyomo.fitting.log import Log
 
+IDLE_SHARE = 0.03
+"""Of its rating. A plant that draws less is idle."""
+
 _SHORTEST_STEP_MIN = 15
-_SETTLING_MIN = 60
-"""A plant is taken to have answered a change of set-point after this long."""
+_SETTLING_MIN, _LONG_IDLE_MIN = 60, 180
+"""A plant takes the first to settle after a change of set-point, or after standing idle for the second."""
 _LEAST_LOAD, _MOST_LOAD = 0.1, 0.8
 """Of its rating. Below, it hardly works the thermostat; above, it may be falling behind."""
 _CHANGE_K = 0.2
@@ -93,8 +96,9 @@ class ThermostatLog:
 
     @cached_property
     def working(self) -> Array:
-        """The steps in which the plant is at work, and near a set-point that has stood for a while."""
-        settled = self.mean_before(self.changes, _SETTLING_MIN) == 0
+        """The steps in which the plant has been at work for a while, near a set-point that has stood as long."""
+        was_idle = self.mean_before(self.power_kw, _LONG_IDLE_MIN)[:-1] < IDLE_SHARE * self.rating_kw
+        settled = self.mean_before(self.changes | np.r_[False, was_idle], _SETTLING_MIN) == 0
         return settled & (np.abs(self.errors_k[1]) < _FAR_K) & (self._loads.min(axis=0) > _LEAST_LOAD)
 
     @cached_property
