@@ -68,7 +68,7 @@ def priors_of(scale: BuildingScale, nodes: int, *, sun: bool, appliances: bool, 
     if sun:
         priors |= dict.fromkeys(("air_aperture", "mass_aperture")[:nodes], aperture)
     if appliances:
-        priors["appliances_share"] = Prior(0.8, 0.5, 0, np.inf)
+        priors["appliances_share"] = Prior(1, 0.5, 0, np.inf)
     if cop_slope:
         priors["cop_slope"] = Prior(0.03, 0.01, 1e-4, 0.045)
     return priors

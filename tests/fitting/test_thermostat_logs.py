@@ -92,7 +92,7 @@ def test_a_loggers_error_code_is_left_out_of_a_fit(column, code, tmp_path):
 def test_gains_keep_the_sites_clock_in_a_plan_on_another(given, words, tmp_path):
     site = Site(4, zone="America/New_York").run(14)
     fitted = fitted_to(site, tmp_path, timezone=given)
-    assert words in fitted.summary["notes"][-1]
+    assert any(note.startswith("gains:") and words in note for note in fitted.summary["notes"])
     config = site.config(hours=24, building=fitted.building, history=site.written(tmp_path))
     config["horizon"]["timezone"] = "UTC"
     gains_kw = np.array(dtu.solve(dtu.Scenario(**config)).scenario.building.nodes["air"].gains_kw.values)
