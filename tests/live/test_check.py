@@ -91,5 +91,5 @@ def test_a_reading_in_the_wrong_unit_is_a_fault(house, check):
 def test_a_site_that_is_still_to_be_fitted_is_told_what_it_will_need(house, check):
     house.configure(building=None, weather=None, run={"fit": {"cop": 3}})
     result = check()
-    assert "needs at least 24" in result.stdout
+    assert "of the 24 hours of readings that are needed" in result.stdout
     assert "weather.outdoor_c: missing" in result.stderr
