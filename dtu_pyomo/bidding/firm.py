@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
+import numpy as np
+
 from dtu_pyomo.bidding.cases import Case
 from dtu_pyomo.bidding.offer import Offer, profit_upper_bound
 from dtu_pyomo.bidding.rules import legal_kw, pay_per_kw, room_kw, whole_periods
@@ -22,8 +24,8 @@ def firm_offer(asset: Asset, reference: Schedule, rules: BidRules, search: Calla
     terms, margin = asset.terms, asset.terms.margin
     if margin is None:
         return search(asset, rules)
-    if margin.coasts:
-        return _Coasting(asset, reference, rules).offer()
+    if margin.saturates:
+        return _Saturated(asset, reference, rules).offer()
     share = margin.firm_share
     aims = search(
         asset.on_terms(margin.terms_of_aims(terms, reference.u)),
@@ -52,12 +54,13 @@ class _AimedTrials:
         return self.trials.holds(self.aimed(blocks), step)
 
 
-class _Coasting:
-    """The offer of an on/off plant to turn down. One start would lose a period, so a block is of all its power."""
+class _Saturated:
+    """The offer of an on/off plant. One switch would lose a period, so a block is of all the power that it can move."""
 
     def __init__(self, asset: Asset, reference: Schedule, rules: BidRules) -> None:
         self.asset, self.reference, self.rules, self.terms = asset, reference, rules, asset.terms
         assert self.terms.margin is not None
+        self.room_kw = np.maximum(room_kw(self.terms, reference.u) - self.terms.margin.unreached_kw, 0)
         case = CaseProgramme(Case(asset, reference), refinements=1)
         self.trials = _AimedTrials(
             FeasibilityCuts(Choices(self.terms, reference.u, rules), case, case),
@@ -80,11 +83,11 @@ class _Coasting:
         return Offer(chosen, profit_bound=bound, proven=proven, trials=self.trials)
 
     def _blocks(self) -> Iterator[Call]:
-        room = room_kw(self.terms, self.reference.u)
         periods = [period for period in whole_periods(self.terms.grid, self.rules) if period.open]
         for i, first in enumerate(periods):
             for last in periods[i + self.rules.shortest_periods - 1 :]:
-                power_kw = legal_kw(float(room[first.steps.start : last.steps.stop].min()), self.terms, self.rules)
+                least_kw = float(self.room_kw[first.steps.start : last.steps.stop].min())
+                power_kw = legal_kw(least_kw, self.terms, self.rules)
                 block = Call(first.start_min, last.end_min, power_kw)
                 if not power_kw or not self._holds([block]):
                     break

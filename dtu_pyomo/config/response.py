@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
-from dtu_pyomo.config.section import NonNegative, Section
+from dtu_pyomo.config.section import NonNegative, Positive, Section
 from dtu_pyomo.config.varying import Role, Varying
 
 
@@ -19,6 +19,8 @@ class Response(Section):
     """The room's mean temperature, less the set-point."""
     cycles: Annotated[Varying, Role("ratio", 0, 1)] = 0.0
     """1 where the plant switches on and off, and 0 where it modulates."""
+    running_kw: Positive | None = None
+    """What a plant that cycles is known to draw while it is on, without standby."""
     ripple_kw: Annotated[Varying | None, Role("power", 0)] = None
     """The standard deviation of its half-hourly power at a steady set-point. The default is a tenth of its rating."""
     storage_error: Annotated[NonNegative, Field(le=1)] = 0.25

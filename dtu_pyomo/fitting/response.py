@@ -132,7 +132,8 @@ class ThermostatFit:
         if not self.regimes:
             return None
         keys = {name: self.as_value(profile) for name, profile in self.profiles.items()}
-        return Response(**keys, storage_error=self._storage_error(prediction), available=self.as_value(self.available))
+        keys["available"] = self.as_value(self.available)
+        return Response(**keys, running_kw=self._running_kw, storage_error=self._storage_error(prediction))
 
     def as_value(self, profile: Array) -> float | Weekly:
         """As a config holds it, with only the hours at which it changes."""
@@ -168,6 +169,16 @@ class ThermostatFit:
 
         # Flat out, even an on/off plant is steady. So such steps count only in hours that have no others.
         return shares(steps.holding).fillna(shares(steps.working)).to_numpy()
+
+    @property
+    def _running_kw(self) -> float | None:
+        """The median of the steps in which a cycling plant ran. That is its whole power only if it cycles slowly."""
+        if True not in self.regimes:
+            return None
+        steps = self.steps
+        own_kw = steps.power_kw - self.standby_kw[steps.slots]
+        ran = steps.working & (self.profiles["cycles"][steps.slots] > 0) & (own_kw > IDLE_SHARE * steps.rating_kw)
+        return float(f"{np.median(own_kw[ran]):.3g}") if ran.any() else None
 
     def _regime(self, rows: Array, cycles: bool) -> Regime:
         steps, errors_k = self.steps, self.steps.errors_k[1, rows]

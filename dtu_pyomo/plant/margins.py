@@ -100,17 +100,23 @@ def with_power_margin(terms: TradingTerms, plants: Sequence[Plant], copies: Arra
     is_alone, shares = copies.sum() == 1, (shares / (copies @ shares))[chosen]
     plants, copies = [plants[i] for i in chosen], copies[chosen]
     responses = [plant.config.building.response or Response() for plant in plants]
-    coasts = bool(is_alone and terms.sign < 0 and _cycles_when_called(plants[0].config, responses[0]))
+    z = NormalDist().inv_cdf(max(filter(None, (confidence_of(plant.config) for plant in plants)))) / math.sqrt(2)
+    unreached_kw = _unreached_kw(terms, responses[0])
+    # A plant that cycles can always be held off. It is held on only if that is surer than aiming past its ripple.
+    is_surer = unreached_kw <= z * ripple_kw(plants[0].config).mean()
+    saturates = bool(is_alone and is_surer and _cycles_when_called(plants[0].config, responses[0]))
 
     displaced_kw = np.array([_displaced_kw(plant) for plant in plants])
-    if not coasts:  # a plant that is off has no ripple
+    if not saturates:  # a plant that is off or flat out has no ripple
         displaced_kw[:, 2] = np.hypot(displaced_kw[:, 2], [ripple_kw(plant.config) for plant in plants])
     _, spread_kw = _pooled_kw(displaced_kw, copies)
     errors = shares * [response.storage_error for response in responses]
     storage_error = max(math.sqrt(copies @ errors**2), _COMMON_STORAGE_ERROR * copies @ errors)
-    z = NormalDist().inv_cdf(max(filter(None, (confidence_of(plant.config) for plant in plants)))) / math.sqrt(2)
     firm_share = max(1 - z * storage_error, _LEAST_FIRM_SHARE)
-    return replace(terms, margin=PowerMargin(z * spread_kw / firm_share, firm_share, coasts, _swing_share(plants[0])))
+    margin = PowerMargin(z * spread_kw / firm_share, firm_share)
+    if saturates:
+        margin = replace(margin, saturates=True, swing_share=_swing_share(plants[0]), unreached_kw=unreached_kw)
+    return replace(terms, margin=margin)
 
 
 def ripple_kw(config: Config) -> Array:
@@ -118,13 +124,18 @@ def ripple_kw(config: Config) -> Array:
     return per_step(config.building.max_power_kw / 10 if given_kw is None else given_kw, config.horizon.grid)
 
 
+def _unreached_kw(terms: TradingTerms, response: Response) -> float:
+    return 0 if terms.sign < 0 else max(terms.max_power_kw - (response.running_kw or 0), 0)
+
+
 def _swing_share(plant: Plant) -> float:
-    """From the room's mean to where the plant starts, over the width of what the set-points can hold."""
+    """From the room's mean to the end of its swing that a call moves it to, over what the set-points can hold."""
     assert plant.setpoints is not None
     response, setpoints = plant.config.building.response or Response(), plant.setpoints
-    short_k = per_step(response.below_k if setpoints.side > 0 else response.above_k, plant.grid)
+    warms = plant.terms.sign * setpoints.side
+    swing_k = per_step(response.above_k if warms > 0 else response.below_k, plant.grid)
     width_k = setpoints.band.max_c - setpoints.band.min_c
-    return float(np.mean((short_k + setpoints.side * setpoints.offset_k) / width_k).clip(0, 1))
+    return float(np.mean((swing_k - warms * setpoints.offset_k) / width_k).clip(0, 1))
 
 
 def _cycles_when_called(config: Config, response: Response) -> bool:

@@ -21,10 +21,12 @@ class PowerMargin:
 
     spare_kw: Array
     firm_share: float
-    coasts: bool = False
-    """Whether it turns down by staying off. It can do no more than that, so its margin is to last for longer."""
+    saturates: bool = False
+    """Whether it delivers by staying off, or flat out. It can do no more, so its margin is to last for longer."""
     swing_share: float = 0
-    """How much further than planned the room can then drift before the thermostat starts it, as a share."""
+    """How much further than planned the room can then drift before the thermostat switches it, as a share."""
+    unreached_kw: float = 0
+    """The part of its rating that it may not draw even when flat out."""
 
     def from_step(self, step: int) -> "PowerMargin":
         return replace(self, spare_kw=self.spare_kw[step:])
@@ -37,9 +39,9 @@ class PowerMargin:
         grid, room_kw = terms.grid, terms.room(origin) * terms.max_power_kw
         called_kw = asked_kw(calls, grid)
         aimed_kw = np.where(called_kw > 0, called_kw / self.firm_share + self.spare_kw, 0)
-        if self.coasts:
+        if self.saturates:
             for (steps,) in ndimage.find_objects(ndimage.label(called_kw > 0)[0]):
-                aimed_kw[steps.start : steps.start + self._steps_off(steps, room_kw)] = np.inf
+                aimed_kw[steps.start : steps.start + self._steps_held(steps, room_kw)] = np.inf
         aimed_kw = np.maximum(np.minimum(aimed_kw, room_kw), called_kw)
         return [Call(*grid.edges_min[k : k + 2].tolist(), float(aimed_kw[k])) for k in np.flatnonzero(aimed_kw)]
 
@@ -53,8 +55,8 @@ class PowerMargin:
             availability=self.firm_share * terms.availability,
         )
 
-    def _steps_off(self, steps: slice, room_kw: Array) -> int:
-        """The time for which it can stay off is its store over its load, so their two errors add in quadrature."""
+    def _steps_held(self, steps: slice, room_kw: Array) -> int:
+        """The time for which it can hold on is its store over its move, so their two errors add in quadrature."""
         load_error = self.spare_kw[steps].mean() / max(room_kw[steps].mean(), 1e-9)
         error = min(math.sqrt(2) * math.hypot(1 - self.firm_share, load_error), 1)
         # Air alone drifts for a time in proportion to the distance, and a thick wall to its square. A room is between.

@@ -95,6 +95,15 @@ def test_limits_that_no_setpoint_keeps_are_a_warning(paper):
     assert "no set-point keeps the thermostat's swing inside the limits" in plan.summary["warnings"][0]
 
 
+def test_an_on_off_plant_turns_up_by_what_it_is_known_to_draw_whatever_its_ripple():
+    slow = {"market.direction": "turn_up", "building.response.ripple_kw": 2, "limits.max_c": 25}
+    home = dtu.load(MODELS / "thermostat_home.yaml", slow)
+    assert not calls_of(dtu.solve(home))
+    block = dtu.solve(home.replace({"building.response.running_kw": 3})).schedule.query("bid_kw > 0")
+    assert (block.bid_kw + block.reference_kw).max() == approx(3 + 0.05, abs=0.01)
+    assert block.full_bid_kw.to_numpy() == approx(3.5 + 0.05, abs=0.01)
+
+
 @pytest.mark.parametrize(
     ("mode", "direction", "swing_k"),
     [("heating", "turn_down", (0.7, 0.3)), ("heating", "turn_up", None), ("cooling", "turn_down", None)],
