@@ -28,7 +28,7 @@ def spread_of(rooms_c: Array, title: str) -> Chart:
 
 
 def planned_rooms_c(results: Results, name: str) -> Array:
-    """By member and step's edge, for one of the plan's schedules. The start is not in the table."""
+    """By member and step's edge, for one of the plan's schedules. The start is not in the table, so it is NaN."""
     assert results.member_schedules is not None
     ends_c = results.member_schedules[f"{name}_c"].to_numpy().reshape(-1, len(results.schedule))
     return np.pad(ends_c, ((0, 0), (1, 0)), constant_values=np.nan)

@@ -42,7 +42,10 @@ def test_without_a_bid_the_picture_has_the_ideal_as_in_the_paper(plan):
 def test_a_plan_of_format_1_draws_its_blocks(name):
     plan = dtu.load_plan(ROOT / "tests" / "format_1" / name)
     assert [shade.caption for shade in charts_of(plan)[0].shades] == ["68 kW", "61 kW"]
-    assert all(np.isfinite(trace.values).all() for chart in charts_of(plan) for trace in chart.traces)
+    for chart in charts_of(plan):
+        # A fleet's rooms are saved from the first step's end.
+        blanks = [0] if chart.title.startswith("Rooms") else []
+        assert all(np.flatnonzero(~np.isfinite(trace.values)).tolist() == blanks for trace in chart.traces)
     assert plan.plot().png().startswith(b"\x89PNG")
 
 
