@@ -71,10 +71,12 @@ def frozen(time_min: Array, values: Array) -> list[Standstill]:
 def dropouts(time_min: Array, temperature_c: Array, usual_c: tuple[float, float] | None = None) -> list[Standstill]:
     """Where a thermometer leaps to a logger's zero, or to one value outside those that are usual, and stays there."""
     read = np.flatnonzero(~np.isnan(temperature_c))
+    middle_c = np.median(temperature_c[read]) if len(read) else 0
+    low_c, high_c = usual_c or (middle_c - 2 * LEAP_K, middle_c + 2 * LEAP_K)
 
     def is_lost(run: Standstill) -> bool:
         is_zero = any(abs(run.value - zero_c) < 1e-3 for zero_c in _ZEROS_C)
-        unusual = usual_c is not None and not usual_c[0] - 1 <= run.value <= usual_c[1] + 1
+        unusual = not low_c - 1 <= run.value <= high_c + 1
         if not (is_zero or unusual):
             return False
         before, after = np.searchsorted(read, run.first) - 1, np.searchsorted(read, run.last) + 1

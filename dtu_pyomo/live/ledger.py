@@ -23,6 +23,7 @@ from dtu_pyomo.live.installation import DatedDay, Installation, read_sections
 from dtu_pyomo.live.logbook import by_member, no_rows
 from dtu_pyomo.live.planning import as_file
 from dtu_pyomo.results.plan import Plan
+from dtu_pyomo.scenario.history import is_near
 from dtu_pyomo.settlement.result import Settlement
 from dtu_pyomo.settlement.settle import settle
 
@@ -100,9 +101,9 @@ def longest_row_s(times_s: Array, site: Installation) -> float:
     return max(site.max_age_s, min(1.5 * usual_s, _LONGEST_ROW_S))
 
 
-def room_c(rows: pd.DataFrame, grid: Grid, site: Installation) -> Array:
-    """At the edges of the steps. NaN in a gap."""
-    read = rows.indoor_c.dropna()
+def room_c(rows: pd.DataFrame, grid: Grid, site: Installation, min_c: Array, max_c: Array) -> Array:
+    """At the edges of the steps. NaN in a gap, and where the readings are too far from the limits to be true."""
+    read = rows.indoor_c[is_near(rows.indoor_c, min_c.min(), max_c.max())]
     times_s, ends_s = read.index.to_numpy(float), grid.moment(0).timestamp() + 60 * grid.edges_min
     if not len(read):
         return np.full(grid.steps + 1, np.nan)
@@ -144,6 +145,7 @@ def _kelvin_hours(site: Installation, day: DatedDay, plan: Plan | None, rows: pd
 
     def total(name: str | None, own: Limits) -> float:
         min_c, max_c = per_step(own.min_c, grid, np.maximum), per_step(own.max_c, grid, np.minimum)
-        return outside_k(room_c(logs.get(name, no_rows()), grid, site)[1:], min_c, max_c).sum() * grid.step_h
+        ends_c = room_c(logs.get(name, no_rows()), grid, site, min_c, max_c)[1:]
+        return outside_k(ends_c, min_c, max_c).sum() * grid.step_h
 
     return pd.Series({name: total(name, own) for name, own in limits.items()}, dtype=float)

@@ -89,13 +89,13 @@ def _charts(site: Installation, plan: Plan, rows: pd.DataFrame, now_s: float) ->
     charts = [Chart("Power", "kW", power, shades, now)]
     if not site.is_fleet:
         planned_c = np.r_[plan.summary["initial_c"], schedule[f"{running}_c"]]
-        measured_c = np.where(grid.edges_min <= now_min + 1, room_c(rows, grid, site), np.nan)
+        limits_c = schedule.min_c.to_numpy(), schedule.max_c.to_numpy()
+        measured_c = np.where(grid.edges_min <= now_min + 1, room_c(rows, grid, site, *limits_c), np.nan)
         room = [
             Trace("Planned", planned_c, GREEN if running == "delivery" else BLUE),
             Trace("Measured", measured_c, ORANGE),
         ]
-        limits = limit_traces(schedule.min_c.to_numpy(), schedule.max_c.to_numpy())
-        charts.insert(0, Chart("Room temperature", "°C", [*room, *limits], shades, now))
+        charts.insert(0, Chart("Room temperature", "°C", [*room, *limit_traces(*limits_c)], shades, now))
     return charts
 
 

@@ -110,7 +110,11 @@ def as_run(readings: Readings, config: Config, name: str, notes: Notes) -> Readi
 
 
 def is_plausible(indoor_c: Array, config: Config) -> Array:
-    low_c, high_c = usual_c(config)
+    return is_near(indoor_c, *usual_c(config))
+
+
+def is_near(indoor_c: Array, low_c: float, high_c: float) -> Array:
+    """Whether a room that is kept between these two could read so."""
     return (indoor_c >= low_c - IMPLAUSIBLE_K) & (indoor_c <= high_c + IMPLAUSIBLE_K)
 
 

@@ -88,6 +88,16 @@ def test_a_loggers_error_code_is_left_out_of_a_fit(column, code, tmp_path):
     assert f"is implausible, and left out (the last: {code})" in summary["warnings"][0]
 
 
+def test_an_error_code_that_lasts_for_hours_is_left_out_too(tmp_path):
+    site = Site(10).run(8)
+    log = site.log
+    log.loc[log.index[300:312], "indoor_c"] = 85
+    log.to_csv(tmp_path / "log.csv")
+    summary = dtu.fit(tmp_path / "log.csv", **COLUMNS).summary
+    assert summary["heat_loss_kw_per_k"] == approx(site.loss, rel=0.02)
+    assert "the indoor reading stays at 85 °C" in summary["warnings"][0]
+
+
 @pytest.mark.parametrize(("given", "words"), [("America/New_York", "as set"), (None, "the log's own clock")])
 def test_gains_keep_the_sites_clock_in_a_plan_on_another(given, words, tmp_path):
     site = Site(4, zone="America/New_York").run(14)

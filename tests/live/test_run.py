@@ -204,6 +204,14 @@ def test_kelvin_hours_are_counted_from_the_log(house):
     assert float(house.ledger[0]["kelvin_hours"]) == pytest.approx(0.5 * 4)
 
 
+def test_a_sensor_s_error_code_is_a_gap_and_not_discomfort(house):
+    house.tick("12 21:00")
+    house.logs = False
+    for minute in range(10, 301, 10):
+        house.log(f"{iso(seconds('12 21:00') + 60 * minute)},{85 if 100 < minute < 240 else 20},5,1")
+    assert said(house.tick("13 02:00"), "has a gap") and house.ledger[0]["kelvin_hours"] == ""
+
+
 @pytest.mark.parametrize(
     "name", ["memory.json", "ledger.csv", "log.csv", "status.json", "plans/2026-01-13/schedule.csv"]
 )
