@@ -17,7 +17,7 @@ from dtu_pyomo.core.grid import TINY_MIN, Grid
 from dtu_pyomo.core.notes import Notes
 from dtu_pyomo.fleet.called import with_pool_delivery
 from dtu_pyomo.fleet.roster import Roster
-from dtu_pyomo.operation.withdrawal import kept_to_reference, nothing_to_withdraw, uncalled
+from dtu_pyomo.operation.withdrawal import EARLIER_CALL, NO_CALL, kept_to_reference, nothing_to_withdraw, uncalled
 from dtu_pyomo.plant.discomfort import with_least_discomfort
 from dtu_pyomo.plant.plant import Plant
 from dtu_pyomo.plant.reserve import Reserve
@@ -123,6 +123,7 @@ def with_calls(
     warnings = beyond_the_bid(calls, grid, plan.summary["bid"]) + notes.warnings + warnings + dropped
 
     summary = plan.summary.copy()
+    summary["warnings"] = [line for line in summary["warnings"] if not line.startswith((EARLIER_CALL, NO_CALL))]
     summary["files_read"] = [
         line for line in summary["files_read"] if not line.startswith("instructions:")
     ] + notes.files
@@ -219,7 +220,7 @@ def _with_those_over(
         return sorted(kept + calls), []
     spans = "; ".join(dropped[:_SPANS_SHOWN])
     fate = "dropped; list it again to keep it" if calls else "withdrawn"
-    return sorted(kept + calls), [f"The plan's earlier call for {spans} is {fate}."]
+    return sorted(kept + calls), [f"{EARLIER_CALL} for {spans} is {fate}."]
 
 
 def _measurements(plan: Plan, now_min: float, temperature_c: float | None) -> list[MeasurementRecord]:

@@ -9,6 +9,9 @@ from dtu_pyomo.results.earlier import earlier_plans
 from dtu_pyomo.results.plan import Plan
 from dtu_pyomo.results.setpoints import with_setpoints
 
+EARLIER_CALL, NO_CALL = "The plan's earlier call", "The plan had no call to withdraw."
+"""How the warnings begin that tell what one `deliver` changed, and so are out of date at the next."""
+
 _SAME_SHARE = 1e-4
 """Of full power. Two solves of one problem agree more closely than this."""
 
@@ -45,7 +48,7 @@ def uncalled(plan: Plan, warnings: list[str]) -> Plan:
 
 def nothing_to_withdraw(plan: Plan) -> str:
     """The call that is meant may be in the plan that this one was saved over."""
-    warning = "The plan had no call to withdraw."
+    warning = NO_CALL
     if earlier := earlier_plans(plan._folder):
         warning += f" To withdraw a call of the plan before it, give {earlier[0].folder} as PLAN and as --out."
     return warning

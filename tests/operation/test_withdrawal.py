@@ -91,6 +91,11 @@ def test_what_is_over_of_a_withdrawn_call_is_still_paid(called):
     assert plan.summary["warnings"] == ["The plan's earlier call for 17:30 to 18:00 is withdrawn."]
 
 
+def test_a_withdrawal_is_not_told_again_by_the_next_delivery():
+    withdrawn = dtu.deliver(dtu.deliver(dtu.solve(room()), CALL), cancel=True)
+    assert withdrawn.summary["warnings"] and not dtu.deliver(withdrawn, CALL).summary["warnings"]
+
+
 def test_a_fleet_goes_back_to_its_reference(write, tmp_path):
     members = write("members.csv", "name,building.time_constant_min\nA,1200\nB,900\n")
     tonight = dtu.solve_fleet(room(members=str(members)), workers=1)
