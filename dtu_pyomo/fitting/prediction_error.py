@@ -104,7 +104,7 @@ class _Estimator:
         heat_kw = steps.plant_kw * cop_at(spec.cop, spec.mode, steps.outdoor_c)
         difference_k = abs(float(np.mean((steps.indoor_c[:-1] - steps.outdoor_c)[steps.known])))
         self.scale = BuildingScale(float(np.abs(heat_kw[steps.known]).mean()), difference_k)
-        has = {"sun": log.irradiance_w_per_m2.any(), "appliances": log.appliances_kw is not None}
+        has = {"sun": bool(log.irradiance_w_per_m2.any()), "appliances": log.appliances_kw is not None}
         self.priors = priors_of(self.scale, nodes, cop_slope=spec.fit_cop_slope, **has)
         self.means, self.deviations, *self.bounds = np.array(list(self.priors.values())).T
 

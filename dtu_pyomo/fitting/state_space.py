@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.linalg.lapack import dtbtrs
@@ -28,7 +29,7 @@ class StateSpace:
         """Read from the optimiser's own equations, by setting each state and each input to 1 in turn."""
         names, nodes = list(network.nodes), len(network.nodes)
         *states, heat, outdoor, irradiance = np.eye(nodes + 3)
-        conditions = {f"{name}.gains_kw": 0 * heat for name in names}
+        conditions: dict[str, Any] = {f"{name}.gains_kw": 0 * heat for name in names}
         conditions |= {"air.gains_kw": heat, "outdoor_c": outdoor, "irradiance_w_per_m2": irradiance, "cop": 0}
         rates = NetworkModel(network).derivative(dict(zip(names, states, strict=True)), 0, conditions)
         matrix = np.array([rates[name] for name in names])

@@ -30,14 +30,15 @@ class Headroom:
         self._steps = [Affine(matrix) for matrix in matrices]
         self._turns_up = plants[0].terms.sign > 0
         self.caps = np.array([plant.terms.cap for plant in plants])
-        warms = np.array([[self._turns_up == (plant.building.mode == "heating")] for plant in plants])
+        warms: Array = np.array([[self._turns_up == (plant.building.mode == "heating")] for plant in plants])
         low_c, high_c = np.array([plant.limits.ends_c() for plant in plants]).transpose(1, 0, 2)
-        self._aim_c, self._limit_c = np.where(warms, low_c, high_c), np.where(warms, high_c, low_c)
+        self._aim_c: Array = np.where(warms, low_c, high_c)
+        self._limit_c: Array = np.where(warms, high_c, low_c)
         self._side = np.where(warms, 1, -1)
 
     def keeps(self, levels: Array) -> Array:
         """Whether each plant can reach these levels, and be no further outside its limits than with no call."""
-        return (self._past_limit_k(levels) <= self._unavoidable_k + _ROUNDING_K).all(axis=1)
+        return (self._past_limit_k(levels) - self._unavoidable_k).max(axis=1) <= _ROUNDING_K
 
     def most_extra(self, levels: Array, profile: Array) -> Array:
         """The largest multiple of a profile over the steps that each can add, as far as its power goes."""

@@ -43,7 +43,8 @@ class PowerMargin:
             for (steps,) in ndimage.find_objects(ndimage.label(called_kw > 0)[0]):
                 aimed_kw[steps.start : steps.start + self._steps_held(steps, room_kw)] = np.inf
         aimed_kw = np.maximum(np.minimum(aimed_kw, room_kw), called_kw)
-        return [Call(*grid.edges_min[k : k + 2].tolist(), float(aimed_kw[k])) for k in np.flatnonzero(aimed_kw)]
+        edges_min = grid.edges_min.tolist()
+        return [Call(edges_min[k], edges_min[k + 1], float(aimed_kw[k])) for k in np.flatnonzero(aimed_kw)]
 
     def terms_of_aims(self, terms: "TradingTerms", reference_u: Array) -> "TradingTerms":
         """Terms without a margin, on which a block of `offer / firm_share` asks and earns what the offer does."""

@@ -147,6 +147,7 @@ def delivery_record(
         "shortfall_kwh": float(short_kwh.sum()),
         "shortfalls": shortfalls,
         "measurements": [],
+        "without": [],
         "beyond_bid": beyond_the_bid(calls, grid, bid),
         "warnings": warnings,
     }

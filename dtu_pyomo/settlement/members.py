@@ -207,7 +207,7 @@ def _warn_of_missing(path: Path, names: list[str], unread: Array, strangers: lis
     if wholly.all():
         raise InputError(f"{path}: no member has a reading in the call; check the file's dates and --unit.")
     for members, when in ((wholly, "the call"), (partly, "part of the call")):
-        if missing := [name for name, is_missing in zip(names, members, strict=True) if is_missing]:
+        if missing := [names[i] for i in np.flatnonzero(members)]:
             notes.warnings.insert(
                 0,
                 f"{path.name}: the meters of {len(missing):,} of the {len(names):,} members are missing for {when}: "

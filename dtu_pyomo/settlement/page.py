@@ -62,8 +62,8 @@ class FleetPage:
             chart = spread_of(planned_rooms_c(self.plan, "delivery"), "Rooms as planned, since the file has none")
         else:
             chart = spread_of(logged_c, "Rooms as logged")
-        calls = [Shade("Call", *call.minutes(grid), PURPLE) for call in self.plan.scenario.instructions]
-        return replace(chart, shades=calls)
+        spans_min = (call.minutes(grid) for call in self.plan.scenario.instructions)
+        return replace(chart, shades=[Shade("Call", start_min, end_min, PURPLE) for start_min, end_min in spans_min])
 
     def _logged_c(self, grid: Grid, table: Table) -> Array:
         if table.find(".*(indoor|room).*") is not None:
