@@ -30,10 +30,9 @@ class Headroom:
         self._steps = [Affine(matrix) for matrix in matrices]
         self._turns_up = plants[0].terms.sign > 0
         self.caps = np.array([plant.terms.cap for plant in plants])
-        warms: Array = np.array([[self._turns_up == (plant.building.mode == "heating")] for plant in plants])
+        warms = np.array([[self._turns_up == (plant.building.mode == "heating")] for plant in plants])
         low_c, high_c = np.array([plant.limits.ends_c() for plant in plants]).transpose(1, 0, 2)
-        self._aim_c: Array = np.where(warms, low_c, high_c)
-        self._limit_c: Array = np.where(warms, high_c, low_c)
+        self._aim_c, self._limit_c = np.where(warms, [low_c, high_c], [high_c, low_c])
         self._side = np.where(warms, 1, -1)
 
     def keeps(self, levels: Array) -> Array:

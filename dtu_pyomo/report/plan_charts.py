@@ -114,7 +114,8 @@ class _PlanCharts:
         limits = limit_traces(self.columns["min_c"], self.columns["max_c"])
         traces = self._schedules(names, "c", self.summary["initial_c"])
         if self.summary.get("takes") == "setpoint" and "delivery" in names:
-            traces.append(Trace("Set-point sent", self.columns["setpoint_c"], VERMILION, "thin"))
+            label = "Set-point sent" if self.summary["delivery"] else "Set-point with no call"
+            traces.append(Trace(label, self.columns["setpoint_c"], VERMILION, "thin"))
         return [Chart("Temperature", "°C", traces + limits)]
 
     def _rooms(self) -> Chart:
