@@ -16,7 +16,7 @@ from dtu_pyomo.config.response import Response
 from dtu_pyomo.config.weekly import Weekly
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.grid import PERIOD_MIN
-from dtu_pyomo.fitting.excitation import resolution_k
+from dtu_pyomo.fitting.excitation import resolution_k, swing_k
 from dtu_pyomo.fitting.gains import DAYS, SLOTS, shows_the_week
 from dtu_pyomo.fitting.log import Log
 from dtu_pyomo.fitting.model import Specification
@@ -41,6 +41,8 @@ _IGNORED_K = 1.5
 _NORMAL_MAD = 1.4826
 _STORAGE_ERRORS = (1 / 6, 1 / 2)
 """The least and the most. Changes that recur each day flatter a model, because its weekly gains absorb their errors."""
+_ABSORBED_K = 0.5
+"""They can stand in for about this much of a room's movement, so a log with little more says little of its store."""
 _LEAST_CHANGES = 5
 
 
@@ -93,8 +95,8 @@ class ThermostatFit:
         steps = self.steps
         if not self.regimes:
             return np.zeros(SLOTS)
-        swing_k = self.profiles["above_k" if steps.side > 0 else "below_k"][steps.slots]
-        satisfied = steps.surplus_k > swing_k + _CLEAR_K
+        overshoot_k = self.profiles["above_k" if steps.side > 0 else "below_k"][steps.slots]
+        satisfied = steps.surplus_k > overshoot_k + _CLEAR_K
         usual_kw = self._steady_kw(steps.power_kw[satisfied & (steps.power_kw > 0)])
         seen_kw = self._by_hour(steps.power_kw, satisfied).agg(self._steady_kw).reindex(range(SLOTS))
         lowest_kw = self._by_hour(steps.power_kw).quantile(0.05).reindex(range(SLOTS), fill_value=0)
@@ -183,17 +185,25 @@ class ThermostatFit:
     def _regime(self, rows: Array, cycles: bool) -> Regime:
         steps, errors_k = self.steps, self.steps.errors_k[1, rows]
         low_k, high_k = np.quantile(errors_k, _SWING_QUANTILES)
-        # Each half hour's power against the mean of its two neighbours, which takes the weather's trend out.
-        period_kw, apart = pd.Series(steps.mean_after(steps.power_kw, PERIOD_MIN)), steps.steps_in(PERIOD_MIN)
-        ripples_kw = (period_kw - (period_kw.shift(apart) + period_kw.shift(-apart)) / 2)[rows] / np.sqrt(1.5)
-        # A modulating plant cycles only under a light load, when it has little to offer. So the heavier half counts.
-        load_kw = steps.mean_before(steps.power_kw, 120)[rows]
-        ripples_kw = ripples_kw[load_kw >= np.nanmedian(load_kw)]
-        ripple_kw = float(ripples_kw.abs().mean() * np.sqrt(np.pi / 2))
         noise_k = min(np.diff(np.unique(steps.log.indoor_c[steps.log.measured])).min(initial=np.inf), _MOST_NOISE_K)
         swings_k = _LASTING_SHARE * np.array([-low_k, high_k]) - noise_k
         below_k, above_k = np.round(swings_k.clip(0), 1).tolist()
-        return Regime(below_k, above_k, float(errors_k.mean()), float(cycles), ripple_kw)
+        return Regime(below_k, above_k, float(errors_k.mean()), float(cycles), self._ripple_kw(rows, cycles))
+
+    def _ripple_kw(self, rows: Array, cycles: bool) -> float:
+        """From half hours side by side in one regime and at one set-point, since a change of either is foreseen."""
+        steps, apart = self.steps, self.steps.steps_in(PERIOD_MIN)
+        alike = ((self._cycling_shares[steps.slots] > _SWITCHING_SHARE) == cycles) & steps.working
+        period_kw = pd.Series(steps.mean_after(np.where(alike, steps.power_kw, np.nan), PERIOD_MIN))
+        rise_kw = period_kw.diff(apart)
+        # The mean of two neighbours takes the weather's trend out. One has to do where there is no other.
+        ripples_kw = (rise_kw - rise_kw.shift(-apart)) / np.sqrt(6)
+        ripples_kw = ripples_kw.fillna(rise_kw / np.sqrt(2))[rows].dropna()
+        if ripples_kw.empty:
+            return float(steps.power_kw[rows].std())
+        # A modulating plant cycles only under a light load, when it has little to offer. So the heavier half counts.
+        load_kw = steps.mean_before(steps.power_kw, 120)[ripples_kw.index]
+        return float(ripples_kw[~(load_kw < np.nanmedian(load_kw))].abs().mean() * np.sqrt(np.pi / 2))
 
     def _storage_error(self, prediction: Prediction) -> float:
         """How far the model misjudges the power that the log's changes of set-point moved, with its own uncertainty."""
@@ -208,4 +218,7 @@ class ThermostatFit:
         missed = Response().storage_error
         if telling.sum() >= _LEAST_CHANGES:
             missed = _NORMAL_MAD * float(np.median(np.abs(predicted_kw[telling] / metered_kw[telling] - 1)))
-        return round(float(np.clip(np.hypot(missed, prediction.model.relative_error), *_STORAGE_ERRORS)), 2)
+        error = max(
+            np.hypot(missed, prediction.model.relative_error), _ABSORBED_K / max(swing_k(steps.log), _ABSORBED_K)
+        )
+        return round(float(np.clip(error, *_STORAGE_ERRORS)), 2)

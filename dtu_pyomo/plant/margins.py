@@ -108,7 +108,7 @@ def with_power_margin(terms: TradingTerms, plants: Sequence[Plant], copies: Arra
 
     displaced_kw = np.array([_displaced_kw(plant) for plant in plants])
     if not saturates:  # a plant that is off or flat out has no ripple
-        displaced_kw[:, 2] = np.hypot(displaced_kw[:, 2], [ripple_kw(plant.config) for plant in plants])
+        displaced_kw[:, 2] = np.hypot(displaced_kw[:, 2], [_called_ripple_kw(plant) for plant in plants])
     _, spread_kw = _pooled_kw(displaced_kw, copies)
     errors = shares * [response.storage_error for response in responses]
     storage_error = max(math.sqrt(copies @ errors**2), _COMMON_STORAGE_ERROR * copies @ errors)
@@ -122,6 +122,12 @@ def with_power_margin(terms: TradingTerms, plants: Sequence[Plant], copies: Arra
 def ripple_kw(config: Config) -> Array:
     given_kw = (config.building.response or Response()).ripple_kw
     return per_step(config.building.max_power_kw / 10 if given_kw is None else given_kw, config.horizon.grid)
+
+
+def _called_ripple_kw(plant: Plant) -> Array:
+    """A plant that cycles has none while it is off, which in a pool that turns down is about half of the time."""
+    cycles = per_step((plant.config.building.response or Response()).cycles, plant.config.horizon.grid)
+    return ripple_kw(plant.config) * np.sqrt(1 - cycles / 2 * (plant.terms.sign < 0))
 
 
 def _unreached_kw(terms: TradingTerms, response: Response) -> float:
