@@ -59,7 +59,7 @@ class _Building(Simulation):
         self._orders, self._ticks = queue.Queue(), queue.Queue()
 
     def write_model(self, folder):
-        idf = min((SHIPPED / "model").glob(f"*{self.site.building}*.idf"))
+        (idf,) = (SHIPPED / "model").glob(f"*{self.site.building}*.idf")
         converter = EnergyPlusAPI()
         converter.runtime.run_energyplus(_quiet_state(converter), ["-d", str(folder), "--convert-only", str(idf)])
         whole = json.loads((folder / f"{idf.stem}.epJSON").read_text())

@@ -97,7 +97,7 @@ CASES = {
     "desert-night": Case(EnergyPlusSite("MediumOffice", "Phoenix", "cooling", 130), NIGHT, metered=True),
     "shops-evening": Case(EnergyPlusSite("StripMall", "Orlando", "cooling", 60), EVENING),
     "store-night": Case(EnergyPlusSite("Stand-aloneRetail", "Sterling", "heating", 70), NIGHT),
-    "depot-evening": Case(EnergyPlusSite("Warehouse", "Boulder", "heating", 200), EVENING),
+    "depot-evening": Case(EnergyPlusSite("WarehouseNew", "Boulder", "heating", 200), EVENING),
 }
 
 
