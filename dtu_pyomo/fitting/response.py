@@ -39,7 +39,7 @@ _CLEAR_K = 0.2
 _IGNORED_K = 1.5
 """A plant is off by the clock if it is idle while the room falls this far short."""
 _NORMAL_MAD = 1.4826
-_STORAGE_ERRORS = (1 / 6, 1 / 2)
+_STORAGE_ERRORS = (0.2, 0.5)
 """The least and the most. Changes that recur each day flatter a model, because its weekly gains absorb their errors."""
 _ABSORBED_K = 0.5
 """They can stand in for about this much of a room's movement, so a log with little more says little of its store."""

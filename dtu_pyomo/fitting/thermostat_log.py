@@ -22,6 +22,14 @@ _LEAST_LOAD, _MOST_LOAD = 0.1, 0.8
 _CHANGE_K = 0.2
 _FAR_K = 2
 """A room this far from its set-point is not being held at it."""
+_UNUSUAL_K = 1
+
+
+def unusual_setpoints(log: Log) -> Array:
+    """The rows whose set-point is far from the usual one for that hour of the week, as it is in a call."""
+    setpoints_c = pd.Series(log.setpoint_c)
+    usual_c = setpoints_c.groupby(slots_at(log, log.time_min)).transform("median")
+    return ((setpoints_c - usual_c).abs() > _UNUSUAL_K).to_numpy()
 
 
 @dataclass(frozen=True)

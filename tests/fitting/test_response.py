@@ -39,6 +39,7 @@ def test_fans_and_a_time_clock_are_found_by_the_hour(tmp_path):
     assert over_a_monday(site, fitted, lambda building: building.standby_kw) == approx(1.5 * hours, abs=0.01)
     assert over_a_monday(site, fitted, lambda building: building.response.available) == approx(1.0 * hours)
     assert fitted.building.response.cycles == 0
+    assert fitted.building.response.ripple_kw < 0.02 * site.max_kw  # what the clock does is foreseen
     assert fitted.summary["heat_loss_kw_per_k"] == approx(site.loss, rel=0.1)
     assert "does not respond to its set-point (weekdays 00-04, 23-24;" in repr(fitted)
 
@@ -48,6 +49,26 @@ def test_fans_and_a_time_clock_are_found_by_the_hour(tmp_path):
     assert (plan.schedule.reference_kw[:16] == 0).all()
     assert plan.schedule.reference_kw[16:].min() > 1.5
     assert "off by the clock" in " ".join(plan.summary["warnings"])
+
+
+def test_a_store_is_trusted_only_as_far_as_the_log_moved_the_room(tmp_path):
+    def storage_error(setback_k):
+        site = RealSite(5)
+        site.setback_c = lambda time: 21 - setback_k * (time.hour < 6)
+        return site.run(8).fitted(tmp_path).building.response.storage_error
+
+    assert storage_error(1.25) == approx(0.5 / 1.25, abs=0.03)
+    assert storage_error(4) < 0.25
+
+
+def test_the_errors_of_the_first_calls_are_not_counted_twice(tmp_path):
+    site = RealSite(5)
+    site.setback_c = lambda time: 21
+    site.run(8)
+    site.setback_c = lambda time: 24 if time.hour < 4 else 21
+    site.run(2)
+    with_calls, unseen = (site.fitted(tmp_path, setpoint=column).building for column in ("setpoint_c", None))
+    assert with_calls.accuracy.gains_kw.mean() < unseen.accuracy.gains_kw.mean() / 2
 
 
 def test_without_a_setpoint_the_assumption_is_cautious_and_stated(tmp_path):
