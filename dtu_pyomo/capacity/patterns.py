@@ -70,7 +70,7 @@ def _checked_bound(asset: BuildingAsset, problem: CapacityProblem, u: Array, bou
     strayed_power = np.minimum(2 * plant.band.violation_k(plant.replay(u)) / push_k, 1)  # at both ends of a step
     if bound <= objective + _ROUNDING * problem.scale + per_power @ strayed_power:
         return objective
-    if plant.config.limits.best_effort and strayed_power.any():
+    if plant.config.limits_give_way and strayed_power.any():
         return objective  # a limit that has given way is only just in reach, so straying from it is worth far more
     if "capacity" in asset.customise:  # what the user added is not convex, so nothing is proven
         return None

@@ -297,6 +297,11 @@ class Config(Section):
     """How `run` looks after the site."""
 
     @property
+    def limits_give_way(self) -> bool:
+        """A fitted plant behind a thermostat may have more than its rating, and needs a set-point even if not."""
+        return self.limits.best_effort or (self.plant.takes == "setpoint" and self.building.accuracy is not None)
+
+    @property
     def has_site(self) -> bool:
         """Whether the bill depends on more than the plant's own energy."""
         return bool(self.site.other_load_kw or self.site.generation_kw or self.market.peak_price)

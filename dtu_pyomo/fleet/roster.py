@@ -25,7 +25,7 @@ from dtu_pyomo.scenario.scenario import inputs_of
 
 def _plant_of(config: Config) -> Plant:
     plant = Plant.of(config)
-    return with_least_discomfort(plant) if config.limits.best_effort else plant
+    return with_least_discomfort(plant) if config.limits_give_way else plant
 
 
 class Roster:

@@ -248,7 +248,7 @@ def _replanned(
         start_c = rest.states_c(ran.u[since:])[step - since]
         start_c[0] = measured_c.get(step, start_c[0])
         rest, since = building_from(plant, step, start_c, ran.u), step
-    if obligations.best_effort or plant.config.limits.best_effort:
+    if obligations.best_effort or plant.config.limits_give_way:
         rest = with_least_discomfort(rest)
     lifted = [rest.band.warning] if rest.band.warning and measured else []
     try:

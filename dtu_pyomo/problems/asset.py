@@ -209,7 +209,7 @@ def asset_for(config: Config, customise: Mapping[str, Customiser] | None = None)
         raise InputError(f"customise: {listed(unknown)} is not a problem; choose from {listed(PROBLEMS)}.")
     plant = Plant.of(config)
     _first_mesh(plant, rates_of(plant.building, plant.conditions[:1], plant.start_c))  # before any work on every step
-    if config.limits.best_effort:
+    if config.limits_give_way:
         plant = with_least_discomfort(plant)
     return BuildingAsset(_with_power_margin(with_comfort_margin(plant)), customise)
 

@@ -95,6 +95,17 @@ def test_limits_that_no_setpoint_keeps_are_a_warning(paper):
     assert "no set-point keeps the thermostat's swing inside the limits" in plan.summary["warnings"][0]
 
 
+def test_a_fitted_plant_that_may_not_keep_up_still_gets_its_setpoints():
+    frost = {"weather.outdoor_c": -30, "market.reference": "cheapest"}
+    home = dtu.load(MODELS / "thermostat_home.yaml", frost)
+    with pytest.raises(dtu.InfeasibleError):
+        dtu.solve(home)
+    plan = dtu.solve(home.replace({"building.accuracy": {"gains_kw": 0.2}}))
+    assert "cannot hold the limits" in plan.summary["warnings"][0]
+    assert plan.schedule.setpoint_c.between(19 + 0.7, 23 - 0.2).all()
+    assert plan.schedule.reference_kw.iloc[-1] == approx(3.5 + 0.05, abs=0.01)
+
+
 def test_an_on_off_plant_turns_up_by_what_it_is_known_to_draw_whatever_its_ripple():
     slow = {"market.direction": "turn_up", "building.response.ripple_kw": 2, "limits.max_c": 25}
     home = dtu.load(MODELS / "thermostat_home.yaml", slow)
