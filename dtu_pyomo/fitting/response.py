@@ -29,6 +29,7 @@ _STEADY_SHARE, _MOST_STANDBY = 0.03, 0.7
 """Standby is steady to this share of itself, and under this share of the plant's usual power at work."""
 _SWITCH_SHARE, _SWITCHING_SHARE = 0.25, 0.3
 """A plant cycles if its power jumps by this share of its mean, or is below it, in this share of the steps."""
+_STRAY_SHARE = 0.1
 _SWING_QUANTILES = (0.05, 0.95)
 _LASTING_SHARE = 0.9
 """Of a swing. The room is beyond this only for moments, as it turns."""
@@ -39,7 +40,7 @@ _CLEAR_K = 0.2
 _IGNORED_K = 1.5
 """A plant is off by the clock if it is idle while the room falls this far short."""
 _NORMAL_MAD = 1.4826
-_STORAGE_ERRORS = (0.2, 0.5)
+_STORAGE_ERRORS = (1 / 6, 1 / 2)
 """The least and the most. Changes that recur each day flatter a model, because its weekly gains absorb their errors."""
 _ABSORBED_K = 0.5
 """They can stand in for about this much of a room's movement, so a log with little more says little of its store."""
@@ -95,13 +96,26 @@ class ThermostatFit:
         steps = self.steps
         if not self.regimes:
             return np.zeros(SLOTS)
-        overshoot_k = self.profiles["above_k" if steps.side > 0 else "below_k"][steps.slots]
-        satisfied = steps.surplus_k > overshoot_k + _CLEAR_K
+        satisfied = self._satisfied
         usual_kw = self._steady_kw(steps.power_kw[satisfied & (steps.power_kw > 0)])
         seen_kw = self._by_hour(steps.power_kw, satisfied).agg(self._steady_kw).reindex(range(SLOTS))
         lowest_kw = self._by_hour(steps.power_kw).quantile(0.05).reindex(range(SLOTS), fill_value=0)
         always_kw = np.nanquantile(steps.power_kw, 0.01) if np.any(satisfied) else 0
         return np.minimum(seen_kw.fillna(np.fmax(usual_kw, always_kw)), lowest_kw).to_numpy().clip(0)
+
+    @cached_property
+    def shares_its_meter(self) -> bool:
+        """Whether the meter often shows more than standby with the thermostat satisfied, as it does with hot water."""
+        return bool(self._satisfied.any() and 1 - self._is_idle[self._satisfied].mean() > _STRAY_SHARE)
+
+    @cached_property
+    def _satisfied(self) -> Array:
+        overshoot_k = self.profiles["above_k" if self.steps.side > 0 else "below_k"][self.steps.slots]
+        return (self.steps.surplus_k > overshoot_k + _CLEAR_K) & ~np.isnan(self.steps.power_kw)
+
+    @cached_property
+    def _is_idle(self) -> Array:
+        return self.steps.power_kw < self.standby_kw[self.steps.slots] + IDLE_SHARE * self.steps.rating_kw
 
     def _steady_kw(self, powers_kw: Array) -> float:
         """Their lower quartile, if the plant often draws just that. Fans do; a compressor that winds down does not."""
@@ -116,8 +130,7 @@ class ThermostatFit:
     @cached_property
     def available(self) -> Array:
         """0 in each spell of hours in which the plant never ran, though in some of them the room called for it."""
-        steps = self.steps
-        is_idle = steps.power_kw < self.standby_kw[steps.slots] + IDLE_SHARE * steps.rating_kw
+        steps, is_idle = self.steps, self._is_idle
         ran = self._by_hour(~is_idle, ~np.isnan(steps.power_kw)).mean().reindex(range(SLOTS), fill_value=1) > 0.1
         ignored = np.bincount(steps.slots, is_idle & (steps.shortfall_k > _IGNORED_K), SLOTS)
         answered = np.bincount(steps.slots, ~is_idle & (steps.shortfall_k > -_CLEAR_K), SLOTS) > ignored
@@ -134,6 +147,8 @@ class ThermostatFit:
         if not self.regimes:
             return None
         keys = {name: self.as_value(profile) for name, profile in self.profiles.items()}
+        if self.shares_its_meter:  # so staying off would not bring it to a known reading
+            keys["cycles"] = 0.0
         keys["available"] = self.as_value(self.available)
         return Response(**keys, running_kw=self._running_kw, storage_error=self._storage_error(prediction))
 
@@ -179,7 +194,7 @@ class ThermostatFit:
             return None
         steps = self.steps
         own_kw = steps.power_kw - self.standby_kw[steps.slots]
-        ran = steps.working & (self.profiles["cycles"][steps.slots] > 0) & (own_kw > IDLE_SHARE * steps.rating_kw)
+        ran = steps.working & (self.profiles["cycles"][steps.slots] > 0) & ~self._is_idle
         return float(f"{np.median(own_kw[ran]):.3g}") if ran.any() else None
 
     def _regime(self, rows: Array, cycles: bool) -> Regime:

@@ -27,6 +27,11 @@ def response_in_words(thermostat: ThermostatFit, response: Response | None) -> l
             f"{regime.below_k:.1f} K below the set-point to {regime.above_k:.1f} K above, and half-hourly power "
             f"wanders by {regime.ripple_kw:.2g} kW"
         )
+    if thermostat.shares_its_meter and True in thermostat.regimes:
+        lines.append(
+            "thermostat: the meter often shows power while the plant should be off, as it does with hot water, so "
+            "bids do not count on its falling to standby"
+        )
     lines.append(f"thermostat: the power that a change of set-point moves is known to {response.storage_error:.0%}")
     if (standby_kw := thermostat.standby_kw).any():
         lines.append(f"standby: fans and controls draw up to {standby_kw.max():.2g} kW ({_hours(standby_kw > 0)})")

@@ -51,6 +51,14 @@ def test_fans_and_a_time_clock_are_found_by_the_hour(tmp_path):
     assert "off by the clock" in " ".join(plan.summary["warnings"])
 
 
+def test_a_plant_that_shares_its_meter_with_hot_water_is_not_bid_as_off(tmp_path):
+    draws_kw = np.random.default_rng(0).choice([0, 4], 1000)
+    site = RealSite(1, (0.8, 0.2), fans_kw=lambda time: draws_kw[24 * time.day + time.hour]).run(10)
+    fitted = site.fitted(tmp_path)
+    assert fitted.building.response.cycles == 0
+    assert "as it does with hot water" in repr(fitted)
+
+
 def test_a_store_is_trusted_only_as_far_as_the_log_moved_the_room(tmp_path):
     def storage_error(setback_k):
         site = RealSite(5)
