@@ -20,7 +20,6 @@ from dtu_pyomo.fitting.options import FitOptions
 from dtu_pyomo.fitting.response import ThermostatFit
 from dtu_pyomo.fitting.response_words import response_in_words
 from dtu_pyomo.fitting.selection import Selection, select
-from dtu_pyomo.fitting.thermostat_log import unusual_setpoints
 from dtu_pyomo.fitting.validation import Prediction
 from dtu_pyomo.readers.log import Readings, read_readings
 from dtu_pyomo.scenario.glitches import without_glitches
@@ -71,7 +70,7 @@ def fit_building(source: Path | Table, options: FitOptions) -> Fit:
         standby_kw=standby_kw,
         response=response,
         log=readings.reading,
-        accuracy=_accuracy(selection, summary, spec),
+        accuracy=_accuracy(selection, summary, spec, has_response=response is not None),
         warnings=tuple(notes.warnings),
     )
     return Fit(
@@ -122,10 +121,10 @@ def _plant_warnings(options: FitOptions, highest_kw: float) -> list[str]:
     return found
 
 
-def _accuracy(selection: Selection, summary: FitSummary, spec: Specification) -> Accuracy:
+def _accuracy(selection: Selection, summary: FitSummary, spec: Specification, *, has_response: bool) -> Accuracy:
     trial, error = selection.trial, summary["power_error"]
-    # A trial that has seen fewer calls than the final model errs in its store, and `response` has a margin for that.
-    prediction = selection.final if unusual_setpoints(selection.final.log)[trial.held_out].any() else trial.prediction
+    # A trial that has seen fewer calls than the final model errs in its store, and a response has a margin for that.
+    prediction = selection.final if has_response else trial.prediction
     accuracy = prediction.accuracy(trial.held_out, spec.timezone)
     return accuracy.model_copy(update={"power_error": error and round(error, 4)})
 

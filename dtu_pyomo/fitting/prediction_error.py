@@ -30,9 +30,9 @@ from dtu_pyomo.fitting.model import SENSOR_K, Estimate, FittedModel, Specificati
 from dtu_pyomo.fitting.resampling import ResampledLog
 from dtu_pyomo.fitting.state_space import STORAGE_MIN, StateSpace
 
-_TEMPERATURE_WEIGHT = 0.3
+_TEMPERATURE_WEIGHT = 0.07
 """The temperature error's share of the objective, unless the thermometer is noisy."""
-_COASTING_WEIGHT, _OFF_SHARE = 2.5, 0.1
+_COASTING_WEIGHT, _OFF_SHARE = 5, 0.1
 """A forecast over which the plant stays under this share of its mean power has its error multiplied by this weight.
 Neither hot water nor a wrong COP is in such an error, and it is what a bid to turn down will meet."""
 _INDEPENDENT_MIN = 360
@@ -41,6 +41,8 @@ _WARM_UP_MIN = 720
 """Until then the errors show how the masses were started, and are not fitted."""
 _PASSES = 3
 """Each pass estimates the size of the errors and finds the spikes, for the next to use."""
+_CLEARLY_LOWER = 0.95
+"""A constant COP is taken if it brings the loss under this share of a sloped one's."""
 _WHITE = 0.2
 """Forecast errors with less autocorrelation than this pass for white noise."""
 _NOISIEST_K = 0.2
@@ -82,10 +84,15 @@ def fit_prediction_error(
     """The most probable model, given the log up to that minute."""
     estimator = _Estimator(log, until_min, spec, nodes)
     theta = estimator.solve(start or {})
-    cop = estimator.cop(theta)
-    if "cop_slope" in theta and isinstance(cop, Carnot) and not is_worth_keeping(cop, theta["cop_slope"]):
-        return fit_prediction_error(log, until_min, replace(spec, fit_cop_slope=False), nodes, theta)
-    return estimator.result(theta)
+    cop, sloped = estimator.cop(theta), estimator.result(theta)
+    if "cop_slope" not in theta or not isinstance(cop, Carnot):
+        return sloped
+    is_possible = is_worth_keeping(cop, theta["cop_slope"])
+    if is_possible and theta["cop_slope"] > estimator.priors["cop_slope"].mean:
+        return sloped
+    # The log has pulled the slope down from its prior, so the prior may be all that is left of it.
+    level = fit_prediction_error(log, until_min, replace(spec, fit_cop_slope=False), nodes, theta)
+    return sloped if is_possible and _CLEARLY_LOWER * sloped.loss < level.loss else level
 
 
 class _Estimator:

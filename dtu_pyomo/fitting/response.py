@@ -40,7 +40,7 @@ _CLEAR_K = 0.2
 _IGNORED_K = 1.5
 """A plant is off by the clock if it is idle while the room falls this far short."""
 _NORMAL_MAD = 1.4826
-_STORAGE_ERRORS = (1 / 6, 1 / 2)
+_STORAGE_ERRORS = (0.18, 0.5)
 """The least and the most. Changes that recur each day flatter a model, because its weekly gains absorb their errors."""
 _ABSORBED_K = 0.5
 """They can stand in for about this much of a room's movement, so a log with little more says little of its store."""
@@ -81,11 +81,22 @@ class ThermostatFit:
     def profiles(self) -> dict[str, Array]:
         """Each figure of `Regime`. An hour that the log does not show gets the regime that swings more."""
         wider = max(self.regimes.values(), key=lambda regime: regime.below_k + regime.above_k)
+        unshown = self._under_light_load(wider)
         hours = [
-            wider if np.isnan(share) else self.regimes.get(bool(share > _SWITCHING_SHARE), wider)
+            unshown if np.isnan(share) else self.regimes.get(bool(share > _SWITCHING_SHARE), wider)
             for share in self._cycling_shares
         ]
         return dict(zip(Regime._fields, np.transpose(hours), strict=True))
+
+    def _under_light_load(self, regime: Regime) -> Regime:
+        """In hours when the plant only ticks over, the room may fall further short before it starts."""
+        steps = self.steps
+        rows = np.isnan(self._cycling_shares[steps.slots]) & steps.settled
+        rows &= steps.power_kw > IDLE_SHARE * steps.rating_kw
+        if rows.sum() < steps.steps_in(_LEAST_STANDBY_MIN):
+            return regime
+        below_k, above_k = np.maximum(self._swings_k(steps.errors_k[0, rows]), regime[:2]).tolist()
+        return regime._replace(below_k=below_k) if steps.side > 0 else regime._replace(above_k=above_k)
 
     @cached_property
     def standby_kw(self) -> Array:
@@ -198,12 +209,15 @@ class ThermostatFit:
         return float(f"{np.median(own_kw[ran]):.3g}") if ran.any() else None
 
     def _regime(self, rows: Array, cycles: bool) -> Regime:
-        steps, errors_k = self.steps, self.steps.errors_k[1, rows]
-        low_k, high_k = np.quantile(errors_k, _SWING_QUANTILES)
-        noise_k = min(np.diff(np.unique(steps.log.indoor_c[steps.log.measured])).min(initial=np.inf), _MOST_NOISE_K)
-        swings_k = _LASTING_SHARE * np.array([-low_k, high_k]) - noise_k
-        below_k, above_k = np.round(swings_k.clip(0), 1).tolist()
+        errors_k = self.steps.errors_k[1, rows]
+        below_k, above_k = self._swings_k(errors_k).tolist()
         return Regime(below_k, above_k, float(errors_k.mean()), float(cycles), self._ripple_kw(rows, cycles))
+
+    def _swings_k(self, errors_k: Array) -> Array:
+        """Below the set-point, and above it."""
+        log, (low_k, high_k) = self.steps.log, np.quantile(errors_k, _SWING_QUANTILES)
+        noise_k = np.diff(np.unique(log.indoor_c[log.measured])).min(initial=_MOST_NOISE_K)
+        return np.round((_LASTING_SHARE * np.array([-low_k, high_k]) - noise_k).clip(0), 1)
 
     def _ripple_kw(self, rows: Array, cycles: bool) -> float:
         """From half hours side by side in one regime and at one set-point, since a change of either is foreseen."""
@@ -232,8 +246,8 @@ class ThermostatFit:
         telling = np.abs(metered_kw) > 0.1 * steps.rating_kw
         missed = Response().storage_error
         if telling.sum() >= _LEAST_CHANGES:
+            # In the smaller changes, most of the error is the ripple's and the gains', which have their own margin.
+            telling &= np.abs(metered_kw) >= np.median(np.abs(metered_kw[telling]))
             missed = _NORMAL_MAD * float(np.median(np.abs(predicted_kw[telling] / metered_kw[telling] - 1)))
-        error = max(
-            np.hypot(missed, prediction.model.relative_error), _ABSORBED_K / max(swing_k(steps.log), _ABSORBED_K)
-        )
+        error = max(missed, prediction.model.relative_error, _ABSORBED_K / max(swing_k(steps.log), _ABSORBED_K))
         return round(float(np.clip(error, *_STORAGE_ERRORS)), 2)

@@ -22,14 +22,6 @@ _LEAST_LOAD, _MOST_LOAD = 0.1, 0.8
 _CHANGE_K = 0.2
 _FAR_K = 2
 """A room this far from its set-point is not being held at it."""
-_UNUSUAL_K = 1
-
-
-def unusual_setpoints(log: Log) -> Array:
-    """The rows whose set-point is far from the usual one for that hour of the week, as it is in a call."""
-    setpoints_c = pd.Series(log.setpoint_c)
-    usual_c = setpoints_c.groupby(slots_at(log, log.time_min)).transform("median")
-    return ((setpoints_c - usual_c).abs() > _UNUSUAL_K).to_numpy()
 
 
 @dataclass(frozen=True)
@@ -103,11 +95,16 @@ class ThermostatLog:
         return np.abs(np.diff(self.setpoint_c, prepend=np.nan)) > _CHANGE_K
 
     @cached_property
-    def working(self) -> Array:
-        """The steps in which the plant has been at work for a while, near a set-point that has stood as long."""
+    def settled(self) -> Array:
+        """The steps in which the room is near a set-point that has stood for a while."""
         was_idle = self.mean_before(self.power_kw, _LONG_IDLE_MIN)[:-1] < IDLE_SHARE * self.rating_kw
         settled = self.mean_before(self.changes | np.r_[False, was_idle], _SETTLING_MIN) == 0
-        return settled & (np.abs(self.errors_k[1]) < _FAR_K) & (self._loads.min(axis=0) > _LEAST_LOAD)
+        return settled & (np.abs(self.errors_k[1]) < _FAR_K)
+
+    @cached_property
+    def working(self) -> Array:
+        """Those in which the plant is at work."""
+        return self.settled & (self._loads.min(axis=0) > _LEAST_LOAD)
 
     @cached_property
     def holding(self) -> Array:

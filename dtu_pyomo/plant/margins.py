@@ -31,6 +31,7 @@ MOST_COMFORT_MARGIN_K = 0.3
 _COMMON_STORAGE_ERROR = 0.5
 """The share of their storage errors that members have in common, as they are all fitted in the same way."""
 _LEAST_FIRM_SHARE = 0.2
+_MOST_DRIFT_EXPONENT = 2
 
 
 def confidence_of(config: Config) -> float | None:
@@ -115,7 +116,7 @@ def with_power_margin(terms: TradingTerms, plants: Sequence[Plant], copies: Arra
     firm_share = max(1 - z * storage_error, _LEAST_FIRM_SHARE)
     margin = PowerMargin(z * spread_kw / firm_share, firm_share)
     if saturates:
-        margin = replace(margin, saturates=True, swing_share=_swing_share(plants[0]), unreached_kw=unreached_kw)
+        margin = replace(margin, saturates=True, stretch=_stretch(plants[0]), unreached_kw=unreached_kw)
     return replace(terms, margin=margin)
 
 
@@ -132,6 +133,17 @@ def _called_ripple_kw(plant: Plant) -> Array:
 
 def _unreached_kw(terms: TradingTerms, response: Response) -> float:
     return 0 if terms.sign < 0 else max(terms.max_power_kw - (response.running_kw or 0), 0)
+
+
+def _stretch(plant: Plant) -> float:
+    """Air alone drifts for a time in proportion to the distance, and a thick wall in proportion to its square."""
+    step, steps_in_an_hour = plant.exact_step, max(round(60 / plant.grid.step_min), 1)
+    moved_k, room_k = np.zeros(len(plant.start_c)), []
+    for _ in range(2 * steps_in_an_hour):
+        moved_k = step.state[0] @ moved_k + step.power[0]
+        room_k.append(moved_k[0])
+    exponent = 1 / max(math.log2(room_k[-1] / room_k[steps_in_an_hour - 1]), 1 / _MOST_DRIFT_EXPONENT)
+    return (1 + _swing_share(plant)) ** exponent
 
 
 def _swing_share(plant: Plant) -> float:

@@ -23,8 +23,8 @@ class PowerMargin:
     firm_share: float
     saturates: bool = False
     """Whether it delivers by staying off, or flat out. It can do no more, so its margin is to last for longer."""
-    swing_share: float = 0
-    """How much further than planned the room can then drift before the thermostat switches it, as a share."""
+    stretch: float = 1
+    """How many times as long as planned it can then last, since the thermostat switches at the end of its swing."""
     unreached_kw: float = 0
     """The part of its rating that it may not draw even when flat out."""
 
@@ -60,5 +60,4 @@ class PowerMargin:
         """The time for which it can hold on is its store over its move, so their two errors add in quadrature."""
         load_error = self.spare_kw[steps].mean() / max(room_kw[steps].mean(), 1e-9)
         error = min(math.sqrt(2) * math.hypot(1 - self.firm_share, load_error), 1)
-        # Air alone drifts for a time in proportion to the distance, and a thick wall to its square. A room is between.
-        return round((steps.stop - steps.start) * max((1 + error) / (1 + self.swing_share) ** 1.5, 1))
+        return round((steps.stop - steps.start) * max((1 + error) / self.stretch, 1))
