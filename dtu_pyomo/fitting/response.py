@@ -81,18 +81,17 @@ class ThermostatFit:
     def profiles(self) -> dict[str, Array]:
         """Each figure of `Regime`. An hour that the log does not show gets the regime that swings more."""
         wider = max(self.regimes.values(), key=lambda regime: regime.below_k + regime.above_k)
-        unshown = self._under_light_load(wider)
-        hours = [
-            unshown if np.isnan(share) else self.regimes.get(bool(share > _SWITCHING_SHARE), wider)
-            for share in self._cycling_shares
+        own = [
+            None if np.isnan(share) else self.regimes.get(share > _SWITCHING_SHARE) for share in self._cycling_shares
         ]
+        unshown = self._under_light_load(wider, np.array([regime is None for regime in own]))
+        hours = [regime or unshown for regime in own]
         return dict(zip(Regime._fields, np.transpose(hours), strict=True))
 
-    def _under_light_load(self, regime: Regime) -> Regime:
+    def _under_light_load(self, regime: Regime, hours: Array) -> Regime:
         """In hours when the plant only ticks over, the room may fall further short before it starts."""
         steps = self.steps
-        rows = np.isnan(self._cycling_shares[steps.slots]) & steps.settled
-        rows &= steps.power_kw > IDLE_SHARE * steps.rating_kw
+        rows = hours[steps.slots] & steps.settled & (steps.power_kw > IDLE_SHARE * steps.rating_kw)
         if rows.sum() < steps.steps_in(_LEAST_STANDBY_MIN):
             return regime
         below_k, above_k = np.maximum(self._swings_k(steps.errors_k[0, rows]), regime[:2]).tolist()

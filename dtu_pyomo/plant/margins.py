@@ -31,7 +31,7 @@ MOST_COMFORT_MARGIN_K = 0.3
 _COMMON_STORAGE_ERROR = 0.5
 """The share of their storage errors that members have in common, as they are all fitted in the same way."""
 _LEAST_FIRM_SHARE = 0.2
-_MOST_DRIFT_EXPONENT = 2
+_MOST_DRIFT_EXPONENT = 3
 
 
 def confidence_of(config: Config) -> float | None:

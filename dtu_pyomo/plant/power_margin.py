@@ -41,7 +41,8 @@ class PowerMargin:
         aimed_kw = np.where(called_kw > 0, called_kw / self.firm_share + self.spare_kw, 0)
         if self.saturates:
             for (steps,) in ndimage.find_objects(ndimage.label(called_kw > 0)[0]):
-                aimed_kw[steps.start : steps.start + self._steps_held(steps, room_kw)] = np.inf
+                held = (self._steps_held(steps, room_kw) - np.arange(grid.steps - steps.start)).clip(0, 1)
+                aimed_kw[steps.start :] = np.maximum(aimed_kw[steps.start :], held * room_kw[steps.start :])
         aimed_kw = np.maximum(np.minimum(aimed_kw, room_kw), called_kw)
         edges_min = grid.edges_min.tolist()
         return [Call(edges_min[k], edges_min[k + 1], float(aimed_kw[k])) for k in np.flatnonzero(aimed_kw)]
@@ -56,8 +57,8 @@ class PowerMargin:
             availability=self.firm_share * terms.availability,
         )
 
-    def _steps_held(self, steps: slice, room_kw: Array) -> int:
+    def _steps_held(self, steps: slice, room_kw: Array) -> float:
         """The time for which it can hold on is its store over its move, so their two errors add in quadrature."""
         load_error = self.spare_kw[steps].mean() / max(room_kw[steps].mean(), 1e-9)
         error = min(math.sqrt(2) * math.hypot(1 - self.firm_share, load_error), 1)
-        return round((steps.stop - steps.start) * max((1 + error) / self.stretch, 1))
+        return (steps.stop - steps.start) * max((1 + error) / self.stretch, 1)
