@@ -26,8 +26,9 @@ from dtu_pyomo.thermal.linear import Affine
 from dtu_pyomo.thermal.observer import as_error, fading, latest, metered_u, observe, settled_c, steps_over
 from dtu_pyomo.thermal.tracking import track
 
-_DAILY_SHARE, _DAILY_DAYS, _DAILY_WINDOW_MIN = 0.6, 7, 60
-"""This share of the usual error at a time of day is expected again. It is found from these days, within this window."""
+_DAILY_SHARE, _DAILY_DAYS, _DAILY_WINDOW_MIN = 0.6, (7, 3), 60
+"""This share of the usual error at a time of day is expected again. It is found within this window, over a week and
+over three days. The second follows a lasting change, such as a new set-point at night, in two days and not four."""
 _WARM_UP_MIN = 720
 """Until then, errors show how the unmeasured nodes were started."""
 _LONG_GAP_MIN = 180
@@ -197,8 +198,11 @@ def _corrected(config: Config, building: Building, past: _Past, free_u: Array) -
     lengths_min = np.diff(past.time_min)[known]
     logged_min, free_u = past.time_min[:-1][known] + lengths_min / 2, free_u[known]
     ahead_min = grid.edges_min[:-1] + grid.step_min / 2
-    recent = logged_min > max(past.time_min[0] + _WARM_UP_MIN, past.time_min[-1] - _DAILY_DAYS * DAY_MIN)
-    daily = _DAILY_SHARE * _by_time_of_day(logged_min[recent], lengths_min[recent], free_u[recent])
+    spans = (
+        logged_min > max(past.time_min[0] + _WARM_UP_MIN, past.time_min[-1] - days * DAY_MIN) for days in _DAILY_DAYS
+    )
+    usual = [_by_time_of_day(logged_min[span], lengths_min[span], free_u[span]) for span in spans]
+    daily = _DAILY_SHARE * np.mean(usual, axis=0)
     daily_past, daily_ahead = (daily[(minutes % DAY_MIN).astype(int)] for minutes in (logged_min, ahead_min))
     latest_u = latest(logged_min, lengths_min, free_u - daily_past, past.time_min[-1])
     expected_u = daily_ahead + latest_u * fading(ahead_min - past.time_min[-1])

@@ -30,7 +30,7 @@ from dtu_pyomo.fitting.model import SENSOR_K, Estimate, FittedModel, Specificati
 from dtu_pyomo.fitting.resampling import ResampledLog
 from dtu_pyomo.fitting.state_space import STORAGE_MIN, StateSpace
 
-_TEMPERATURE_WEIGHT = 0.07
+_TEMPERATURE_WEIGHT = 0.08
 """The temperature error's share of the objective, unless the thermometer is noisy."""
 _COASTING_WEIGHT, _OFF_SHARE = 5, 0.1
 """A forecast over which the plant stays under this share of its mean power has its error multiplied by this weight.
