@@ -1,6 +1,6 @@
 """Do bids hold on plants that take only a set-point?
 
-    python benchmarks/setpoint_trial.py [CASE ...] [--days N] [--naive]
+    python benchmarks/setpoint_trial.py [CASE ...] [--further] [--days N] [--naive]
 
 As trial.py, but the buildings keep their own HVAC, the homes are OCHRE's (see ochre_site.py), and only the set-point
 reaches the plant, on its thermostat's steps. `--naive` runs an installer's fixed script in place of the package. The
@@ -39,6 +39,17 @@ CASES = {
     "desert-night": Case(EnergyPlusSite("SmallOfficeNew", "Phoenix", "cooling", 14, "C"), NIGHT, metered=True),
     "onoff-evening": Case(OchreSite("ResStock", "Sterling", "heating", 3.5, "F"), EVENING),
     "inverter-night": Case(OchreSite("BEopt", "Newark", "heating", 4, "C", inverter=True, heat_kw=9), NIGHT),
+}
+FURTHER = {
+    "store-night": Case(EnergyPlusSite("Stand-aloneRetailNew", "Miami", "cooling", 60, "C"), NIGHT),
+    "mall-night": Case(EnergyPlusSite("RetailStripmall", "Tampa", "cooling", 50, "C"), NIGHT),
+    "villa-evening": Case(OchreSite("BEopt", "Golden", "heating", 5, "F", inverter=True, heat_kw=12), EVENING),
+    "cottage-night": Case(OchreSite("ResStock", "Willard", "heating", 3.5, "C"), NIGHT),
+    "vav-evening": Case(EnergyPlusSite("MediumOfficeNew", "Las.Vegas", "cooling", 130, "F"), EVENING, metered=True),
+    "outlet-evening": Case(EnergyPlusSite("RetailStandalone", "Las.Vegas", "cooling", 60, "C"), EVENING),
+    "valley-evening": Case(EnergyPlusSite("SmallOfficeNew", "Fresno", "cooling", 14, "F"), EVENING),
+    "farm-evening": Case(OchreSite("BEopt", "Oklahoma", "heating", 5, "C", heat_kw=12), EVENING),
+    "bungalow-night": Case(OchreSite("ResStock", "Newark", "heating", 3.5, "F", inverter=True), NIGHT),
 }
 
 
@@ -84,7 +95,8 @@ def scripted(case, start, usual_kw, called):
 
 
 def report(name, days, operator):
-    case, market = CASES[name], CASES[name].service.market
+    case = (CASES | FURTHER)[name]
+    market = case.service.market
     (log, schedules), (quiet_log, quiet_schedules) = (operator(case, days, called) for called in (True, False))
     rows, quiet_rows = beside_plans(log, schedules), beside_plans(quiet_log, quiet_schedules)
     calls, quiet = half_hourly_kwh(rows).query("instructed_kw > 0"), half_hourly_kwh(quiet_rows)
@@ -111,7 +123,8 @@ def report(name, days, operator):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("cases", nargs="*", default=list(CASES), help=", ".join(CASES))
+    parser.add_argument("cases", nargs="*", default=list(CASES), help=", ".join(CASES | FURTHER))
+    parser.add_argument("--further", action="store_const", const=list(FURTHER), help="Run the further sites.")
     parser.add_argument("--days", type=int, default=14)
     parser.add_argument("--naive", action="store_true")
     arguments = parser.parse_args()
@@ -121,5 +134,5 @@ if __name__ == "__main__":
         *("Reference's bias", "Furthest outside (K)", "Set-points a day", "Earned"),
     )
     operator = run_by_script if arguments.naive else run_by_plans
-    passed = [report(name, arguments.days, operator) for name in arguments.cases]
+    passed = [report(name, arguments.days, operator) for name in arguments.further or arguments.cases]
     sys.exit(0 if all(passed) else 1)
