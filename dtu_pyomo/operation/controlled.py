@@ -124,9 +124,8 @@ class ControlledPlant:
             rest = from_now(self.plant, Dispatch.of_no_call(self.reference_kw, self.reference_c), measurements, step)
             action = action._replace(max_kw=min(action.max_kw, most_under_peak_kw(rest, self.reference_kw[step:])))
         if self._setpoints:
-            return action._replace(
-                setpoint_c=self._setpoints.allowed_c(step, action.setpoint_c, measurements.indoor_c[-1])
-            )
+            room_c, min_c = measurements.indoor_c[-1], Band.of(self.config).min_c[step]
+            return action._replace(setpoint_c=self._setpoints.ordered_c(step, action.setpoint_c, room_c, min_c))
         return action._replace(setpoint_c=self._on_a_step(action.setpoint_c)[step])
 
     @cached_property

@@ -21,6 +21,8 @@ BACKUP_K = 1.4
 
 _LEAST_CHANGE_K, _HYSTERESIS = 0.1, 0.6
 """A set-point stands until the one that is wanted is this far from it, and this share of the thermostat's step."""
+_TOO_COLD_K = 0.2
+"""Below the limit by this, which is more than a thermometer's noise, the room needs the backup heater."""
 _LEAST_WIDTH_K = 0.05
 _SATURATED = 0.01
 """Normalised power this near to off, or to its cap, is there."""
@@ -96,6 +98,13 @@ class SetpointRange:
             reach_k = max(BACKUP_K, self.dial.step_k)
             setpoint_c = min(setpoint_c, self.dial.rounded_c(room_c + reach_k, np.floor))
         return float(np.clip(setpoint_c, self.lowest_c[step], self.highest_c[step]))
+
+    def ordered_c(self, step: int, setpoint_c: float, room_c: float, min_c: float) -> float:
+        """The same from a measured room. One that is too cold gets a set-point that does start a backup heater."""
+        if self.side > 0 and room_c < min_c - _TOO_COLD_K:
+            setpoint_c = max(setpoint_c, self.dial.rounded_c(min_c + BACKUP_K, np.ceil))
+            return float(np.clip(setpoint_c, self.lowest_c[step], self.highest_c[step]))
+        return self.allowed_c(step, setpoint_c, room_c)
 
     def sent_c(self, u: Array, cap: Array, room_c: Array, held_off: Array) -> Array:
         """The set-points for a schedule. `room_c` is at every edge, and `held_off` marks a call to turn down."""

@@ -3,6 +3,7 @@
 from statistics import NormalDist
 
 import numpy as np
+import pandas as pd
 import pytest
 from helpers import MODELS, random_config
 from oracle import Oracle
@@ -104,6 +105,13 @@ def test_a_fitted_plant_that_may_not_keep_up_still_gets_its_setpoints():
     assert "cannot hold the limits" in plan.summary["warnings"][0]
     assert plan.schedule.setpoint_c.between(19 + 0.7, 23 - 0.2).all()
     assert plan.schedule.reference_kw.iloc[-1] == approx(3.5 + 0.05, abs=0.01)
+
+
+@pytest.mark.parametrize(("room_c", "setpoint_c"), [(18.9, 20), (18.7, 20.5)])
+def test_a_backup_heater_is_started_only_for_a_room_that_is_below_its_limit(room_c, setpoint_c):
+    plan = dtu.solve(dtu.load(MODELS / "thermostat_home.yaml", {"thermostat.setpoint_c": 20, "bid": None}), capacity=False)
+    log = pd.DataFrame({"indoor_c": [room_c + 0.2, room_c]}, pd.Index([45, 60], name="time_min"))
+    assert dtu.control(plan, log).setpoint_c == setpoint_c
 
 
 def test_an_on_off_plant_turns_up_by_what_it_is_known_to_draw_whatever_its_ripple():
