@@ -91,7 +91,7 @@ class ThermostatFit:
     def _under_light_load(self, regime: Regime, hours: Array) -> Regime:
         """In hours when the plant only ticks over, the room may fall further short before it starts."""
         steps = self.steps
-        rows = hours[steps.slots] & steps.settled & (steps.power_kw > IDLE_SHARE * steps.rating_kw)
+        rows = hours[steps.slots] & steps.ticking_over
         if rows.sum() < steps.steps_in(_LEAST_STANDBY_MIN):
             return regime
         below_k, above_k = np.maximum(self._swings_k(steps.errors_k[0, rows]), regime[:2]).tolist()

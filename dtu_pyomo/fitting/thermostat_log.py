@@ -19,6 +19,7 @@ _SETTLING_MIN, _LONG_IDLE_MIN = 60, 180
 """A plant takes the first to settle after a change of set-point, or after standing idle for the second."""
 _LEAST_LOAD, _MOST_LOAD = 0.1, 0.8
 """Of its rating. Below, it hardly works the thermostat; above, it may be falling behind."""
+_LIGHT_LOAD = 0.25
 _CHANGE_K = 0.2
 _FAR_K = 2
 """A room this far from its set-point is not being held at it."""
@@ -95,7 +96,7 @@ class ThermostatLog:
         return np.abs(np.diff(self.setpoint_c, prepend=np.nan)) > _CHANGE_K
 
     @cached_property
-    def settled(self) -> Array:
+    def _settled(self) -> Array:
         """The steps in which the room is near a set-point that has stood for a while."""
         was_idle = self.mean_before(self.power_kw, _LONG_IDLE_MIN)[:-1] < IDLE_SHARE * self.rating_kw
         settled = self.mean_before(self.changes | np.r_[False, was_idle], _SETTLING_MIN) == 0
@@ -104,11 +105,16 @@ class ThermostatLog:
     @cached_property
     def working(self) -> Array:
         """Those in which the plant is at work."""
-        return self.settled & (self._loads.min(axis=0) > _LEAST_LOAD)
+        return self._settled & (self._loads.min(axis=0) > _LEAST_LOAD)
+
+    @property
+    def ticking_over(self) -> Array:
+        """The settled steps in which it runs, under a light load. Under a heavy one it may be catching up."""
+        return self._settled & (self.power_kw > IDLE_SHARE * self.rating_kw) & (self._loads[0] < _LIGHT_LOAD)
 
     @cached_property
     def holding(self) -> Array:
-        """Those in which it also has power to spare."""
+        """The working steps in which it has power to spare."""
         return self.working & (self._loads.max(axis=0) < _MOST_LOAD)
 
     @cached_property

@@ -51,6 +51,14 @@ def test_fans_and_a_time_clock_are_found_by_the_hour(tmp_path):
     assert "off by the clock" in " ".join(plan.summary["warnings"])
 
 
+def test_a_long_recovery_from_a_setback_is_not_a_swing(tmp_path):
+    site = RealSite(1, (0.3, 0.3))
+    site.max_kw *= 0.55
+    site.setback_c = lambda time: 21 if time.hour >= 6 else 18
+    fitted = site.run(10).fitted(tmp_path)
+    assert over_a_monday(site, fitted, lambda building: building.response.below_k).max() < 0.5
+
+
 def test_a_plant_that_shares_its_meter_with_hot_water_is_not_bid_as_off(tmp_path):
     draws_kw = np.random.default_rng(0).choice([0, 4], 1000)
     site = RealSite(1, (0.8, 0.2), fans_kw=lambda time: draws_kw[24 * time.day + time.hour]).run(10)
