@@ -141,7 +141,7 @@ class Soak:
             if status and len(self.active) == 1 and is_inside and now_s in starts_s:
                 cause = CAUSES[min(self.active)]
                 assert cause is None or said(status, cause) or status["state"] == "overridden", (faults, status)
-            if status and status["state"] == "called":
+            if status and status["calls"] and is_inside:
                 self.called_days.add(str(day))
         assert status["state"] in ("waiting", "learning", "overridden"), (faults, status)
         was_turned = any(fault.kind == "dial turned" for fault in faults)
