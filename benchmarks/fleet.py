@@ -1,14 +1,10 @@
-"""Pools: exactness, scale, and parallel speed, on seeded synthetic fleets.
+"""Pools: exactness and parallel speed, on seeded synthetic fleets. Takes about three minutes."""
 
-`fleet.py` takes about five minutes. `fleet.py 10000` also runs a fleet of that size.
-"""
-
-import sys
 import tempfile
 from pathlib import Path
 
 import synthetic
-from measure import heading, peak_memory_mb, pin_solver, row, timed
+from measure import heading, pin_solver, row, timed
 from rival_listing import best_profit
 
 import dtu_pyomo as dtu
@@ -36,19 +32,6 @@ def homes(folder):
         row(f"{count} homes at {step_min}-minute steps", f"{seconds:.1f} s, with a proven gap of {gap:.0%}")
 
 
-def scale(folder, counts):
-    before, before_s = 100, timed(dtu.solve_fleet, synthetic.fleet(folder, 100))[0]
-    for count in counts:
-        with peak_memory_mb() as peak:
-            seconds, _ = timed(dtu.solve_fleet, synthetic.fleet(folder, count))
-        row(
-            f"{count:,} members over {before:,}, bid included",
-            f"{seconds / before_s:.1f}x ({before_s:.0f} s, {seconds:.0f} s)",
-        )
-        row("Their peak memory, in all processes", f"{peak[0] / 1000:.1f} GB")
-        before, before_s = count, seconds
-
-
 def parallel(folder):
     scenario = synthetic.fleet(folder, 600)
     members = members_of(scenario, read_members(Path(scenario.members), Notes()), alone=False, failed=[])
@@ -62,5 +45,4 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         exactness(folder)
         homes(folder)
-        scale(folder, [1000, *map(int, sys.argv[1:])])
         parallel(folder)
