@@ -109,7 +109,9 @@ def test_a_fitted_plant_that_may_not_keep_up_still_gets_its_setpoints():
 
 @pytest.mark.parametrize(("room_c", "setpoint_c"), [(18.9, 20), (18.7, 20.5)])
 def test_a_backup_heater_is_started_only_for_a_room_that_is_below_its_limit(room_c, setpoint_c):
-    plan = dtu.solve(dtu.load(MODELS / "thermostat_home.yaml", {"thermostat.setpoint_c": 20, "bid": None}), capacity=False)
+    plan = dtu.solve(
+        dtu.load(MODELS / "thermostat_home.yaml", {"thermostat.setpoint_c": 20, "bid": None}), capacity=False
+    )
     log = pd.DataFrame({"indoor_c": [room_c + 0.2, room_c]}, pd.Index([45, 60], name="time_min"))
     assert dtu.control(plan, log).setpoint_c == setpoint_c
 
