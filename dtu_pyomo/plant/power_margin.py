@@ -14,6 +14,9 @@ from dtu_pyomo.core.calls import Call, asked_kw
 if TYPE_CHECKING:
     from dtu_pyomo.plant.terms import TradingTerms
 
+_LEAST_ROOM = 1e-4
+"""Of full power. Less is a solver's rounding, and an aim that small would still tie the plant to its reference."""
+
 
 @dataclass(frozen=True)
 class PowerMargin:
@@ -43,7 +46,8 @@ class PowerMargin:
             for (steps,) in ndimage.find_objects(ndimage.label(called_kw > 0)[0]):
                 held = (self._steps_held(steps, room_kw) - np.arange(grid.steps - steps.start)).clip(0, 1)
                 aimed_kw[steps.start :] = np.maximum(aimed_kw[steps.start :], held * room_kw[steps.start :])
-        aimed_kw = np.maximum(np.minimum(aimed_kw, room_kw), called_kw)
+        has_room = room_kw > _LEAST_ROOM * terms.max_power_kw
+        aimed_kw = np.maximum(np.minimum(aimed_kw, room_kw) * has_room, called_kw)
         edges_min = grid.edges_min.tolist()
         return [Call(edges_min[k], edges_min[k + 1], float(aimed_kw[k])) for k in np.flatnonzero(aimed_kw)]
 

@@ -11,6 +11,10 @@ from pytest import approx
 from real_sites import RealSite
 
 import dtu_pyomo as dtu
+from dtu_pyomo.core.calls import Call
+from dtu_pyomo.plant.plant import Plant
+from dtu_pyomo.plant.power_margin import PowerMargin
+from dtu_pyomo.scenario.scenario import inputs_of
 
 DIALS = [{"setpoint_step": 0.5}, {"setpoint_step": 1, "setpoint_unit": "°F"}, {}]
 
@@ -62,6 +66,13 @@ def test_the_plant_aims_past_its_offer_by_what_the_errors_and_the_confidence_giv
     moved_kw, z = called.delivery_kw - called.reference_kw, NormalDist().inv_cdf(confidence)
     margin_kw = z * (config["building"]["response"]["ripple_kw"] + 0.25 * moved_kw) / np.sqrt(2)
     assert (moved_kw - margin_kw - called.instructed_kw).min() == approx(0, abs=0.02)
+
+
+def test_a_margin_asks_nothing_of_a_step_whose_room_is_only_rounding():
+    terms = Plant.of(inputs_of(dtu.Scenario(**real_config(0))).config).terms
+    reference_u = np.r_[np.full(4, 0.5), np.full(8, 1 - 1e-7)]
+    aimed = PowerMargin(np.zeros(12), 0.5, saturates=True).aimed(terms, reference_u, [Call(0, 60, 1)])
+    assert [call.end_min for call in aimed] == [15, 30, 45, 60]
 
 
 def test_a_call_beyond_the_bid_gives_up_the_margin_and_never_the_swing():
