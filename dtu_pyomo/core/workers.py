@@ -5,7 +5,7 @@ import threading
 from collections.abc import Callable, Collection, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, CancelledError, Future, wait
 from contextlib import AbstractContextManager, contextmanager
-from itertools import islice, starmap
+from itertools import islice
 from typing import Any, Protocol, Self, TypeVar
 
 from dtu_pyomo.core.errors import InputError, SolverError
@@ -15,7 +15,6 @@ TASKS_WORTH_A_PROCESS = 12
 WORKERLESS_S = 60
 """How long a Dask cluster may be without a worker. One that is restarted is back well within this."""
 
-_BATCH = 16
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _SOLVING = threading.Lock()
 
@@ -63,11 +62,6 @@ class Workers:
         results: dict[int, Result] = {}
         self.run(work, tasks, None, results.__setitem__)
         return [results[position] for position in range(len(tasks))]
-
-    def map_in_batches(self, work: Callable[..., Result], arguments: Sequence[tuple[Any, ...]]) -> list[Result]:
-        """`work(*each)`, for calls that are too quick to be worth sending one at a time."""
-        batches = [(work, arguments[first : first + _BATCH]) for first in range(0, len(arguments), _BATCH)]
-        return [result for results in self.map(_each, batches) for result in results]
 
     def _finished(self, work: Callable[[Task], Result], tasks: Sequence[Task]) -> Iterator[tuple[int, Result]]:
         crew = self._crew = self._crew or self._hired(len(tasks))
@@ -184,10 +178,6 @@ class _Cluster:
 
     def close(self) -> None:
         self._client.close()
-
-
-def _each(batch: tuple[Callable[..., Result], Sequence[tuple[Any, ...]]]) -> list[Result]:
-    return list(starmap(*batch))
 
 
 def _alone(work: Callable[[Task], Result], task: Task) -> Result:

@@ -13,7 +13,6 @@ from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import InputError
 from dtu_pyomo.core.grid import Grid
 from dtu_pyomo.core.notes import Notes
-from dtu_pyomo.core.workers import Workers
 from dtu_pyomo.fleet.roster import position_of
 from dtu_pyomo.operation.controlled import ControlledPlant, as_order, step_at
 from dtu_pyomo.operation.fleet_control import fleet_orders
@@ -80,11 +79,10 @@ def _for_one_plant(plan: Plan, log: Log, at_min: float | None, member: str | Non
 
 
 def _for_a_fleet(plan: Plan, log: Log, at_min: float | None) -> FleetOrders:
-    with Workers() as workers:
-        logs = FleetLog.read(plan, log, at_min, workers)
-        earlier = _running_before(plan, logs.now_min)
-        if earlier is None or earlier.members is None:
-            return fleet_orders(plan, logs, workers)
+    logs = FleetLog.read(plan, log, at_min)
+    earlier = _running_before(plan, logs.now_min)
+    if earlier is None or earlier.members is None:
+        return fleet_orders(plan, logs)
     return _for_a_fleet(earlier, log, _in_minutes_of(earlier, at_min, plan.scenario.horizon.grid))
 
 

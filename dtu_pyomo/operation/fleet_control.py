@@ -1,6 +1,7 @@
 """One step of `control` for a whole fleet: see how each member stands, share the call again, and order each.
 
-A member's order is that of a building with the same bound, so it takes one small linear programme.
+A member's order is that of a building with the same bound, so it takes one small linear programme. Sending a member
+to another process would take longer than that, so all are done here.
 """
 
 from collections.abc import Sequence
@@ -12,7 +13,6 @@ from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import listed
 from dtu_pyomo.core.grid import TINY_MIN
 from dtu_pyomo.core.notes import Notes
-from dtu_pyomo.core.workers import Workers
 from dtu_pyomo.operation.control_step import ControlAction, Measurements, from_now
 from dtu_pyomo.operation.controlled import SAFE_MARGIN_K, ControlledPlant, as_order, step_at
 from dtu_pyomo.operation.fleet_log import FleetLog, MemberLog
@@ -59,17 +59,16 @@ class _Member:
         self.response = self.response._replace(expected_kw=self.response.expected_kw + change_kw)
 
 
-def fleet_orders(plan: Plan, log: FleetLog, workers: Workers) -> FleetOrders:
+def fleet_orders(plan: Plan, log: FleetLog) -> FleetOrders:
     grid, now_min = plan.scenario.horizon.grid, log.now_min
     step, sites = step_at(grid, now_min), ControlledPlant.members_of(plan, range(len(log.members)))
     ages_min = [now_min - own.last_min for own in log.members if -np.inf < own.last_min]
     usual_age_min = max(float(np.median(ages_min or [0])), 0)
-    tasks = [(site, own, now_min, usual_age_min) for site, own in zip(sites, log.members, strict=True)]
-    members = workers.map_in_batches(_assessed, tasks)
+    members = [_assessed(site, own, now_min, usual_age_min) for site, own in zip(sites, log.members, strict=True)]
     is_called = step >= 0 and bool((plan.schedule.instructed_kw.iloc[step:] > 0).any())
     if is_called:
-        _share_again(plan, members, now_min, workers)
-    _act([member for member in members if member.action is None], now_min, workers)
+        _share_again(plan, members, now_min)
+    _act([member for member in members if member.action is None], now_min)
 
     shortfall_kwh = float(_deficit_kw(plan, members, step).sum()) * grid.step_h if is_called else 0.0
     orders = {
@@ -86,13 +85,12 @@ def fleet_orders(plan: Plan, log: FleetLog, workers: Workers) -> FleetOrders:
 def _assessed(site: ControlledPlant, log: MemberLog, now_min: float, usual_age_min: float) -> _Member:
     notes, step = Notes(warnings=list(log.warnings)).about("log"), step_at(site.grid, now_min)
     measurements, reading_fault = log.measured(site.config, now_min, notes)
-    # The copy leaves behind the whole horizon's plant, which need not be sent back from a worker.
+    # The copy leaves behind the whole horizon's plant, so that a large fleet does not hold them all.
     member = _Member(replace(site), measurements, reading_fault, notes.warnings if 0 <= step < site.grid.steps else [])
     if site.dispatch is None or not site.is_called(step):
         return member
     if reading_fault is None:
         member.rest = from_now(site.plant, site.dispatch, measurements, step)
-        member.rest.exact_step  # noqa: B018  it is cached here, in parallel
     if reading_fault is None and not _is_overdue(measurements, now_min - usual_age_min, site.grid.step_min):
         member.response = response_shown(site.plant, site.dispatch, measurements, step)
     else:
@@ -108,7 +106,7 @@ def _is_overdue(measurements: Measurements, others_min: float, step_min: float) 
     return bool(others_min - read_min[-1] > np.diff(read_min).max(initial=step_min) - TINY_MIN)
 
 
-def _share_again(plan: Plan, members: list[_Member], now_min: float, workers: Workers) -> None:
+def _share_again(plan: Plan, members: list[_Member], now_min: float) -> None:
     """Members that cannot keep their own share are ordered first, since that shows how short they will be."""
     able = [each for each in members if each.response and each.response.conduct in (Conduct.MOVED, Conduct.UNTRIED)]
     if not able:
@@ -119,7 +117,7 @@ def _share_again(plan: Plan, members: list[_Member], now_min: float, workers: Wo
     levels = np.nan_to_num([p.terms.level(p.terms.normalised(kw)) for p, kw in zip(plants, bounds_kw, strict=True)])
     headroom = Headroom(plants)
     keeps = headroom.keeps(levels)
-    _act([member for member, kept in zip(able, keeps, strict=True) if not kept], now_min, workers)
+    _act([member for member, kept in zip(able, keeps, strict=True) if not kept], now_min)
 
     sizes_kw = np.array([plant.terms.max_power_kw for plant in plants]) * keeps
     proven = np.array([member.response is not None and member.response.conduct is Conduct.MOVED for member in able])
@@ -143,10 +141,9 @@ def _deficit_kw(plan: Plan, members: Sequence[_Member], step: int) -> Array:
     return np.where((asked_kw > 0) & (deficit_kw > SAME_U * plan.summary["max_power_kw"]), deficit_kw, 0)
 
 
-def _act(members: list[_Member], now_min: float, workers: Workers) -> None:
-    tasks = [(member.site, now_min, member.measurements, member.reading_fault, member.rest) for member in members]
-    for member, action in zip(members, workers.map_in_batches(ControlledPlant.action, tasks), strict=True):
-        member.action = action
+def _act(members: list[_Member], now_min: float) -> None:
+    for member in members:
+        member.action = member.site.action(now_min, member.measurements, member.reading_fault, member.rest)
 
 
 def _told(members: list[_Member], is_called: bool) -> list[str]:

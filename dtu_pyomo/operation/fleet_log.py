@@ -8,7 +8,6 @@ import numpy as np
 from dtu_pyomo.config.schema import Config
 from dtu_pyomo.core.errors import InputError, listed, quoted
 from dtu_pyomo.core.notes import Notes
-from dtu_pyomo.core.workers import Workers
 from dtu_pyomo.operation.control_step import Measurements
 from dtu_pyomo.operation.measurements import Log, measurements_in, minutes_of, no_reading, read_live
 from dtu_pyomo.readers.log import Readings
@@ -42,7 +41,7 @@ class FleetLog:
     warnings: list[str]
 
     @classmethod
-    def read(cls, plan: Plan, log: Log, now_min: float | None, workers: Workers) -> Self:
+    def read(cls, plan: Plan, log: Log, now_min: float | None) -> Self:
         """Without `now_min`, the time is that of the last indoor reading of any member."""
         configs = plan._member_configs
         try:
@@ -56,7 +55,7 @@ class FleetLog:
                 "--member: missing, and the log does not name this fleet's members; give it a `member` column, or "
                 f"give a name from member_results.csv, such as {quoted(configs[0].name)}."
             )
-        members = workers.map_in_batches(_read, [(config, found.tables.get(config.name)) for config in configs])
+        members = [_read(config, found.tables.get(config.name)) for config in configs]
         now_min = max(member.last_min for member in members) if now_min is None else now_min
         if now_min == -np.inf:
             faults = (

@@ -153,7 +153,8 @@ class Plant:
 
     def room_at(self, moments: Array) -> Affine:
         """The map from each step's start to the room's temperature at these shares of the step."""
-        rows = [self.rates.after(share * self.grid.step_min).matrix[:, :1] for share in moments.tolist()]
+        maps = (self.exact_step if share == 1 else self.rates.after(share * self.grid.step_min) for share in moments)
+        rows = [each.matrix[:, :1] for each in maps]
         return Affine(np.concatenate([self.exact_step.matrix[:, :0], *rows], axis=1))
 
     @property
