@@ -34,6 +34,7 @@ from dtu_pyomo.tables.hints import Hints
 from dtu_pyomo.tables.table import Table
 
 _THERMOSTAT, _LONGEST_IN_A_WEEK_DAYS = ("thermostat", "setpoint_c"), 4
+_LONGEST_FORECAST_STEP_MIN = 180
 
 
 @dataclass
@@ -151,11 +152,12 @@ class _Resolver:
         return week or Values(values=steps.tolist(), every_min=self.grid.step_min)
 
     def _first_by_min(self, key: Key) -> float:
-        """How late a reply may start. A forecast starts now, and any source may drop what has passed."""
+        """How late a reply may start. Any source may drop what has passed, and a forecast starts at its next step."""
+        now_min = self.grid.minutes(self.replies.now_s) if self.replies and self.grid.start_s is not None else -np.inf
+        passed_min = now_min if now_min < self.grid.duration_min else -np.inf
         if key[0] == "weather" or key[:2] == ("site", "generation_kw"):
-            return self.grid.duration_min - TINY_MIN
-        now_min = self.grid.minutes(self.replies.now_s) if self.replies and self.grid.start_s is not None else 0
-        return now_min if now_min < self.grid.duration_min else 0
+            return max(self.grid.duration_min - TINY_MIN, passed_min + _LONGEST_FORECAST_STEP_MIN)
+        return passed_min
 
     def _notes(self, key: Key) -> Notes:
         return self.result.notes.about(".".join(map(str, key)))

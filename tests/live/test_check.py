@@ -83,6 +83,28 @@ def test_prices_that_are_not_yet_published_fail_only_once_the_plan_is_due(house,
     assert "no value for 2026-01-12 23:00" in due.stderr
 
 
+@pytest.mark.parametrize("every_h", [1, 3])
+@pytest.mark.parametrize("at", ["12 21:10", "12 22:10", "13 00:10", "13 01:10", "13 01:50", "13 02:10"])
+def test_a_forecast_that_starts_after_now_serves_until_the_horizon_ends(house, check, at, every_h):
+    """The horizon is from 22:00 to 02:00, so late in it the whole forecast lies beyond."""
+    every_s = 3600 * every_h
+    first_s = (seconds(at) // every_s + 1) * every_s
+    forecast = [{"time": iso(first_s + i * every_s), "temperature_c": 4 + i / 10} for i in range(48)]
+    house.advance(at)
+    with serving(lambda _: forecast) as weather:
+        house.configure(weather={"outdoor_c": {"url": weather.url}})
+        result, status = check(at=at), house.tick()
+    assert result.exit_code == 0, result.stderr
+    assert status["state"] == ("following" if "12 22:00" < at < "13 02:00" else "waiting"), status["warnings"]
+
+
+def test_a_forecast_for_another_day_does_not_serve(house, check):
+    house.advance("13 01:10")
+    with serving(lambda _: [{"time": iso(f"14 0{hour}:00"), "temperature_c": hour} for hour in range(9)]) as weather:
+        house.configure(weather={"outdoor_c": {"url": weather.url}})
+        assert "no value for 2026-01-12 22:00" in check(at="13 01:10").stderr
+
+
 def test_a_reading_in_the_wrong_unit_is_a_fault(house, check):
     (house.folder / "readings.csv").write_text(f"time,indoor_c\n{iso('12 12:50')},33\n{iso('12 13:00')},34\n")
     assert "34 °C indoors is implausible" in check().stderr
