@@ -105,6 +105,9 @@ def _read(
 ) -> Intervals:
     """In the config's unit."""
     source, given = narrowed(reply or Path(str(given.file)), given, notes.subject)
+    weather = notes.subject.startswith("weather.")
+    if reply:
+        hints = replace(hints, is_reply=True, infer_stamps=not weather)
     table = table_with(source, given.column, role.quantity, hints)
     path = table.path
     slots = find_slots(table, given.column, hints) if role.quantity == "power" or not given.column else []
@@ -112,7 +115,6 @@ def _read(
         return read_meter(source, hints, notes, given.column, given.unit)
     if given.running_total:
         raise InputError(f"{path}: `register` is for a running total of energy, not a {role.quantity}; leave it out.")
-    weather = notes.subject.startswith("weather.")
     # Rows that lie over a pattern or a limit are exceptions to it, such as holidays.
     days = given.fill is not None and not weather and not (role.quantity == "price" and isinstance(given.fill, float))
     if role.quantity in ("temperature", "irradiance") and not (days or slots) and _is_daily(table, hints):

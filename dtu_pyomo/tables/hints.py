@@ -30,7 +30,9 @@ class Hints:
     site_timezone: bool = False
     """With a log, `timezone` also says which clock the site keeps, so it may differ from the file's."""
     infer_stamps: bool = True
-    """Not for a log that is still growing, whose first and last rows are accidents."""
+    """Not for a log that is still growing, or a forecast as it is fetched, whose first and last rows are accidents."""
+    is_reply: bool = False
+    """A server's first and last rows may be accidents too, so they can only raise a doubt."""
 
     @classmethod
     def for_own_records(

@@ -179,6 +179,23 @@ def test_a_forecasts_first_value_holds_back_to_the_start_but_a_prices_does_not(l
         assert "no value for 2026-07-14 22:00" in fault(load, {"url": server.url})
 
 
+def test_a_reply_that_happens_to_run_from_one_oclock_to_midnight_is_not_taken_for_ends(load):
+    first = datetime(2026, 1, 14, 1, tzinfo=UTC)
+    hours = [{"time": f"{first + timedelta(hours=i):%FT%TZ}", "temperature_c": i, "price": i} for i in range(48)]
+    with serving(lambda _: hours) as server:
+        price, weather = {"url": server.url, "column": "price"}, {"outdoor_c": {"url": server.url}}
+        scenario = load(price, "2026-01-14 03:00", weather=weather)
+        as_ends = load(price | {"stamps": "end"}, "2026-01-14 03:00")
+    assert scenario.weather.outdoor_c.values == scenario.market.electricity_price.values == (2, 3, 4, 5)
+    assert as_ends.market.electricity_price.values == (3, 4, 5, 6)
+    # A forecast does so once a day, and is known to be of starts. Prices might be whole days of ends.
+    (warning,) = [line for line in dtu.solve(scenario).summary["warnings"] if "stamps: end" in line]
+    assert "its last row is at midnight" in warning
+    with serving(lambda _: hours) as server:
+        alone = load(10, "2026-01-14 03:00", weather={"outdoor_c": {"url": server.url}})
+    assert not any("stamps" in line for line in dtu.solve(alone).summary["warnings"])
+
+
 def test_a_backtest_asks_for_its_season(load):
     with serving(lambda _: rates(range(48))) as server:
         scenario = load({"url": server.url + "?to={end}"}, thermostat={"setpoint_c": 24})

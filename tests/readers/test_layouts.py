@@ -176,6 +176,7 @@ def test_stamps_are_set_or_shown_by_whole_days(load):
     values, notes = load(day)
     assert (values, "its days end at midnight" in notes.files[0]) == ([45, 46, 47, 48], True)
     assert load(day, stamps="start")[0] == [44, 45, 46, 47]
+    assert load(day.replace("time", "Period start"))[0] == [44, 45, 46, 47]
 
 
 def test_a_utc_day_on_a_summer_clock_is_not_taken_for_ends(load):

@@ -135,6 +135,10 @@ def _rank(name: str, *, in_utc: bool) -> tuple[bool, ...]:
     )
 
 
+def is_start(name: str) -> bool:
+    return bool(_START_WORD.search(name))
+
+
 def is_end(name: str) -> bool:
     return bool(_END_WORD.search(name))
 

@@ -20,6 +20,7 @@ from dtu_pyomo.tables.times.columns import (
     TimeColumns,
     find_time_columns,
     is_end,
+    is_start,
     kind_of,
     range_ends,
     range_joint,
@@ -51,6 +52,8 @@ def _timeline(table: Table, hints: Hints, instants: bool) -> Timeline:
     else:
         timeline = from_stamps(table, *_cells(table, found), hints, _title(table, found))
     columns = found.used
+    if found.start is not None and is_start(plain(table.names[found.start])):
+        hints = replace(hints, infer_stamps=False)
     timeline, which = _with_stamps(timeline, hints)
     if found.duration is not None and not instants and (timeline.start_s is None or timeline.end_s is None):
         lengths_s = durations_s(table, found.duration, timeline.times_s)
@@ -100,8 +103,8 @@ def _with_stamps(timeline: Timeline, hints: Hints) -> tuple[Timeline, str]:
         ends, which = True, "ends"
     elif not (hints.infer_stamps and (timeline.whole_days_of_ends or _ends_the_sites_days(timeline, hints))):
         ends, which = False, "starts"
-    elif _could_be_days_on_another_clock(timeline, hints):
-        warning = f"its days run from 01:00 to midnight; if its times are ends, set {hints.setting('stamps', 'end')}."
+    elif hints.is_reply or _could_be_days_on_another_clock(timeline, hints):
+        warning = f"its last row is at midnight; if its times are ends, set {hints.setting('stamps', 'end')}."
         ends, which, timeline = False, "starts", replace(timeline, warning=timeline.warning or warning)
     else:
         ends, which = True, f"ends, since its days end at midnight (else set {hints.setting('stamps', 'start')})"
