@@ -24,7 +24,8 @@ from dtu_pyomo.solvers.matrices import Structure
 
 MOST_UNSPLIT = 100
 """Up to this many different members, one programme for all of them is the quicker."""
-_GUESSING_MEMBERS = 24
+_GUESSING_SHARE, _FEWEST_GUESSING, _MOST_GUESSING = 1 / 16, 24, 256
+"""The sample that guesses a split pool's prices costs about one round of them, and saves many."""
 
 
 class Pool(Asset):
@@ -108,7 +109,8 @@ class Pool(Asset):
 
     def _cross_section(self) -> "Pool":
         """A few members, from those that store least to those that store most."""
-        strata = np.array_split(self._by_storage, min(_GUESSING_MEMBERS, len(self.plants)))
+        count = np.clip(round(_GUESSING_SHARE * len(self.plants)), _FEWEST_GUESSING, _MOST_GUESSING)
+        strata = np.array_split(self._by_storage, min(count, len(self.plants)))
         return self.stood_for(strata, [stratum[len(stratum) // 2] for stratum in strata])
 
     @cached_property

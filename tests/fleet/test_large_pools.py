@@ -25,7 +25,7 @@ def as_if_large(monkeypatch):
     monkeypatch.setattr(joint, "FIRST_SAMPLE", 3)
     monkeypatch.setattr(joint, "SECOND_SAMPLE", 6)
     monkeypatch.setattr(pool, "MOST_UNSPLIT", 6)
-    monkeypatch.setattr(pool, "_GUESSING_MEMBERS", 3)
+    monkeypatch.setattr(pool, "_FEWEST_GUESSING", 3)
     monkeypatch.setattr(mixtures, "MOST_GROUPS", 4)
     monkeypatch.setattr(pricing, "MEMBERS_A_TASK", 3)
 

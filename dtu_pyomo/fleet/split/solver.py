@@ -25,8 +25,8 @@ RELATIVE_GAP = 1e-3
 MOST_ROUNDS = 40
 
 _NEGLIGIBLE = 1e-7
-_TOWARDS_DUALS = np.array([0.1, 0.3, 0.6, 1])
-"""The duals swing widely, so prices are tried on the way to them from the best so far."""
+_TOWARDS_DUALS = np.array([0.01, 0.04, 0.15, 0.5])
+"""The duals swing widely, so prices are tried a short way towards them from the best so far (Wentges, 1997)."""
 _ABOUT_A_GUESS = np.array([1.1, 1, 0.9, 0])
 """Multiples of a guess's price on power. The last gives the cheapest schedule."""
 
