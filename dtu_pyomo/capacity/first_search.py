@@ -52,9 +52,10 @@ def on_a_network(chord: ChordRelaxation) -> Incumbent | None:
     if root is None:  # limits that can be kept on the mesh, but not quite on exact steps
         return by_the_chord(chord, [problem.reference])
     found = Incumbent(problem.cheapest([problem.reference, root.u]), root.value)
-    if _is_open(problem, found, _CLOSED):
-        pattern = problem.pattern(best_schedule(problem, found.u))
-        found = found._replace(u=problem.cheapest([found.u, *polished(hull, pattern)]))
+    for share_of_gain in (_CLOSED, _NARROW):  # the first pass guides the second
+        if _is_open(problem, found, share_of_gain):
+            pattern = problem.pattern(best_schedule(problem, found.u))
+            found = found._replace(u=problem.cheapest([found.u, *polished(hull, pattern)]))
     if not problem.plant.bill.is_linear and _is_open(problem, found, _CLOSED):
         # The dynamic programme has only the bill's tangent, which shows it neither a surplus nor the peak.
         found = found._replace(u=problem.cheapest([found.u, *polished(hull, problem.pattern(root.u))]))

@@ -1,10 +1,11 @@
 """What must hold for any building, on seeded random ones."""
 
+import importlib
 from copy import deepcopy
 
 import numpy as np
 import pytest
-from helpers import random_config
+from helpers import ROOT, random_config
 from oracle import Oracle
 from pytest import approx
 
@@ -102,3 +103,10 @@ def test_a_stiff_air_node_stays_inside_between_the_grid_points(seed):
     building["nodes"]["air"]["capacity_kwh_per_k"] = conductance * (1 + seed) / 60  # 1 to 4 minutes
     plan, oracle = solved(config), Oracle(config, samples=300)
     assert max(oracle.violation_k(plan.schedule[name]) for name in ("reference_kw", "alternative_kw")) <= 0.01
+
+
+def test_a_network_whose_first_guide_misleads_still_gets_the_proven_optimum(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    scenario = importlib.import_module("synthetic").network(124)
+    proven = dtu.solve(scenario.replace({"solver.gap": 0.001})).summary["capacity"]["lower_bound"]
+    assert dtu.solve(scenario).summary["capacity"]["objective"] == approx(proven, rel=0.005)
