@@ -21,7 +21,8 @@ from measure import heading, pin_solver, row
 import dtu_pyomo as dtu
 
 ROOT = Path(__file__).parents[1]
-ROUNDS = 2
+LEAST_ROUNDS, LEAST_S = 2, 20
+"""Each case is repeated for this long, and each side's quickest round counts. One short round is mostly noise."""
 
 
 def objective(scenario):
@@ -90,7 +91,9 @@ def compare(commit, folder):
     names, _ = (json.loads(server.stdout.readline()) for server in servers)
     heading("Case", f"{commit} (CPU s)", "Now (CPU s)", "Ratio", "Change in the result, lowest and highest")
     for name in names:
-        rounds = [[run(server, name) for server in servers] for _ in range(ROUNDS)]
+        rounds, deadline = [], time.monotonic() + LEAST_S
+        while len(rounds) < LEAST_ROUNDS or time.monotonic() < deadline:
+            rounds.append([run(server, name) for server in servers])
         before_s, now_s = np.min([[seconds for seconds, _ in pair] for pair in rounds], axis=0)
         before, now = (np.array(results) for _, results in rounds[0])
         change = (now - before) / np.maximum(np.abs(before), 1e-9)
