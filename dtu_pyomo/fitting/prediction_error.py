@@ -84,15 +84,15 @@ def fit_prediction_error(
     """The most probable model, given the log up to that minute."""
     estimator = _Estimator(log, until_min, spec, nodes)
     theta = estimator.solve(start or {})
-    cop, sloped = estimator.cop(theta), estimator.result(theta)
+    cop = estimator.cop(theta)
     if "cop_slope" not in theta or not isinstance(cop, Carnot):
-        return sloped
-    is_possible = is_worth_keeping(cop, theta["cop_slope"])
-    if is_possible and theta["cop_slope"] > estimator.priors["cop_slope"].mean:
+        return estimator.result(theta)
+    sloped = estimator.result(theta) if is_worth_keeping(cop, theta["cop_slope"]) else None
+    if sloped and theta["cop_slope"] > estimator.priors["cop_slope"].mean:
         return sloped
     # The log has pulled the slope down from its prior, so the prior may be all that is left of it.
     level = fit_prediction_error(log, until_min, replace(spec, fit_cop_slope=False), nodes, theta)
-    return sloped if is_possible and _CLEARLY_LOWER * sloped.loss < level.loss else level
+    return sloped if sloped and _CLEARLY_LOWER * sloped.loss < level.loss else level
 
 
 class _Estimator:

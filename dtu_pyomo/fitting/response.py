@@ -215,8 +215,8 @@ class ThermostatFit:
     def _swings_k(self, errors_k: Array) -> Array:
         """Below the set-point, and above it."""
         log, (low_k, high_k) = self.steps.log, np.quantile(errors_k, _SWING_QUANTILES)
-        noise_k = np.diff(np.unique(log.indoor_c[log.measured])).min(initial=_MOST_NOISE_K)
-        return np.round((_LASTING_SHARE * np.array([-low_k, high_k]) - noise_k).clip(0), 1)
+        last_digit_k = np.diff(np.unique(log.indoor_c[log.measured])).min(initial=_MOST_NOISE_K)
+        return np.round((_LASTING_SHARE * np.array([-low_k, high_k]) - last_digit_k).clip(0), 1)
 
     def _ripple_kw(self, rows: Array, cycles: bool) -> float:
         """From half hours side by side in one regime and at one set-point, since a change of either is foreseen."""

@@ -124,9 +124,13 @@ class ControlledPlant:
             rest = from_now(self.plant, Dispatch.of_no_call(self.reference_kw, self.reference_c), measurements, step)
             action = action._replace(max_kw=min(action.max_kw, most_under_peak_kw(rest, self.reference_kw[step:])))
         if self._setpoints:
-            room_c, min_c = measurements.indoor_c[-1], Band.of(self.config).min_c[step]
+            room_c, min_c = measurements.indoor_c[-1], self._limits.min_c[step]
             return action._replace(setpoint_c=self._setpoints.ordered_c(step, action.setpoint_c, room_c, min_c))
         return action._replace(setpoint_c=self._on_a_step(action.setpoint_c)[step])
+
+    @cached_property
+    def _limits(self) -> Band:
+        return Band.of(self.config)
 
     @cached_property
     def _setpoints(self) -> SetpointRange | None:
@@ -134,7 +138,7 @@ class ControlledPlant:
 
     def _on_a_step(self, setpoints_c: Array | float) -> Array:
         """For each step, the thermostat's nearest setting that is inside the limits, if any is."""
-        dial, (low_c, high_c) = self.config.plant, Band.of(self.config).ends_c()
+        dial, (low_c, high_c) = self.config.plant, self._limits.ends_c()
         low_c, high_c = dial.rounded_c(low_c, np.ceil), dial.rounded_c(high_c, np.floor)
         nearest_c = dial.rounded_c(setpoints_c)
         return np.where(low_c <= high_c, np.clip(nearest_c, low_c, high_c), nearest_c)
@@ -156,7 +160,7 @@ class ControlledPlant:
         """
         if self._setpoints:
             return self._setpoints.resting_c if margin_k else self.sent_c
-        low_c, high_c = Band.of(self.config).ends_c()
+        low_c, high_c = self._limits.ends_c()
         margins_k = np.minimum(margin_k, (high_c - low_c) / 2)
         setpoints_c, thermostat = self.reference_c, self.config.thermostat
         if thermostat and self.config.market.reference == "thermostat":
