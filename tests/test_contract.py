@@ -62,7 +62,7 @@ KEYS = """
     token_url payload_type positive scope targets
     plant takes setpoint_step setpoint_unit standby_kw price_after
     site generation_kw export_price peak_price peak_so_far_kw best_effort dropout_share
-    response below_k above_k offset_k cycles ripple_kw storage_error available setpoint
+    response below_k above_k offset_k cycles least_kw ripple_kw storage_error available setpoint
 """
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from dtu_pyomo.bidding.cases import confidence_in
 from dtu_pyomo.bidding.firm import firm_offer
 from dtu_pyomo.bidding.offer import Offer
-from dtu_pyomo.bidding.rules import least_kw, legal_kw, room_kw, whole_periods
+from dtu_pyomo.bidding.rules import least_kw, legal_kw, offerable_kw, whole_periods
 from dtu_pyomo.bidding.search import best_offer
 from dtu_pyomo.bidding.trials import Deliveries, Trials
 from dtu_pyomo.config.schema import BidRules
@@ -151,7 +151,7 @@ def _latest_step(terms: TradingTerms, trials: Trials, calls: Sequence[Call]) -> 
 
 def _why_no_bid(asset: Asset, reference: Schedule, profit_bound: float | None, rules: BidRules) -> str:
     terms, length = asset.terms, rules.shortest_periods
-    room = room_kw(terms, reference.u)
+    room = offerable_kw(terms, reference.u)
     rooms_kw = [room[period.steps].min() for period in whole_periods(terms.grid, rules) if period.open]
     if len(rooms_kw) < length:
         return (

@@ -4,11 +4,9 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
-import numpy as np
-
 from dtu_pyomo.bidding.cases import Case
 from dtu_pyomo.bidding.offer import Offer, profit_upper_bound
-from dtu_pyomo.bidding.rules import legal_kw, pay_per_kw, room_kw, whole_periods
+from dtu_pyomo.bidding.rules import legal_kw, offerable_kw, pay_per_kw, whole_periods
 from dtu_pyomo.bidding.times.choices import Choices
 from dtu_pyomo.bidding.times.feasibility_cuts import FeasibilityCuts
 from dtu_pyomo.bidding.times.subproblem import CaseProgramme
@@ -60,7 +58,7 @@ class _Saturated:
     def __init__(self, asset: Asset, reference: Schedule, rules: BidRules) -> None:
         self.asset, self.reference, self.rules, self.terms = asset, reference, rules, asset.terms
         assert self.terms.margin is not None
-        self.room_kw = np.maximum(room_kw(self.terms, reference.u) - self.terms.margin.unreached_kw, 0)
+        self.offerable_kw = offerable_kw(self.terms, reference.u)
         case = CaseProgramme(Case(asset, reference), refinements=1)
         self.trials = _AimedTrials(
             FeasibilityCuts(Choices(self.terms, reference.u, rules), case, case),
@@ -86,7 +84,7 @@ class _Saturated:
         periods = [period for period in whole_periods(self.terms.grid, self.rules) if period.open]
         for i, first in enumerate(periods):
             for last in periods[i + self.rules.shortest_periods - 1 :]:
-                least_kw = float(self.room_kw[first.steps.start : last.steps.stop].min())
+                least_kw = float(self.offerable_kw[first.steps.start : last.steps.stop].min())
                 power_kw = legal_kw(least_kw, self.terms, self.rules)
                 block = Call(first.start_min, last.end_min, power_kw)
                 if not power_kw or not self._holds([block]):

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from pyomo.core import Binary, Constraint, NonNegativeIntegers, NonNegativeReals, Objective, Set, Var
 
-from dtu_pyomo.bidding.rules import legal_kw, pay_per_kw, room_kw, smallest_kw, whole_periods
+from dtu_pyomo.bidding.rules import legal_kw, offerable_kw, pay_per_kw, room_kw, smallest_kw, whole_periods
 from dtu_pyomo.bidding.trials import Trials
 from dtu_pyomo.config.schema import BidRules
 from dtu_pyomo.core.arrays import Array
@@ -31,7 +31,8 @@ class Offer:
 
 def declare(problem: PyomoBlock, m: PyomoModel, terms: TradingTerms, reference: Array, rules: BidRules) -> None:
     periods, room = whole_periods(terms.grid, rules), room_kw(terms, reference)
-    most_kw = [legal_kw(float(room[period.steps].min()), terms, rules) * period.open for period in periods]
+    offerable = offerable_kw(terms, reference)
+    most_kw = [legal_kw(float(offerable[period.steps].min()), terms, rules) * period.open for period in periods]
     problem.periods = Set(initialize=range(len(periods)))
     problem.offer_kw = offer_kw = Var(problem.periods, domain=NonNegativeReals)
     problem.on = on = Var(problem.periods, domain=Binary, bounds=lambda _, p: (0, int(most_kw[p] > 0)))
@@ -77,7 +78,7 @@ def _block_rules(problem: PyomoBlock, most_kw: list[float], rules: BidRules) -> 
 
 def profit_upper_bound(asset: Asset, reference: Schedule, rules: BidRules) -> float:
     """A bound that needs no search: all the room is paid for, and the bill is the least that prices allow."""
-    room, periods = room_kw(asset.terms, reference.u), whole_periods(asset.terms.grid, rules)
+    room, periods = offerable_kw(asset.terms, reference.u), whole_periods(asset.terms.grid, rules)
     pay = sum(
         max(pay_per_kw(asset.terms, period.steps), 0) * room[period.steps].min() for period in periods if period.open
     )

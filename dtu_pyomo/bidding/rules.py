@@ -34,10 +34,14 @@ def whole_periods(grid: Grid, rules: BidRules) -> list[Period]:
 
 
 def room_kw(terms: TradingTerms, reference_u: Array) -> Array:
-    """The power that each step leaves to offer. A reference of 0.32000001 leaves 68 kW, not 67.999999."""
+    """The power that each step leaves to move. A reference of 0.32000001 leaves 68 kW, not 67.999999."""
     room = terms.room(terms.origin(reference_u)) * terms.max_power_kw
     tidy = np.round(room, _digits(terms) - 1)
     return np.where(np.abs(tidy - room) < POWER_TOLERANCE / 2 * terms.max_power_kw, tidy, room)
+
+
+def offerable_kw(terms: TradingTerms, reference_u: Array) -> Array:
+    return np.maximum(room_kw(terms, reference_u) - terms.unreached_kw, 0)
 
 
 def pay_per_kw(terms: TradingTerms, steps: range) -> float:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pyomo.core import Objective, Var
 
 from dtu_pyomo.bidding.cases import Case, cases_of
-from dtu_pyomo.bidding.rules import least_kw, legal_kw, pay_per_kw
+from dtu_pyomo.bidding.rules import least_kw, legal_kw, offerable_kw, pay_per_kw
 from dtu_pyomo.config.schema import BidRules
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import Call, as_blocks
@@ -27,7 +27,9 @@ def sized(asset: Asset, reference: Schedule, rules: BidRules, blocks: Sequence[C
     origin = terms.origin(reference.u)
     firsts = range(1 if terms.notice_min is None else len(blocks))
     trials = [(case, first) for first in reversed(firsts) for case in (cases if first else cases[1:])]
-    offered = _best(cases[0], origin, rules, blocks, only_lower=False)
+    offerable = offerable_kw(terms, reference.u)
+    most = [block._replace(power_kw=float(offerable[terms.grid.steps_in(*block[:2])].min())) for block in blocks]
+    offered = _best(cases[0], origin, rules, most, only_lower=False)
     for case, first in trials:
         if offered:
             lowered = _best(case, origin, rules, offered[first:], only_lower=True)
@@ -39,7 +41,9 @@ def sized(asset: Asset, reference: Schedule, rules: BidRules, blocks: Sequence[C
 
 
 def _best(case: Case, origin: Array, rules: BidRules, blocks: Sequence[Call], *, only_lower: bool) -> list[Call]:
-    """Nothing, if they cannot all be delivered at a legal power."""
+    """No block goes above the power that it has. Nothing, if they cannot all be delivered at a legal power."""
+    if min(block.power_kw for block in blocks) < least_kw(rules):
+        return []
     step = case.asset.terms.called_step(blocks)
     asset = rest_of(case.asset, case.uncalled, step)
     terms = asset.terms
@@ -47,9 +51,7 @@ def _best(case: Case, origin: Array, rules: BidRules, blocks: Sequence[Call], *,
     covered = [terms.grid.steps_in(start, end) for start, end, _ in calls]
 
     def declare(problem: PyomoBlock, m: PyomoModel) -> None:
-        problem.offer_kw = offer_kw = Var(
-            range(len(blocks)), bounds=lambda _, b: (least_kw(rules), blocks[b].power_kw if only_lower else None)
-        )
+        problem.offer_kw = offer_kw = Var(range(len(blocks)), bounds=lambda _, b: (least_kw(rules), blocks[b].power_kw))
         delivery = Delivery.of(terms, origin[step:], calls, as_array(offer_kw))
         BlockBuilder(problem).rows("delivered", terms.max_power_kw * delivery.short(as_array(m.u)), upper=0)
         if only_lower:

@@ -21,6 +21,8 @@ class Response(Section):
     """1 where the plant switches on and off, and 0 where it modulates."""
     running_kw: Positive | None = None
     """What a plant that cycles is known to draw while it is on, without standby."""
+    least_kw: Annotated[Varying, Role("power", 0)] = 0.0
+    """What it goes on drawing however far it is set back, as with a least airflow, without standby."""
     ripple_kw: Annotated[Varying | None, Role("power", 0)] = None
     """The standard deviation of its half-hourly power at a steady set-point. The default is a tenth of its rating."""
     storage_error: Annotated[NonNegative, Field(le=1)] = 0.25

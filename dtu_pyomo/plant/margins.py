@@ -92,6 +92,8 @@ def with_power_margin(terms: TradingTerms, plants: Sequence[Plant], copies: Arra
     To move a power `q`, they need a margin of `z * hypot(spread, storage_error * q)`. That is replaced by its tangent
     where the two errors are equal, which keeps the bid a linear programme.
     """
+    if terms.sign < 0:
+        terms = replace(terms, unreached_kw=copies @ [_least_kw(plant) for plant in plants])
     chosen = [
         i for i, plant in enumerate(plants) if plant.setpoints and plant.is_linear and confidence_of(plant.config)
     ]
@@ -115,9 +117,10 @@ def with_power_margin(terms: TradingTerms, plants: Sequence[Plant], copies: Arra
     storage_error = max(math.sqrt(copies @ errors**2), _COMMON_STORAGE_ERROR * copies @ errors)
     firm_share = max(1 - z * storage_error, _LEAST_FIRM_SHARE)
     margin = PowerMargin(z * spread_kw / firm_share, firm_share)
-    if saturates:
-        margin = replace(margin, saturates=True, stretch=_stretch(plants[0]), unreached_kw=unreached_kw)
-    return replace(terms, margin=margin)
+    if not saturates:
+        return replace(terms, margin=margin)
+    margin = replace(margin, saturates=True, stretch=_stretch(plants[0]))
+    return replace(terms, margin=margin, unreached_kw=np.maximum(terms.unreached_kw, unreached_kw))
 
 
 def ripple_kw(config: Config) -> Array:
@@ -129,6 +132,11 @@ def _called_ripple_kw(plant: Plant) -> Array:
     """A plant that cycles has none while it is off, which in a pool that turns down is about half of the time."""
     cycles = per_step((plant.config.building.response or Response()).cycles, plant.config.horizon.grid)
     return ripple_kw(plant.config) * np.sqrt(1 - cycles / 2 * (plant.terms.sign < 0))
+
+
+def _least_kw(plant: Plant) -> Array:
+    response = plant.config.building.response
+    return per_step(response.least_kw if response and plant.setpoints else 0.0, plant.config.horizon.grid)
 
 
 def _unreached_kw(terms: TradingTerms, response: Response) -> float:

@@ -28,8 +28,6 @@ class PowerMargin:
     """Whether it delivers by staying off, or flat out. It can do no more, so its margin is to last for longer."""
     stretch: float = 1
     """How many times as long as planned it can then last, since the thermostat switches at the end of its swing."""
-    unreached_kw: float = 0
-    """The part of its rating that it may not draw even when flat out."""
 
     def from_step(self, step: int) -> "PowerMargin":
         return replace(self, spare_kw=self.spare_kw[step:])

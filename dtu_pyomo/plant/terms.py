@@ -33,6 +33,8 @@ class TradingTerms:
     """The highest normalised power in each step."""
     standby_kw: Array
     """Drawn on top of that, whatever the plant does."""
+    unreached_kw: Array
+    """The last part of the way to off, or to flat out, which no set-point is sure to bring. It is not offered."""
     payment: Array
     availability: Array
     baseline_kw: Array | None = None
@@ -52,6 +54,7 @@ class TradingTerms:
             max_power_kw=max_power_kw,
             cap=cap,
             standby_kw=per_step(config.building.standby_kw, grid),
+            unreached_kw=np.zeros(grid.steps),
             payment=payment,
             availability=availability,
             baseline_kw=None if market.baseline_kw is None else per_step(market.baseline_kw, grid),
@@ -65,6 +68,7 @@ class TradingTerms:
             grid=self.grid.from_step(step),
             cap=self.cap[step:],
             standby_kw=self.standby_kw[step:],
+            unreached_kw=self.unreached_kw[step:],
             payment=self.payment[step:],
             availability=self.availability[step:],
             baseline_kw=None if self.baseline_kw is None else self.baseline_kw[step:],

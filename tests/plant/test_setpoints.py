@@ -127,6 +127,18 @@ def test_a_backup_heater_is_started_only_for_a_room_that_is_below_its_limit(room
     assert dtu.control(plan, log).setpoint_c == setpoint_c
 
 
+@pytest.mark.parametrize("seed", [2, 3, 6, 7, 10, 11])
+def test_a_bid_to_turn_down_leaves_the_plants_least_power(seed):
+    config = real_config(seed)
+    free = dtu.solve(dtu.Scenario(**config)).schedule
+    lowest_kw = (free.reference_kw - free.bid_kw)[free.bid_kw > 0].min()
+    config["building"]["response"]["least_kw"] = least_kw = lowest_kw + 0.8 * free.bid_kw.max()
+    bounded = dtu.solve(dtu.Scenario(**config)).schedule
+    assert least_kw > 0
+    assert (bounded.bid_kw <= (bounded.reference_kw - least_kw).clip(lower=0) + 1e-3).all()
+    assert bounded.reference_kw.to_numpy() == approx(free.reference_kw)
+
+
 def test_an_on_off_plant_turns_up_by_what_it_is_known_to_draw_whatever_its_ripple():
     slow = {"market.direction": "turn_up", "building.response.ripple_kw": 2, "limits.max_c": 25}
     home = dtu.load(MODELS / "thermostat_home.yaml", slow)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from dtu_pyomo.bidding.rules import least_kw, legal_kw, pay_per_kw, room_kw, smallest_kw, whole_periods
+from dtu_pyomo.bidding.rules import least_kw, legal_kw, offerable_kw, pay_per_kw, room_kw, smallest_kw, whole_periods
 from dtu_pyomo.config.schema import BidRules
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.calls import Call, as_blocks
@@ -33,14 +33,14 @@ class Choices:
         self.pay = terms.max_power_kw * np.array([pay_per_kw(terms, period.steps) for period in periods])
         self.notice_steps = np.array([terms.notice_step(period.start_min) for period in periods], dtype=int)
 
-        room = room_kw(terms, reference_u) / terms.max_power_kw
-        self.origin = terms.cap - room
+        self.origin = terms.cap - room_kw(terms, reference_u) / terms.max_power_kw
         """The level from which an offer is measured, in each step."""
         self.steps = np.array([period.steps for period in periods], dtype=int)
         """A row for each period."""
 
         self.most = np.zeros((self.count, self.count + 1))
-        rooms = [room[period.steps].min() for period in periods]
+        offerable = offerable_kw(terms, reference_u) / terms.max_power_kw
+        rooms = [offerable[period.steps].min() for period in periods]
         for start in range(self.count):
             self.most[start, start + 1 :] = np.minimum.accumulate(rooms[start:])
             self.most[start, : start + self.shortest] = 0
