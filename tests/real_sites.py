@@ -22,6 +22,9 @@ class RealSite(Site):
         self._minute = fractional_matrix_power(whole, 1 / 15).real[:-1]
         self._is_on, self._setpoints_c, self.extremes_c = False, [], []
 
+    def least_kw(self, _time):
+        return 0
+
     def advance(self, setpoint_c):
         outdoor_c, start_c, powers_kw, room_c = self.outdoor_c(self.now), self.state_c[0], [], []
         free_kw = self.loss * outdoor_c + self.gains_kw(self.now) + self.hidden_kw
@@ -32,7 +35,7 @@ class RealSite(Site):
                 short_k = self.side * (setpoint_c - self.state_c[0])
                 self._is_on = short_k > (-self.swing_k[1] if self._is_on else self.swing_k[0])
             wanted_kw = most_kw * self._is_on if self.swing_k else (setpoint_c - coasted_c[0]) / push_k[0]
-            powers_kw.append(np.clip(wanted_kw, 0, most_kw))
+            powers_kw.append(np.clip(wanted_kw, self.least_kw(self.now), most_kw))
             self.state_c = coasted_c + push_k * powers_kw[-1]
             room_c.append(self.state_c[0])
         power_kw = np.mean(powers_kw) + self.fans_kw(self.now)

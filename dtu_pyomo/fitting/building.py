@@ -29,7 +29,7 @@ HELD_SHARE = 0.2
 """The share of the log that sizes the model's accuracy, even where the user asks for no held-out figures."""
 _LEAST_HEAT_PUMP_COP = 1.2
 """A plant with a lower COP is a heater, or its column is really heat. Its COP does not follow the weather."""
-_OVER_RATING = 1.1
+_UNDER_RATING, _OVER_RATING = 0.7, 1.1
 
 
 def fit_building(source: Path | Table, options: FitOptions) -> Fit:
@@ -60,7 +60,7 @@ def fit_building(source: Path | Table, options: FitOptions) -> Fit:
     table[["power_kw", "predicted_power_kw"]] += logged_standby_kw[:, None]
     notes.files.extend([*_model_in_words(selection, cop, spec, options), *response_in_words(thermostat, response)])
     model_warnings = Diagnostics(path, log, spec).warnings(selection, unit_assumed=readings.unit_assumed)
-    for warning in (*model_warnings, *_plant_warnings(options, highest_kw)):
+    for warning in (*model_warnings, *_plant_warnings(options, highest_kw, thermostat)):
         notes.warn(path, warning)
     summary = _summary(selection, notes, tested=tested)
     building = _building(
@@ -113,11 +113,16 @@ def _model_in_words(selection: Selection, cop: float | Carnot, spec: Specificati
     return lines
 
 
-def _plant_warnings(options: FitOptions, highest_kw: float) -> list[str]:
+def _plant_warnings(options: FitOptions, highest_kw: float, thermostat: ThermostatFit) -> list[str]:
     found = ["no --cop was given, so the building file assumes a COP of 1."] if options.cop_assumed else []
     if options.max_power_kw and highest_kw > _OVER_RATING * options.max_power_kw:
         remedy = "unless that is a backup heater, check its rating and its unit"
         found.append(f"the plant drew {highest_kw:.4g} kW, well over --max-power-kw; {remedy}.")
+    if options.max_power_kw and highest_kw < _UNDER_RATING * options.max_power_kw and thermostat.was_flat_out:
+        found.append(
+            f"the plant drew at most {highest_kw:.4g} kW, even with the room well short of its set-point, and a bid to "
+            "turn up counts on all of --max-power-kw; give its electrical rating, without a backup heater."
+        )
     return found
 
 

@@ -29,7 +29,9 @@ _STEADY_SHARE, _MOST_STANDBY = 0.03, 0.7
 """Standby is steady to this share of itself, and under this share of the plant's usual power at work."""
 _SWITCH_SHARE, _SWITCHING_SHARE = 0.25, 0.3
 """A plant cycles if its power jumps by this share of its mean, or is below it, in this share of the steps."""
-_STRAY_SHARE = 0.1
+_SELDOM = 0.1
+_FLOOR_SHARE = 2 / 3
+"""A plant's least power moves with the weather, but is seldom under this share of its usual value."""
 _SWING_QUANTILES = (0.05, 0.95)
 _LASTING_SHARE = 0.9
 """Of a swing. The room is beyond this only for moments, as it turns."""
@@ -39,6 +41,7 @@ _CLEAR_K = 0.2
 """A thermometer's noise, by which a room must pass its swing before the thermostat is surely satisfied."""
 _IGNORED_K = 1.5
 """A plant is off by the clock if it is idle while the room falls this far short."""
+_BEHIND_K, _LEAST_BEHIND_MIN = 1, 120
 _NORMAL_MAD = 1.4826
 _STORAGE_ERRORS = (0.18, 0.5)
 """The least and the most. Changes that recur each day flatter a model, because its weekly gains absorb their errors."""
@@ -116,7 +119,7 @@ class ThermostatFit:
     @cached_property
     def shares_its_meter(self) -> bool:
         """Whether the meter often shows more than standby with the thermostat satisfied, as it does with hot water."""
-        return bool(self._satisfied.any() and 1 - self._is_idle[self._satisfied].mean() > _STRAY_SHARE)
+        return bool(self._satisfied.any() and 1 - self._is_idle[self._satisfied].mean() > _SELDOM)
 
     @cached_property
     def _satisfied(self) -> Array:
@@ -152,6 +155,31 @@ class ThermostatFit:
         is_off = (spells > 0) & (ignored_in[spells] >= steps.steps_in(_LEAST_HOUR_MIN))
         return 1.0 - is_off[:, 24:48].ravel()
 
+    @cached_property
+    def least_kw(self) -> Array:
+        """What the plant draws, above standby, when it is turned down as far as it goes.
+
+        A log shows that where the plant never stops, and under a light load takes the room past its set-point. An
+        overshoot, or hot water on the meter, comes with a heavy load instead.
+        """
+        steps, own_kw = self.steps, self.steps.power_kw - self.standby_kw[self.steps.slots]
+        stops = self._by_hour(self._is_idle, ~np.isnan(own_kw)).mean().reindex(range(SLOTS), fill_value=1)
+        hours = stops.to_numpy() < _SELDOM
+        rows, is_past = hours[steps.slots] & steps.working, steps.surplus_k > _CLEAR_K + resolution_k(steps.log)
+        past_kw, held_kw = own_kw[rows & is_past], own_kw[rows & ~is_past]
+        if min(len(past_kw), len(held_kw)) < steps.steps_in(_LEAST_REGIME_MIN):
+            return np.zeros(SLOTS)
+        least_kw = np.median(past_kw)
+        is_steady = np.quantile(past_kw, _SELDOM) > _FLOOR_SHARE * least_kw
+        return hours * least_kw * (is_steady and least_kw < np.quantile(held_kw, 0.25))
+
+    @property
+    def was_flat_out(self) -> bool:
+        """Whether it ran for hours with the room well short of its set-point, and so has shown all that it can draw."""
+        steps = self.steps
+        is_behind = (steps.shortfall_k > _BEHIND_K) & (steps.power_kw > IDLE_SHARE * steps.rating_kw)
+        return bool(is_behind.sum() >= steps.steps_in(_LEAST_BEHIND_MIN))
+
     def response(self, prediction: Prediction) -> Response | None:
         """`prediction` is of the model that was fitted with standby taken out."""
         if not self.regimes:
@@ -159,7 +187,7 @@ class ThermostatFit:
         keys = {name: self.as_value(profile) for name, profile in self.profiles.items()}
         if self.shares_its_meter:  # so staying off would not bring it to a known reading
             keys["cycles"] = 0.0
-        keys["available"] = self.as_value(self.available)
+        keys["available"], keys["least_kw"] = self.as_value(self.available), self.as_value(self.least_kw)
         return Response(**keys, running_kw=self._running_kw, storage_error=self._storage_error(prediction))
 
     def as_value(self, profile: Array) -> float | Weekly:

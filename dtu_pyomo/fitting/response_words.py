@@ -32,6 +32,11 @@ def response_in_words(thermostat: ThermostatFit, response: Response | None) -> l
             "thermostat: the meter often shows power while the plant should be off, as it does with hot water, so "
             "bids do not count on its falling to standby"
         )
+    if (least_kw := thermostat.least_kw).any():
+        lines.append(
+            f"thermostat: the plant does not turn down below {least_kw.max():.2g} kW ({_hours(least_kw > 0)}), as with "
+            "a least airflow, so bids leave that much"
+        )
     lines.append(f"thermostat: the power that a change of set-point moves is known to {response.storage_error:.0%}")
     if (standby_kw := thermostat.standby_kw).any():
         lines.append(f"standby: fans and controls draw up to {standby_kw.max():.2g} kW ({_hours(standby_kw > 0)})")

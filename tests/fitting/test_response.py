@@ -51,6 +51,30 @@ def test_fans_and_a_time_clock_are_found_by_the_hour(tmp_path):
     assert "off by the clock" in " ".join(plan.summary["warnings"])
 
 
+@pytest.mark.parametrize("has_a_floor", [True, False])
+def test_a_least_power_is_found_where_it_takes_the_room_past_its_setpoint(has_a_floor, tmp_path):
+    """It differs from day to day, as a compressor's does with the weather. A steady one would be standby."""
+    site = RealSite(3, mode="cooling", is_enabled=lambda time: time.hour >= 2)
+    site.setback_c, site.least_kw = lambda time: 24, lambda time: has_a_floor * (2.1 + 0.1 * (time.day % 7))
+    fitted = site.run(14).fitted(tmp_path)
+    least_kw = over_a_monday(site, fitted, lambda building: building.response.least_kw)
+    assert least_kw == approx(2.4 * has_a_floor * (np.arange(24) >= 2), abs=0.3)
+    assert ("does not turn down below" in repr(fitted)) == has_a_floor
+
+
+def test_a_rating_that_the_plant_never_nears_even_when_it_is_behind_gets_a_warning(tmp_path):
+    behind, ample = RealSite(1), RealSite(1)
+    behind.max_kw *= 0.55
+    behind.setback_c, ample.setback_c = lambda time: 21 if time.hour >= 6 else 18, lambda time: 20
+
+    def is_warned(site, multiple):
+        return "drew at most" in str(site.fitted(tmp_path, max_power_kw=multiple * site.max_kw).summary["warnings"])
+
+    assert is_warned(behind.run(7), 2)
+    assert not is_warned(behind, 1)
+    assert not is_warned(ample.run(7), 2)
+
+
 def test_a_long_recovery_from_a_setback_is_not_a_swing(tmp_path):
     site = RealSite(1, (0.3, 0.3))
     site.max_kw *= 0.55
