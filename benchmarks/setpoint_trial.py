@@ -50,6 +50,10 @@ FURTHER = {
     "valley-evening": Case(EnergyPlusSite("SmallOfficeNew", "Fresno", "cooling", 14, "F"), EVENING),
     "farm-evening": Case(OchreSite("BEopt", "Oklahoma", "heating", 5, "C", heat_kw=12), EVENING),
     "bungalow-night": Case(OchreSite("ResStock", "Newark", "heating", 3.5, "F", inverter=True), NIGHT),
+    "flats-night": Case(EnergyPlusSite("MidriseApartmentNew", "Miami", "cooling", 70, "F"), NIGHT),
+    "studio-evening": Case(EnergyPlusSite("OfficeSmall", "Phoenix", "cooling", 12, "C"), EVENING),
+    "terrace-night": Case(OchreSite("BEopt", "Sterling", "heating", 5, "F", heat_kw=12), NIGHT),
+    "ranch-evening": Case(OchreSite("ResStock", "Springs", "heating", 3.5, "C", inverter=True), EVENING),
 }
 
 
