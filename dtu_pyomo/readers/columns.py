@@ -82,7 +82,7 @@ def value_column(table: Table, wanted: str | None, quantity: Quantity, hints: Hi
     if wanted:
         return table.named(wanted, hints.option("column"))
     times = find_time_columns(table)
-    others = [i for i in range(len(table.names)) if i not in (*times.used, times.duration)]
+    others = [i for i in range(len(table.names)) if i not in (*times.used, times.duration, times.lead)]
     numeric = [i for i in others if table.holds_numbers(i)]
     named = [i for i in _named_for(table, quantity) if i in others]
     consumed = [i for i in named if quantity == "power" and not _EXPORTED.search(plain(table.names[i]))]

@@ -190,6 +190,34 @@ STATED_UNITS = {
     ),
 }
 SPLIT_TIMES = {
+    "an issue and hours of lead": (
+        csv("issued,lead time (h),temperature", lambda t, c, _: f"2026-01-13T18:00Z,{6 + t.hour},{c}"),
+        {},
+    ),
+    "a run at midnight and its steps": (
+        csv("init_time,step,t2m (°C)", lambda t, c, _: f"2026-01-14 00:00:00+00:00,PT{t.hour}H,{c}"),
+        {},
+    ),
+    "one of two runs": (
+        csv(
+            "run,forecast_hour,temperature",
+            lambda t, c, _: f"2026-01-13T12:00Z,{12 + t.hour},9\n2026-01-13T18:00Z,{6 + t.hour},{c}",
+        ),
+        {"where": {"run": "2026-01-13T18:00Z"}},
+    ),
+    "a step that is each row's length": (csv("run time,step (min),temp", lambda t, c, _: f"{t},60,{c}"), {}),
+    "a lead beside the time that it leads to": (
+        csv("issued,lead_h,valid_time,temperature", lambda t, c, _: f"2026-01-13T18:00Z,{6 + t.hour},{t},{c}"),
+        {},
+    ),
+    "an index beside the rows, as pandas splits a table": (
+        {
+            "columns": ["humidity", "temperature"],
+            "index": records(lambda t, *_: 1000 * unix(t)),
+            "data": records(lambda _, c, __: [90, c]),
+        },
+        {},
+    ),
     "with minutes": (
         csv(
             "Source,Temperature Units,GHI Units\nNSRDB,f,w/m2\nYear,Month,Day,Hour,Minute,GHI,Temperature",
@@ -303,6 +331,12 @@ def test_another_days_hours_and_a_factor_are_refused(outdoor):
     tenths = csv("time,temp (°C x 10)", lambda t, c, _: f"{t},{10 * c}")
     assert "`unit`" in fault(outdoor, tenths)
     assert outdoor(tenths, unit="0.1 °C")[0] == approx(CELSIUS)
+
+
+def test_a_lead_needs_its_unit_and_overlapping_runs_a_choice(outdoor):
+    assert "'lead' has no unit" in fault(outdoor, csv("run,lead,temp", lambda t, c, _: f"{START},{t.hour},{c}"))
+    runs = csv("run,lead_h,temp", lambda t, c, _: f"{START},{t.hour},{c}\n{START - HOUR},{t.hour + 1},9")
+    assert "conflicting values" in fault(outdoor, runs)
 
 
 def test_what_a_file_cannot_show_is_asked_for(outdoor):

@@ -20,15 +20,21 @@ _ITEM_NAMES = ("name", "elementId", "parameter", "variable", "key", "type")
 
 
 def from_rows(rows: list[Any], parent: Record) -> list[Record]:
-    """Lists with a time in them. Their header may be beside them; without one, the time is first or last."""
+    """Lists with a time in them. Their header, or their `index` of times, may be beside them.
+
+    Without either, the time is first or last.
+    """
     first = rows[0] if rows else None
     if not isinstance(first, list) or not first or not all(map(is_scalar, first)):
         return []
     headers = (parent[key] for key in _HEADER_KEYS if isinstance(parent.get(key), list) and parent[key] is not first)
     header: list[Any] = next((names for names in headers if len(names) == len(first)), [])
     names = [str(name.get("name", name.get("text")) if isinstance(name, dict) else name) for name in header]
-    values = ["value", *(f"value {n}" for n in range(2, len(first)))]
-    if not any(map(_is_time, first, names)):
+    values, index = ["value", *(f"value {n}" for n in range(2, len(first)))], parent.get("index")
+    if names and isinstance(index, list) and len(index) == len(rows) and _is_time(index[0]):
+        names = ["time", *names]
+        rows = [[time, *row] for time, row in zip(index, rows, strict=True) if isinstance(row, list)]
+    elif not any(map(_is_time, first, names)):
         names = ["time", *values] if _is_time(first[0]) else [*values, "time"] if _is_time(first[-1]) else []
     return [dict(zip(names, row, strict=False)) for row in rows if isinstance(row, list)] if names else []
 

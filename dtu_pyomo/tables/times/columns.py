@@ -11,7 +11,7 @@ from dtu_pyomo.core.errors import InputError, listed
 from dtu_pyomo.tables.names import IDENTIFIER, plain, without_brackets, words
 from dtu_pyomo.tables.numbers import plain_numbers
 from dtu_pyomo.tables.table import Table
-from dtu_pyomo.tables.times.durations import duration_column
+from dtu_pyomo.tables.times.durations import duration_column, lead_column
 
 Kind = Literal["elapsed", "number", "range", "datetime", "date", "clock"]
 
@@ -33,6 +33,7 @@ _END_WORD = re.compile(
     r"|^(end|stop|slutt?)(time|date|tid)|(interval|period|time|hour)end(ing)?$"
 )
 _BOOKKEEPING = re.compile(r"creat|publi|submi|updated|modifi|revis|download|issued|sunrise|sunset")
+_ISSUE_WORD = re.compile(r"(^|_)(issued?|init|initiali[sz]ation|reference|ref|run|base|cycle|analysis|origin)(_|$)")
 _PERIOD_NUMBER = r"(trading_)?(period|interval)(_?(id|no|number))?|hh|hh_period|half_?hour|quarter(_hour)?|column_2"
 _PERIODS_S = {23: 3600, 24: 3600, 25: 3600, 46: 1800, 48: 1800, 50: 1800, 92: 900, 96: 900, 100: 900, 288: 300}
 """The length of a period, by the highest number in a day."""
@@ -49,6 +50,8 @@ class TimeColumns(NamedTuple):
     """The column of dates beside clock times or period numbers."""
     unit_s: float = 1
     duration: int | None = None
+    lead: int | None = None
+    """How long after `start` each row is, where that is the time of a forecast's issue."""
 
     @property
     def used(self) -> list[int]:
@@ -58,7 +61,15 @@ class TimeColumns(NamedTuple):
 def find_time_columns(table: Table) -> TimeColumns:
     duration = duration_column(table)
     found = _elapsed(table, "min(ute)?s?", paired=True) or _starts_and_ends(table, duration)
-    return found if duration in found.used else found._replace(duration=duration)
+    if found.kind == "datetime" and found.end is None and _holds_issues(table, found.used[0]):
+        found = found._replace(lead=lead_column(table))
+    return found if duration in (*found.used, found.lead) else found._replace(duration=duration)
+
+
+def _holds_issues(table: Table, column: int) -> bool:
+    """A forecast's issue stands in many rows. A time that is each row's own may have such a name too."""
+    repeats = 2 * len(set(table.columns[column])) <= len(table.lines)
+    return repeats and bool(_ISSUE_WORD.search(words(table.names[column])))
 
 
 def _starts_and_ends(table: Table, duration: int | None) -> TimeColumns:

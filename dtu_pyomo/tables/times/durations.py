@@ -1,4 +1,4 @@
-"""A column that says how long each row lasts."""
+"""A column that says how long each row lasts, or how long after a forecast's issue it comes."""
 
 import math
 import re
@@ -17,6 +17,7 @@ _DURATION = re.compile(
     rf"(_(in_)?(?P<unit>{_UNIT})(_({_UNIT}))?|_h?h_mm(_ss)?)?"
 )
 _PERHAPS_A_DURATION = re.compile(rf"(period|interval|resolution|step)(_(?P<unit>{_UNIT}))?")
+_LEAD = re.compile(rf"(lead(_?time)?|forecast_(hour|step|period)|step|horizon)(_(in_)?({_UNIT}))*")
 _UNITS_S = (1, 60, 3600)
 
 
@@ -31,6 +32,10 @@ def duration_column(table: Table) -> int | None:
                 return column
     has_start = table.find(r"(\w+_)?start(_?time)?") is not None
     return table.find("minutes|mins|hours") if has_start else None
+
+
+def lead_column(table: Table) -> int | None:
+    return next((column for column, name in enumerate(table.names) if _LEAD.fullmatch(words(name))), None)
 
 
 def durations_s(table: Table, column: int, times_s: Array) -> Array | None:

@@ -52,6 +52,8 @@ def _timeline(table: Table, hints: Hints, instants: bool) -> Timeline:
     else:
         timeline = from_stamps(table, *_cells(table, found), hints, _title(table, found))
     columns = found.used
+    if found.lead is not None:
+        timeline, columns = _after_the_issue(table, timeline, found.lead), [*columns, found.lead]
     if found.start is not None and is_start(plain(table.names[found.start])):
         hints = replace(hints, infer_stamps=False)
     timeline, which = _with_stamps(timeline, hints)
@@ -77,6 +79,12 @@ def as_whole_days(table: Table, timeline: Timeline, hints: Hints) -> Timeline:
     days = from_stamps(table, starts, ends, hints, _title(table, found))
     names = " to ".join(quoted(table.names[i]) for i in found.used)
     return replace(days, columns=timeline.columns, how=f"{names} as whole days, {days.how}")
+
+
+def _after_the_issue(table: Table, issued: Timeline, column: int) -> Timeline:
+    if (leads_s := durations_s(table, column, np.full_like(issued.times_s, np.nan))) is None:
+        raise InputError(f"{table.path}: {quoted(table.names[column])} has no unit; head it like 'lead time (h)'.")
+    return replace(issued, start_s=issued.times_s + leads_s, whole_days_of_ends=False)
 
 
 def _lasting(table: Table, timeline: Timeline, column: int, lengths_s: Array) -> Timeline:
