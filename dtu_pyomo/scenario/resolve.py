@@ -34,7 +34,9 @@ from dtu_pyomo.tables.hints import Hints
 from dtu_pyomo.tables.table import Table
 
 _THERMOSTAT, _LONGEST_IN_A_WEEK_DAYS = ("thermostat", "setpoint_c"), 4
-_LONGEST_FORECAST_STEP_MIN = 180
+_GENERATION, _OTHER_LOAD = ("site", "generation_kw"), ("site", "other_load_kw")
+_WEATHER_STEP_MIN, _SOLAR_STEP_MIN = 180, 60
+"""The longest first step of a forecast."""
 
 
 @dataclass
@@ -142,22 +144,28 @@ class _Resolver:
         self, given: SeriesFile, role: Role, key: Key, reply: list[Table] | None, notes: Notes
     ) -> Values | Weekly:
         unit = self.given["market"].price_unit if role.quantity == "price" else None
-        first_by_min = self._first_by_min(key) if reply else 0
-        steps = read_series(
-            given, role, self.grid, unit, notes, self._needed_min(key), reply=reply, first_by_min=first_by_min
-        )
+        first_by_min, needed_min = self._first_by_min(key, given) if reply else 0, self._needed_min(key)
+        if reply and key == _OTHER_LOAD and self._passed_min > 0:  # a guess at the past could raise the month's peak
+            first_by_min, needed_min = 0, [(self._passed_min, self.grid.duration_min)]
+        steps = read_series(given, role, self.grid, unit, notes, needed_min, reply=reply, first_by_min=first_by_min)
         # A thermostat is needed before and after the horizon too.
         around = key == _THERMOSTAT and self.grid.duration_min <= _LONGEST_IN_A_WEEK_DAYS * DAY_MIN
         week = read_week(given, role, self.grid, reply) if around else None
         return week or Values(values=steps.tolist(), every_min=self.grid.step_min)
 
-    def _first_by_min(self, key: Key) -> float:
-        """How late a reply may start. Any source may drop what has passed, and a forecast starts at its next step."""
+    @property
+    def _passed_min(self) -> float:
+        """Now, unless the horizon is over or has no date."""
         now_min = self.grid.minutes(self.replies.now_s) if self.replies and self.grid.start_s is not None else -np.inf
-        passed_min = now_min if now_min < self.grid.duration_min else -np.inf
-        if key[0] == "weather" or key[:2] == ("site", "generation_kw"):
-            return max(self.grid.duration_min - TINY_MIN, passed_min + _LONGEST_FORECAST_STEP_MIN)
-        return passed_min
+        return now_min if now_min < self.grid.duration_min else -np.inf
+
+    def _first_by_min(self, key: Key, given: SeriesFile) -> float:
+        """How late a reply may start. Any source may drop what has passed, and a forecast starts at its next step."""
+        if key[0] == "weather":
+            return max(self.grid.duration_min - TINY_MIN, self._passed_min + _WEATHER_STEP_MIN)
+        if key == _GENERATION:  # one that starts any later may be leaving out the night
+            return max(self._passed_min, 0) + _SOLAR_STEP_MIN if given.fill is None else 0
+        return self._passed_min
 
     def _notes(self, key: Key) -> Notes:
         return self.result.notes.about(".".join(map(str, key)))
