@@ -3,13 +3,13 @@
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from datetime import UTC, time, timedelta
+from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from functools import lru_cache
 
 import numpy as np
 
 from dtu_pyomo.core.arrays import Array
-from dtu_pyomo.core.dates import DAY_S, moment, split_stamp
+from dtu_pyomo.core.dates import DAY_S, instants_s, moment, split_stamp, wall_s
 from dtu_pyomo.core.errors import InputError, quoted
 from dtu_pyomo.core.grid import DAY_MIN, Grid
 from dtu_pyomo.tables.hints import Hints
@@ -257,8 +257,7 @@ def _from_clock_times(table: Table, found: TimeColumns, hints: Hints) -> Timelin
     minutes, problems = np.full((2, len(starts)), np.nan), {}
     for row, cell in enumerate(starts):
         try:
-            minutes[0, row] = grid.parse_minute(cell)
-            minutes[1, row] = grid.parse_minute(ends[row], after_min=minutes[0, row]) if ends else np.nan
+            minutes[:, row] = _clock_span_min(cell, ends[row], grid) if ends else (grid.parse_minute(cell), np.nan)
         except ValueError as error:
             problems[row] = str(error)
     return Timeline(
@@ -266,11 +265,31 @@ def _from_clock_times(table: Table, found: TimeColumns, hints: Hints) -> Timelin
     )
 
 
+def _clock_span_min(start: str, end: str, grid: Grid) -> tuple[float, float]:
+    """Its first occurrence; or the one under way at the horizon's start, if that first is after the horizon."""
+    start_min = grid.parse_minute(start)
+    end_min = grid.parse_minute(end, after_min=start_min)
+    if start_min >= grid.duration_min and (early_end_min := grid.parse_minute(end, after_min=0)) < start_min:
+        return start_min - DAY_MIN, early_end_min
+    return start_min, end_min
+
+
 def _every_day(table: Table, starts: Sequence[str], ends: Sequence[str] | None, grid: Grid, hints: Hints) -> Timeline:
     if len(starts) > DAY_MIN:
         raise InputError(f"{table.path}: has more clock times than a day has minutes; add their dates.")
     days = [grid.moment(0).date() + timedelta(days=n) for n in range(-1, int(grid.duration_min / DAY_MIN) + 3)]
+    # A day on which the clocks go back stands twice, so that its repeated hour does.
+    days = sorted(days + [day for day in days if _goes_back(day, grid.zone)])
     stamps = [f"{day} {cell}" if cell else "" for day in days for cell in starts]
     timeline = from_stamps(table, stamps, ends and [*ends] * len(days), hints)
+    if timeline.start_s is not None and timeline.end_s is not None:
+        for i in timeline.skipped:  # a rate that starts in the skipped hour does so as if the clocks had not changed
+            an_hour_before = wall_s(days[i // len(starts)]) + (split_stamp(stamps[i]).seconds or 0) - 3600
+            timeline.start_s[i] = np.minimum(instants_s(an_hour_before, grid.zone)[0] + 3600, timeline.end_s[i])
     problems = {row % len(starts): problem for row, problem in timeline.problems.items()}
     return replace(timeline, how=f"clock times in {grid.zone}, every day", problems=problems, skipped=())
+
+
+def _goes_back(day: date, zone: tzinfo) -> bool:
+    first, last = (datetime.combine(day + timedelta(days=n), time(), zone).timestamp() for n in (0, 1))
+    return last - first > DAY_S

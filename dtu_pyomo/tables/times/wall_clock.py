@@ -59,7 +59,9 @@ def starts_s(wall: Array, offset_s: Array, zone: tzinfo) -> tuple[Array, Array, 
     order = -1 if np.nansum(np.sign(np.diff(wall))) < 0 else 1
     for day in np.unique(wall[repeated] // DAY_S):
         rows = repeated[wall[repeated] // DAY_S == day][::order]
-        is_last = wall[rows].max() == np.nanmax(wall)
+        # A file that is still growing may have run into that hour, and no further. A lone time in it may be either.
+        runs_into_it = np.any((wall < wall[rows].min()) & (wall >= wall[rows].min() - 3600))
+        is_last = bool(runs_into_it and wall[rows].max() == np.nanmax(wall))
         second = _second_time_round(wall[rows], ends_the_file=is_last)
         instants[rows] = np.where(np.isnan(second), np.nan, np.where(second == 1, later[rows], earlier[rows]))
     return instants, np.flatnonzero(naive & np.isnan(earlier)), repeated[np.isnan(instants[repeated])]
@@ -118,7 +120,8 @@ def ends_s(
     # Publishers label the rows at a clock change as if the clocks had not changed.
     as_labelled = np.where(wall > start_wall, start_s + wall - start_wall, np.nan)
     first, second = _readings_s(start_wall, zone)
-    ends = np.where(np.isnan(ends) | (first < second), np.fmin(ends, as_labelled), ends)
+    is_a_repeated_period = (first < second) & (wall - start_wall <= 3600)
+    ends = np.where(np.isnan(ends) | is_a_repeated_period, np.fmin(ends, as_labelled), ends)
     offset_s = np.where(np.isnan(offset_s), start_offset_s, offset_s)
     return np.where(np.isnan(offset_s), ends, wall - offset_s)
 
