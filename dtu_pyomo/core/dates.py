@@ -141,8 +141,15 @@ def is_day(text: str) -> bool:
     return bool(parse_day(text, "dmy") or parse_day(text, "mdy"))
 
 
-def possible_orders(days: Collection[str]) -> list[DateOrder]:
-    """The orders that fit these spellings best: two if they cannot be told apart and it matters."""
+def usual_order(zone: tzinfo) -> DateOrder:
+    return "mdy" if str(zone).startswith(("America/", "US/", "Pacific/Honolulu")) else "dmy"
+
+
+def possible_orders(days: Collection[str], *, are_scattered: bool = False) -> list[DateOrder]:
+    """The orders that fit these spellings best: two if they cannot be told apart and it matters.
+
+    Days that `are_scattered`, as those of calls are, follow one another only by chance.
+    """
     readings: dict[DateOrder, list[date | None]] = {
         order: [parse_day(day, order) for day in days] for order in ("dmy", "mdy")
     }
@@ -152,7 +159,7 @@ def possible_orders(days: Collection[str]) -> list[DateOrder]:
     def misfit(order: DateOrder) -> tuple[int, bool]:
         found = {day for day in readings[order] if day}
         consecutive = len(found) > 1 and (max(found) - min(found)).days == len(found) - 1
-        return readings[order].count(None), not consecutive
+        return readings[order].count(None), are_scattered or not consecutive
 
     return [order for order in readings if misfit(order) == min(map(misfit, readings))]
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from dtu_pyomo.config.run import CallSource
 from dtu_pyomo.connectors.home_assistant import HomeAssistant
 from dtu_pyomo.connectors.openadr import OpenAdr
 from dtu_pyomo.connectors.records import Event, PartlyRead
+from dtu_pyomo.core.dates import usual_order
 from dtu_pyomo.core.errors import InfeasibleError, InputError
 from dtu_pyomo.core.grid import TINY_MIN
 from dtu_pyomo.core.notes import Notes
@@ -75,6 +77,7 @@ class CallSources:
         if _is_blank(path):
             return []
         hints = Hints(source.timezone, source.date_order, day.grid, own_records=True, where=source.where)
+        hints = replace(hints, usual_order=usual_order(day.grid.zone))
         calls = read_calls(path, self._site.market, source.unit_id, hints, notes, season=True, may_be_none=True)
         return [
             Event(day.start_s + 60 * start_min, day.start_s + 60 * end_min, call.power_kw, call.price)

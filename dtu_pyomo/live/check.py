@@ -31,8 +31,6 @@ from dtu_pyomo.scenario.history import is_plausible
 from dtu_pyomo.scenario.resolve import Resolution, resolve
 
 _UNITS = {"temperature": "°C", "power": "kW", "energy": "kWh", "irradiance": "W/m²"}
-_NEAR_MIN = 120
-"""A source that has this much from now on is working, even if it has not yet published the next horizon."""
 
 
 class Findings(TypedDict):
@@ -105,9 +103,10 @@ class _Inspection:
         has_failed = {fault.key for fault in found.faults if self._is_fetched(fault.key)}
         is_early: set[Key] = set()
         if has_failed and not site.is_due(day, self._now_s):
+            # A source that has this step is working, even if it has not yet published the next horizon.
             step_min = day.grid.step_min
             start_s = day.start_s + 60 * step_min * math.floor(day.grid.minutes(self._now_s) / step_min)
-            near = self._resolved(start_s, step_min * math.ceil(_NEAR_MIN / step_min))
+            near = self._resolved(start_s, step_min)
             is_early = has_failed - {fault.key for fault in near.faults}
         due = site.label(day.start_s - 60 * site.run.plan_before_min)
         for fault in found.faults:

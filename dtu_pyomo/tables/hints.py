@@ -31,6 +31,8 @@ class Hints:
     """With a log, `timezone` also says which clock the site keeps, so it may differ from the file's."""
     infer_stamps: bool = True
     """Not for a log that is still growing, or a forecast as it is fetched, whose first and last rows are accidents."""
+    usual_order: DateOrder | None = None
+    """For a file that is read again each day. A date that falls on the horizon in the other order may be an old one."""
     is_reply: bool = False
     """A server's first and last rows may be accidents too, so they can only raise a doubt."""
 

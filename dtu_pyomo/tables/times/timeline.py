@@ -125,10 +125,15 @@ def _settle_abbreviations(
 
 
 def _date_order(table: Table, days: set[str], hints: Hints) -> DateOrder:
-    orders = [hints.date_order] if hints.date_order else possible_orders(days)
+    usual = hints.usual_order
+    orders = [hints.date_order] if hints.date_order else possible_orders(days, are_scattered=usual is not None)
     if len(orders) > 1 and hints.own_records and hints.grid and hints.grid.start_s is not None:
         horizon = {hints.grid.moment(minute).date() for minute in (0, hints.grid.duration_min)}
-        orders = [order for order in orders if any(parse_day(day, order) in horizon for day in days)] or orders
+        on_horizon = [order for order in orders if any(parse_day(day, order) in horizon for day in days)]
+        if usual is None:
+            orders = on_horizon or orders
+        elif usual in on_horizon or not on_horizon:
+            orders = [usual]
     if len(orders) > 1:
         example = min(day for day in days if parse_day(day, "dmy") != parse_day(day, "mdy"))
         raise InputError(
