@@ -16,8 +16,11 @@ from dtu_pyomo.tables.names import plain
 from dtu_pyomo.tables.selection import entity_column
 from dtu_pyomo.tables.table import Table, read_tables
 
-_EXPORT = re.compile(r"export|feed_?in|to_grid|returned|einspeis|injec|teruglever|^ae$")
-_NOT_ENERGY = re.compile(r"import|var|kva|react|flag|status|quality|cost|price|rate|pay|earn|income|revenue|limit")
+_EXPORT = re.compile(r"export|feed_?in|to_grid|returned|einspeis|injec|teruglever|(^|_)(ae|received|sold|2_8_0)(_|$)")
+_IMPORT = re.compile(r"import|from_grid|bezug|(^|_)(ai|delivered|purchased|1_8_0)(_|$)")
+_ACTIVE_EXPORT = re.compile(r"(A-|-A)(?!\w)")
+"""A meter's register, whose sign a plain name would lose."""
+_NOT_ENERGY = re.compile(r"var|kva|react|flag|status|quality|cost|price|rate|pay|earn|income|revenue|limit")
 
 
 def read_net_meter(
@@ -60,7 +63,12 @@ def read_net_meter(
 
 
 def _is_export(name: str) -> bool:
-    return bool(_EXPORT.search(plain(name))) and not _NOT_ENERGY.search(plain(name))
+    is_named = _EXPORT.search(plain(name)) or _ACTIVE_EXPORT.match(name)
+    return bool(is_named) and not (_NOT_ENERGY.search(plain(name)) or "import" in plain(name))
+
+
+def _is_import(name: str) -> bool:
+    return bool(_IMPORT.search(plain(name))) and not _NOT_ENERGY.search(plain(name))
 
 
 def _export_rows(table: Table, hints: Hints, column: str | None) -> dict[str, tuple[Hints, str | None]]:
@@ -76,13 +84,18 @@ def _export_rows(table: Table, hints: Hints, column: str | None) -> dict[str, tu
 
 def _export_columns(imports: Intervals, whole: Table, hints: Hints) -> dict[str, tuple[Hints, str | None]]:
     table, name = imports.table, imports.table.names[imports.columns[0]]
+    chosen = [name, table.series, *(hints.where or {}).values()]
     if (entities := entity_column(whole)) is not None:
         names = sorted(set(whole.columns[entities]))
         hints = replace(hints, where={k: v for k, v in (hints.where or {}).items() if k != whole.names[entities]})
     elif len(set(imports.columns.tolist())) > 1:
         names = list(slots_by_label(table))
     else:
-        names = [each for i, each in enumerate(table.names) if _is_export(each) and table.holds_numbers(i)]
+        names = [each for i, each in enumerate(table.names) if table.holds_numbers(i)]
+    # They are off a net reading already, and have nothing to do with a plant's own meter beside the grid's.
+    is_beside_the_grid = any(map(_is_import, names)) and not any(map(_is_import, chosen))
+    if is_beside_the_grid or any("net" in plain(each).split("_") for each in chosen):
+        return {}
     return {each: (hints, each) for each in _likest(list(filter(_is_export, names)), name)}
 
 
