@@ -28,6 +28,8 @@ _MOST_FAULTS_SHOWN = 20
 _WORDS = {"turn_up": r"(^|_|turn)up(wards?)?($|_)|increase", "turn_down": "down|decrease|reduc"}
 _STATUSES = {"accepted": "accepted", "rejected": "rejected"}
 _STATUSES |= dict.fromkeys(("cancelled", "canceled", "withdrawn"), "cancelled")
+_NO = ("", "0", "false", "no", "n", "f", "-", "null", "none", "nan", "na", "n/a")
+"""In a column that says whether, or when, a call was cancelled."""
 _HOW_TO_CANCEL = " To withdraw every call, use `deliver --cancel`."
 _OTHER = {"turn_up": "turn_down", "turn_down": "turn_up"}
 
@@ -173,11 +175,15 @@ def _units_rows(table: Table, unit_id: str | None, hints: Hints) -> list[int]:
 
 def _by_status(table: Table, rows: list[int], calls: Array, notes: Notes) -> tuple[list[int], list[int]]:
     """The rows that stand, and those that are cancelled. `calls` has each row's start, end and power."""
-    if (column := table.find("status")) is None:
+    column, flag = table.find("status"), table.find("(is_?)?(cancell?ed|withdrawn)")
+    if column is None and flag is None:
         return rows, []
     by_status: dict[str, list[int]] = {status: [] for status in _STATUSES.values()}
     for row in rows:
-        if (word := table.columns[column][row].lower()) not in _STATUSES:
+        word = "accepted" if column is None else table.columns[column][row].lower()
+        if flag is not None and table.columns[flag][row].lower() not in _NO:
+            word = "cancelled"
+        if word not in _STATUSES:
             raise table.error(row, f"the status {quoted(word)} is unknown; write Accepted, Rejected or Cancelled")
         by_status[_STATUSES[word]].append(row)
     accepted, cancelled = by_status["accepted"], by_status["cancelled"]

@@ -19,6 +19,7 @@ from dtu_pyomo.core.storage import Bundle, moving
 from dtu_pyomo.results.files import plan_files, settlement_files
 
 _EARLIER = "earlier"
+_SPANS_SHOWN = 5
 
 
 @dataclass(frozen=True)
@@ -94,6 +95,6 @@ def moved_note(kept: Path, grid: Grid) -> str:
     if old.grid.minutes(grid.start_s) > 0:
         note += f" `control` follows it until the new plan starts, at {grid.label(0)}."
     if unfinished := old.calls_after(grid.start_s):
-        span = old.grid.span(unfinished[0].start_min, unfinished[0].end_min)
-        note += f" The new plan does not take over its call for {span}; if that still stands, `deliver` it again."
+        spans = " and ".join(old.grid.span(call.start_min, call.end_min) for call in unfinished[:_SPANS_SHOWN])
+        note += f" The new plan does not take over its call for {spans}; if that still stands, `deliver` it again."
     return note

@@ -222,3 +222,32 @@ def test_a_bl01_that_cannot_be_worked_out(write):
     assert "needs 5 working days" in fault(site, **short)
     assert "and has 4; give a longer meter history" in fault(site, **short)
     assert "set horizon.start" in fault(site, **short, **{"horizon.start": None, "instructions": None})
+
+
+@pytest.mark.parametrize(
+    ("columns", "chosen"),
+    [
+        ({"Heat pump kWh": USED, "Grid import kWh": 0 * USED, "Grid export kWh": 1}, "Heat pump kWh"),
+        ({"Net kWh": USED, "Export kWh": 1}, "Net kWh"),
+        ({"kWh Delivered": USED + 1, "kWh Received": 1}, "kWh Delivered"),
+        ({"A+ (kWh)": USED + 1, "A- (kWh)": 1}, "A+ (kWh)"),
+        ({"Purchased (kWh)": USED + 1, "Sold (kWh)": 1}, "Purchased (kWh)"),
+        ({"AI kWh": USED + 1, "AE kWh": 1}, "AI kWh"),
+        ({"1.8.0 (kWh)": USED + 1, "2.8.0 (kWh)": 1}, "1.8.0 (kWh)"),
+    ],
+)
+def test_exports_by_any_name_come_off_the_imports_and_off_nothing_else(called, write, columns, chosen):
+    settled = dtu.settle(called, write("m.csv", pd.DataFrame(columns).to_csv()), column=chosen)
+    assert settled.table.metered_kwh.sum() == approx(8)
+
+
+def test_a_call_that_is_changed_as_it_runs_keeps_what_is_over(called):
+    changed = dtu.deliver(called, [{"start": "17:00", "end": "18:00", "power_kw": 1}], from_time="17:30")
+    assert changed.schedule.instructed_kw[6:8].tolist() == [4, 1]
+    assert changed.summary["delivery"]["payment"] == approx((4 + 1) / 2)
+
+
+@pytest.mark.parametrize("cancelled", ["true", "Yes", "1"])
+def test_a_column_may_say_whether_each_call_is_cancelled(called, write, cancelled):
+    calls = write("calls.csv", f"start,end,power_kw,cancelled\n15:00,16:00,2,{cancelled}\n17:00,18:00,4,\n")
+    assert dtu.deliver(called, calls).schedule.instructed_kw.sum() / 2 == 4
