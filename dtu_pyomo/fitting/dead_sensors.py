@@ -31,18 +31,19 @@ class LogAgainstModel:
     metered_u: Array
 
     def dead_meters(self) -> list[Standstill]:
-        """The meter reads 0, but the room goes on as if the plant ran, by more than the model ever errs elsewhere."""
+        """The meter holds one value that the room does not answer, by more than the model ever errs elsewhere."""
         lengths_min = np.diff(self.time_min)
         error = np.nan_to_num(self.needed_u - self.metered_u) * lengths_min
 
         def is_dead(run: Standstill) -> bool:
             indoor_c = self.states_c[run.first : run.last + 2, 0]
-            if run.value or np.ptp(indoor_c) < 1e-6:  # if both stand still, either may be dead
+            if np.ptp(indoor_c) < 1e-6:  # if both stand still, either may be dead
                 return False
-            elsewhere = np.where(rows_in([run], len(error)) | (self.metered_u == 0), 0, error)
+            side = np.sign(error[run.rows].sum()) if run.value else 1
+            elsewhere = np.where(rows_in([run], len(error)) | (self.metered_u == 0), 0, side * error)
             since_start = np.r_[0, np.cumsum(elsewhere)]
             window = np.interp(self.time_min + lengths_min[run.rows].sum(), self.time_min, since_start) - since_start
-            if error[run.rows].sum() <= _TIMES_THE_WORST * window.max():
+            if side * error[run.rows].sum() <= _TIMES_THE_WORST * window.max():
                 return False
             coasted_c = self._free_run_c(run.rows)
             unexplained_k = np.abs(indoor_c[1:] - coasted_c)

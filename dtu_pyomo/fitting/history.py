@@ -79,7 +79,8 @@ def believed(config: Config, readings: Readings, time_min: Array, name: str, not
         return readings, False
     log = _Past(config, readings, time_min).against_the_model()
     unmetered = log.dead_meters()
-    readings = without_standstills(readings, "plant_kw", unmetered, "yet the room shows the plant at work", name, notes)
+    cause = "yet the room shows " + ("another power" if unmetered and unmetered[-1].value else "the plant at work")
+    readings = without_standstills(readings, "plant_kw", unmetered, cause, name, notes)
     dead = replace(log, metered_u=np.where(np.isnan(readings.plant_kw[:-1]), np.nan, log.metered_u)).dead_thermometers()
     if not dead:
         return readings, False

@@ -12,7 +12,7 @@ from dtu_pyomo.config.varying import per_step
 from dtu_pyomo.core.arrays import Array
 from dtu_pyomo.core.errors import InputError
 from dtu_pyomo.core.notes import Notes
-from dtu_pyomo.core.plausibility import dropouts
+from dtu_pyomo.core.plausibility import Standstill, dropouts
 from dtu_pyomo.readers.log import Readings, read_readings
 from dtu_pyomo.scenario.glitches import in_words, without_glitches, without_standstills
 from dtu_pyomo.tables.hints import Hints
@@ -91,7 +91,9 @@ def _while_its_sensor_worked(readings: Readings, config: Config, path: Path, not
     if readings.time_s[-1] - reported_s[-1] > 60 * silence_min:
         readings = readings.part(np.arange(np.searchsorted(readings.time_s, reported_s[-1] - 1) + 1))
     lost = dropouts(readings.time_s / 60, readings.indoor_c, usual_c(config))
-    lost = [run for run in lost if is_plausible(np.array(run.value), config)]  # the rest may be in another unit
+    last = np.flatnonzero(~np.isnan(readings.indoor_c))[-2:]
+    if is_plausible(readings.indoor_c[last], config).tolist() == [True, False]:  # lost just now
+        lost.append(Standstill(int(last[-1]), int(last[-1]), float(readings.indoor_c[last[-1]])))
     sound = without_standstills(readings, "indoor_c", lost, "as a lost sensor's does", path.name, notes)
     recent = config.horizon.grid.minutes(sound.time_s) >= -60 * OLDEST_H
     if recent.any() and lost and np.isnan(sound.indoor_c[recent]).all():

@@ -18,6 +18,7 @@ _TELLING_MIN, _TELLING_AT_THE_END_MIN = 120, 60
 """For how long, outside the calls, a standstill must be at odds with the plan. One that never ends needs less."""
 _TELLING_SHARE = 0.25
 """Of the plan's mean power: by how much it must be at odds."""
+_MOVING_READINGS = 4
 _OVER_PLANT, _OVER_USUAL = 1.05, 1.5
 
 
@@ -58,7 +59,7 @@ def without_stoppages(meter: Intervals, expected: Expectation, notes: Notes) -> 
                     f"{reads}, where it ends, though the plant should also have run outside the call. Such zeros are "
                     "usually not yet read, so nothing in them counts as delivered; settle again with later readings.",
                 )
-            elif odd_min >= _TELLING_MIN and (not run.value or is_lively(read_kw)):
+            elif odd_min >= _TELLING_MIN and (not run.value or is_lively(read_kw) or _was_moving(read_kw, run)):
                 notes.warn(
                     meter.table.path,
                     f"{reads}, which outside the call is not what the plant should have drawn. It is paid as it "
@@ -69,6 +70,12 @@ def without_stoppages(meter: Intervals, expected: Expectation, notes: Notes) -> 
 
 def _in_calls(calls: Sequence[Call]) -> StepFunction:
     return as_step_function([call._replace(power_kw=1) for call in calls])
+
+
+def _was_moving(read_kw: Array, run: Standstill) -> bool:
+    """Whether each of the last few readings before it differs from the next. A short file shows no more."""
+    before_kw = read_kw[max(run.first - _MOVING_READINGS, 0) : run.first]
+    return bool(np.count_nonzero(np.abs(np.diff(before_kw)) > 0) == _MOVING_READINGS - 1)
 
 
 def _catches_up(read_kw: Array, run: Standstill, plant_kw: float) -> bool:
