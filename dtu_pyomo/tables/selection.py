@@ -61,6 +61,8 @@ def ways_to_choose(table: Table, rows: Sequence[int], read: Collection[int], hin
     if not labels:
         return None
     name, value = table.names[labels[0]], table.columns[labels[0]][rows[0]]
+    if len({table.columns[labels[0]][row].casefold() for row in rows}) == 1:
+        return f"names under {quoted(name)} that differ only in letter case count as one, so rename one of them"
     example = shlex.quote(f"{name}={value}") if hints.flags else f"{{{name}: {value!r}}}"
     choices = " or ".join(
         f"{quoted(table.names[column])} ({listed(values[column])})" for column in labels[:_MOST_COLUMNS_OFFERED]

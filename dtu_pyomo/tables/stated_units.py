@@ -12,7 +12,7 @@ _UNIT_WORDS = {"unit", "units", "uom", "unitcode", "einheit", "eenheid", "unité
 _SAY_NOTHING = {
     "of", "measure", "measurement", "code", "symbol", "abbreviation", "label", "name", "system", "group", "type",
     "value", "values", "reading", "attributes", "flags", "header", "info", "meta", "metadata", "properties", "query",
-    "request", "tags", "",
+    "request", "tags", "engineering", "eng", "display", "physical", "",
 }  # fmt: skip
 """Words in a key that do not say which quantity it is about."""
 _QUANTITY_WORDS = {"temperature": {"temperature", "temp"}, "irradiance": {"irradiance", "radiation", "solar"}}

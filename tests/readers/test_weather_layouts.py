@@ -50,6 +50,7 @@ STATED_UNITS = {
         },
         {"column": "temperature"},
     ),
+    "a historian's": (csv("ts,tag,val,EngUnits", lambda t, _, f: f"{t},OAT,{f},°F\n{t},ZNT,20,°C"), {"column": "OAT"}),
     "with no column named": (records(lambda t, _, f: {"time": t, "temperature": f, "temperatureUnit": "F"}), {}),
     "AccuWeather's two systems": (
         records(
