@@ -1,7 +1,7 @@
 """What a plant is handed back to. This must be known when nothing else is: no prices, no plan, perhaps no building."""
 
 import math
-from collections.abc import Container
+from collections.abc import Container, Iterable
 from contextlib import suppress
 from functools import cached_property
 from typing import Any
@@ -16,6 +16,7 @@ from dtu_pyomo.core.errors import InputError
 from dtu_pyomo.live.installation import Installation, read_sections
 from dtu_pyomo.live.memory import Memory
 from dtu_pyomo.operation.order import Order
+from dtu_pyomo.results.plan import load_plan
 from dtu_pyomo.scenario.members import MemberRow
 from dtu_pyomo.scenario.sources import Source
 
@@ -33,6 +34,12 @@ class HandBack:
         if not self._site.is_fleet:
             return [self._order(self._thermostat, self._rating_kw(self._source, None), now_s)]
         return [self._order_for(name, row, now_s) for name, row in self._members().items() if name not in but]
+
+    def departed(self, names: Iterable[str]) -> list[str]:
+        """Those of a plan's members that the table no longer has."""
+        with suppress(InputError):
+            return sorted(set(names) - {row.name for row in self._site.members()})
+        return []
 
     def steps_c(self, start_s: float, end_s: float) -> list[float]:
         """The values that the thermostat's schedule steps to between two times."""
@@ -55,6 +62,16 @@ class HandBack:
         assert self._memory.thermostat is not None
         return self._memory.thermostat
 
+    @cached_property
+    def _planned_thermostats(self) -> dict[str, Thermostat | None]:
+        """Each member's, as the plan under way has it, or else the last."""
+        with suppress(InputError, ValueError):
+            name = max(name for name in self._site.folder.planned_days() if name <= self._day.name)
+            return {
+                config.name: config.thermostat for config in load_plan(self._site.folder.plan(name))._member_configs
+            }
+        return {}
+
     def _values_c(self, thermostat: Thermostat, start_s: float, end_s: float) -> Array:
         """In each minute that the times touch."""
         edges_s = 60.0 * np.arange(math.floor(start_s / 60), math.floor(end_s / 60) + 2)
@@ -73,7 +90,7 @@ class HandBack:
         return members
 
     def _order_for(self, name: str, row: MemberRow | None, now_s: float) -> dict[str, Any]:
-        source, thermostat = self._source, self._thermostat
+        source, thermostat = self._source, (None if row else self._planned_thermostats.get(name)) or self._thermostat
         with suppress(InputError):  # a member whose row is bad has the fleet's
             source = row.applied_to(source) if row else source
             if row and any(key.startswith("thermostat") for key in row.cells):

@@ -40,19 +40,25 @@ def order_now(tick: TickContext, day: DatedDay, plan: Plan, rows: pd.DataFrame, 
     if len(fallbacks) == len(each):
         tick.memory.order = None
         return None
-    order = _with_hand_backs(tick, given, hand_back) if isinstance(given, FleetOrders) else given.summary
-    order = _held(tick, f"{day.name}, step {day.step_at(tick.now_s)}, {calls_of(plan)}, {list(fallbacks)}", order)
+    left_out = list(fallbacks)
+    order: AnyOrder = given.summary
+    if isinstance(given, FleetOrders):
+        left_out += hand_back.departed(given.orders)
+        order = _with_hand_backs(tick, given, left_out, hand_back)
+    order = _held(tick, f"{day.name}, step {day.step_at(tick.now_s)}, {calls_of(plan)}, {left_out}", order)
     tick.warnings.extend(order["warnings"])
     return order
 
 
-def _with_hand_backs(tick: TickContext, given: FleetOrders, hand_back: HandBack) -> AnyOrder:
-    """A member with no sound reading, or with no part in the plan, goes back to its own thermostat."""
-    sound = {name for name, order in given.orders.items() if not order.fallback}
-    if not (others := hand_back.orders(tick.now_s, but=sound)):
+def _with_hand_backs(tick: TickContext, given: FleetOrders, left_out: list[str], hand_back: HandBack) -> AnyOrder:
+    """A member with no sound reading, no part in the plan, or no row in the table goes back to its own thermostat."""
+    sound = given.orders.keys() - set(left_out)
+    others = hand_back.orders(tick.now_s, but=sound)
+    if not (others or left_out):
         return given.summary
-    names = listed([order["member"] for order in others])
-    orders = {order["member"]: order for order in given.summary["orders"]}
+    sent = sound | {order["member"] for order in others}
+    names = listed(list(dict.fromkeys([*(order["member"] for order in others), *left_out])))
+    orders = {order["member"]: order for order in given.summary["orders"] if order["member"] in sent}
     orders |= {order["member"]: cast(MemberOrderSummary, order | {"state": "fallback"}) for order in others}
     warnings = [warning for warning in given.warnings if "safe set-point" not in warning]
     warnings.append(f"Handed back, for want of a sound reading or a place in the plan: {names}.")

@@ -80,3 +80,10 @@ def test_a_fleet_is_handed_back_even_without_its_table(street):
 def test_a_fleet_is_not_fitted_by_run(street):
     street.configure(run={"fit": {"cop": 3}})
     assert "fit --by" in fault(tick, street, "12 22:00")
+
+
+def test_a_member_that_leaves_the_table_is_handed_back_to_its_own_thermostat_at_once(street):
+    tick(street, "12 22:00")
+    (street.folder / "members.csv").write_text(MEMBERS.replace("birch,3,21\n", ""))
+    tick(street, "12 22:10")
+    assert sent(street)["birch"][:2] == (21, 0)
