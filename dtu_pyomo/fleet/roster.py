@@ -15,7 +15,7 @@ from dtu_pyomo.fleet.dropouts import allowing_for_dropouts
 from dtu_pyomo.fleet.members import kind_of
 from dtu_pyomo.fleet.pool import Pool
 from dtu_pyomo.plant.discomfort import with_least_discomfort
-from dtu_pyomo.plant.margins import with_power_margin
+from dtu_pyomo.plant.margins import least_kw, with_power_margin
 from dtu_pyomo.plant.plant import Plant
 from dtu_pyomo.plant.schedule import Schedule
 from dtu_pyomo.plant.terms import TradingTerms
@@ -26,6 +26,12 @@ from dtu_pyomo.scenario.scenario import inputs_of
 def _plant_of(config: Config) -> Plant:
     plant = Plant.of(config)
     return with_least_discomfort(plant) if config.limits_give_way else plant
+
+
+def _with_least_power(plant: Plant, reference_kw: Array) -> Plant:
+    """On a day when its reference is under that, it is never asked for less than its reference."""
+    reference_u = plant.terms.normalised(reference_kw).clip(0, plant.terms.cap)
+    return replace(plant, least_u=np.minimum(least_kw(plant) / plant.terms.max_power_kw, reference_u))
 
 
 class Roster:
@@ -41,6 +47,8 @@ class Roster:
         _, self._firsts, copies = np.unique(self._kinds, return_index=True, return_counts=True)
         margins_k = np.asarray(plan.members.get("inset_k", np.zeros(len(configs))))  # format 1 had no margins
         plants = [replace(_plant_of(configs[i]), comfort_margin_k=float(margins_k[i])) for i in self._firsts]
+        references_kw = self._table.reference_kw.to_numpy().reshape(len(configs), -1)[self._firsts]
+        plants = [_with_least_power(*own) for own in zip(plants, references_kw, strict=True)]
         market = TradingTerms.of(inputs_of(plan.scenario).config, plan.summary["max_power_kw"], np.ones(1))
         self.pool = Pool(plants, copies.astype(float), with_power_margin(market, plants, copies), workers)
         self.sizes_kw = np.array([plant.terms.max_power_kw for plant in plants])[self._kinds]

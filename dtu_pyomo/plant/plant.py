@@ -60,6 +60,8 @@ class Plant:
     terminal_cost: TerminalCost | None = None
     setpoints: SetpointRange | None = None
     """None for a plant that obeys bounds on power."""
+    least_u: Array | None = None
+    """For a pool's member, the lowest normalised power that it may be asked for in each step."""
 
     @classmethod
     def of(cls, config: Config) -> "Plant":
@@ -101,6 +103,7 @@ class Plant:
             meter=self.meter.from_step(step, self.terms.metered_kw(ran_u)),
             limits=self.limits.from_step(step),
             setpoints=self.setpoints and self.setpoints.from_step(step),
+            least_u=None if self.least_u is None else self.least_u[step:],
         )
 
     @property

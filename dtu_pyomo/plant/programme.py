@@ -56,7 +56,8 @@ class JointProgramme(NamedTuple):
     ) -> "JointProgramme":
         """With `admitted_u`, each plant's limits are widened as far as that schedule needs."""
         builder, caps, basis = ProgrammeBuilder(), np.array([plant.terms.cap for plant in plants]), []
-        u = builder.columns("u", caps.shape, 0, caps)
+        least = np.array([0 * plant.terms.cap if plant.least_u is None else plant.least_u for plant in plants])
+        u = builder.columns("u", caps.shape, least if admitted_u is None else np.minimum(least, admitted_u), caps)
         for i, plant in enumerate(plants):
             inside = plant.room_at(watched_moments(plant, refinements[i]))
             ends_c, inside_c = plant.band.ends_c(), (plant.band.min_c[:, None], plant.band.max_c[:, None])

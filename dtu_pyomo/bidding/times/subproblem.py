@@ -39,7 +39,7 @@ class CaseProgramme:
         self.caps = np.array([plant.terms.cap for plant in asset.plants])
         self.uncalled_u = np.array([own.u for own in uncalled.parts]).clip(0, self.caps)
         joint = JointProgramme.of(asset.plants, asset.copies, [refinements] * len(self.caps), self.uncalled_u)
-        rows = joint.programme.rows
+        rows, self.least = joint.programme.rows, joint.programme.lower[joint.u.numbers]
         self.programme = joint.programme._replace(
             rows=rows.only(np.delete(np.arange(len(rows.lower)), joint.inside_rows))
         )
@@ -80,7 +80,7 @@ class Subproblem:
         if called_step != self._called_step:
             case, waiting = self._case, np.arange(self.u.shape[1]) < called_step
             self._loaded.set_bounds(
-                self.u.numbers, *(np.where(waiting, case.uncalled_u, free) for free in (0, case.caps))
+                self.u.numbers, *(np.where(waiting, case.uncalled_u, free) for free in (case.least, case.caps))
             )
             self._called_step = called_step
         solution = self._loaded.solve()
@@ -110,7 +110,8 @@ class Subproblem:
         floor_prices = np.maximum(solution.row_duals[self._floor_rows], 0)
         net_cost = case.programme.cost @ solution.values[self._columns.numbers] + case.programme.offset
         here = self._cost_weight * net_cost - floor_prices @ terms.level(shares @ u) - (prices * u).sum()
-        waiting, free = (prices * case.uncalled_u).sum(axis=0), (np.minimum(prices, 0) * case.caps).sum(axis=0)
+        best_u = np.where(prices < 0, case.caps, case.least)
+        waiting, free = (prices * case.uncalled_u).sum(axis=0), (prices * best_u).sum(axis=0)
         base = here + free.sum() + np.r_[0, np.cumsum(waiting - free)]
         # Where every plant would rather be at level 0, any floor costs at least the lowest of their prices.
         reluctance = np.maximum((terms.sign * prices / shares[:, None]).min(axis=0), 0)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import pairwise
 
 import numpy as np
@@ -127,9 +128,10 @@ class Operator:
         calls = self.calls_on(day, bid["blocks"]) if bid and self.calls_on else []
         trade = Trade.agreed(plan, calls, self.options.rule) if self.calls_on else Trade()
         try:
+            follow = partial(self._follow, day, today, uncalled_setpoints_c(plan).reshape(len(today), -1))
             if calls:
-                plan = self._take_in_turn(day, today, plan, calls)
-            self._follow(day, today, plan, day.horizon.stop)
+                plan = self._take_in_turn(day, today[0].cap, plan, calls, follow)
+            follow(plan, day.horizon.stop)
             metered_kw = np.array([site.power_kw[day.horizon.start : day.horizon.stop] for site in self.run.sites])
             if calls:
                 trade = trade.settled(settle_power(plan, metered_kw.sum(axis=0), self.options.rule))
@@ -139,20 +141,23 @@ class Operator:
             self.payouts = self.payouts + payouts_by_power(plan, metered_kw, trade.payment)
         return trade
 
-    def _take_in_turn(self, day: Day, today: list[TrueDay], plan: Plan, calls: list[Called]) -> Plan:
+    def _take_in_turn(
+        self, day: Day, cap: Array, plan: Plan, calls: list[Called], follow: Callable[[Plan, int], None]
+    ) -> Plan:
         """Run until each call's notice, and pass it on. Returns the plan that has them all."""
         if self.bl01:
             self.bl01.leave_out(day, calls[0]["start_min"], calls[-1]["end_min"])
-        terms = TradingTerms.of(inputs_of(plan.scenario).config, plan.summary["max_power_kw"], today[0].cap)
+        terms = TradingTerms.of(inputs_of(plan.scenario).config, plan.summary["max_power_kw"], cap)
         comes = notice_steps(terms, offered_blocks(plan.summary["bid"]), calls)
         for step, next_step in pairwise([*sorted(set(comes)), terms.grid.steps]):
-            self._follow(day, today, plan, day.horizon.start + step)
+            follow(plan, day.horizon.start + step)
             known = [call for call, own_step in zip(calls, comes, strict=True) if own_step <= step]
             indoor_c = None if self.options.exact else float(self.run.sites[0].indoor_c[self.run.now])
             plan = take_calls(plan, known, step, indoor_c, next_step)
         return plan
 
-    def _follow(self, day: Day, today: list[TrueDay], plan: Plan, until: int) -> None:
+    def _follow(self, day: Day, today: list[TrueDay], uncalled_c: Array, plan: Plan, until: int) -> None:
+        """`uncalled_c` has each site's set-points from before any call came."""
         first, sites = day.horizon.start, self.run.sites
         steps, is_called = slice(self.run.now - first, until - first), plan.summary["delivery"] is not None
         if is_called and self.options.exact:
@@ -162,7 +167,6 @@ class Operator:
             ):
                 site.run_schedule(own, power_kw[steps])
             return
-        uncalled_c = uncalled_setpoints_c(plan).reshape(len(sites), -1)
         # With a wrong forecast, the set-points alone could raise the peak.
         is_guarded = not self.options.exact and any(site.bill.meter.peak_price for site in sites)
         if not (is_called or self.options.actual or is_guarded):

@@ -7,7 +7,7 @@ import numpy as np
 from dtu_pyomo.config.response import Response
 from dtu_pyomo.config.varying import per_step
 from dtu_pyomo.core.arrays import Array
-from dtu_pyomo.plant.margins import ripple_kw
+from dtu_pyomo.plant.margins import least_kw, ripple_kw
 from dtu_pyomo.plant.plant import Plant
 from dtu_pyomo.thermal.linear import Affine
 from dtu_pyomo.thermal.tracking import Tracked
@@ -18,7 +18,7 @@ _TICKS = 5
 
 @dataclass(frozen=True)
 class SimulatedThermostat:
-    """Over one day. `below_k`, `above_k`, `wander_k` and `cycles` have a value for each step."""
+    """Over one day. Its arrays have a value for each step."""
 
     plant: Plant
     tick: Affine
@@ -27,6 +27,7 @@ class SimulatedThermostat:
     wander_k: Array
     """Where a modulating plant leaves the room, less the set-point."""
     cycles: Array
+    least_u: Array
 
     @classmethod
     def of(cls, plant: Plant, random: np.random.Generator) -> "SimulatedThermostat":
@@ -37,7 +38,8 @@ class SimulatedThermostat:
         # A half hour's power errs by the room's error at its end less that at its start.
         ripple_k = ripple_kw(plant.config) / plant.terms.max_power_kw * np.abs(plant.exact_step.power[:, 0])
         wander_k = random.normal(offset_k, ripple_k * 30 / grid.step_min / np.sqrt(2)).clip(-below_k, above_k)
-        return cls(plant, plant.rates.after(grid.step_min / _TICKS), below_k, above_k, wander_k, cycles > 0.5)
+        tick, least_u = plant.rates.after(grid.step_min / _TICKS), least_kw(plant) / plant.terms.max_power_kw
+        return cls(plant, tick, below_k, above_k, wander_k, cycles > 0.5, least_u)
 
     def run(self, first: int, start_c: Array, setpoints_c: Array, is_on: bool) -> tuple[Tracked, bool]:
         """From that step of the day. Also whether the plant is left running."""
@@ -59,10 +61,10 @@ class SimulatedThermostat:
         total = 0.0
         for _ in range(_TICKS):
             power = self._towards(self.tick, k, state_c, stops_c if is_on else starts_c)
-            is_on = power >= self.plant.terms.cap[k] if is_on else power > 0
+            is_on = power >= self.plant.terms.cap[k] if is_on else power > self.least_u[k]
             state_c, total = self.tick.apply(k, state_c, power), total + power
         return total / _TICKS, state_c, bool(is_on)
 
     def _towards(self, step: Affine, k: int, state_c: Array, room_c: float) -> float:
         wanted = (room_c - step.apply(k, state_c, 0)[0]) / step.power[k, 0]
-        return float(np.clip(wanted, 0, self.plant.terms.cap[k]))
+        return float(np.clip(wanted, self.least_u[k], self.plant.terms.cap[k]))
