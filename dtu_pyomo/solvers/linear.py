@@ -63,7 +63,8 @@ class Linear:
             return Linear(self.columns.ravel(), self.weights.ravel(), np.asarray(self.constant.sum()))
         constant, axis = np.asarray(self.constant.sum(axis)), axis % len(self.shape)
         columns, weights = (
-            np.moveaxis(each, axis, -1).reshape(*constant.shape, -1) for each in (self.columns, self.weights)
+            np.moveaxis(each, axis, -1).reshape(*constant.shape, each.shape[axis] * each.shape[-1])
+            for each in (self.columns, self.weights)
         )
         return Linear(columns, weights, constant)
 

@@ -136,3 +136,12 @@ def test_random_pools_bid_and_deliver(seed, tmp_path, monkeypatch):
     bid = pools.bid_and_called(pools.synthetic.random_pool(tmp_path, seed))
     assert bid["expected_profit"] > 0
     assert 0 <= bid["gap"] < 1
+
+
+def test_a_split_pools_running_call_can_be_withdrawn(as_if_large, write):
+    rows = "".join(f"Site {i},{100 + 10 * i}\n" for i in range(8))
+    table = write("members.csv", f"name,building.time_constant_min\n{rows}")
+    plan = dtu.solve_fleet(dtu.load(ROOT / "models/fleet.yaml", {"members": table, "bid": None}), capacity=False)
+    called = dtu.deliver(plan, [{"start_min": 60, "end_min": 120, "power_kw": 100}])
+    withdrawn = dtu.deliver(called, cancel=True, from_time=90)
+    assert withdrawn.summary["delivery"]["payment"] == approx(100 * 0.5 * 0.075)
