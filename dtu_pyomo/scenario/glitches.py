@@ -73,7 +73,8 @@ def in_words(readings: Readings, column: str, found: Sequence[Standstill]) -> st
         time_s = readings.time_s[row]
         return f"{moment(time_s, readings.zone or UTC):%Y-%m-%d %H:%M}" if readings.dated else f"minute {time_s / 60:g}"
 
-    first, last, value = found[-1]
+    first, last, _ = found[-1]
+    value = getattr(readings, column)[first]  # the standstill may have been found in another unit
     unit, more = "kW" if column == "plant_kw" else "°C", f" (the last of {len(found)} such spells)" * (len(found) > 1)
     return f"the {_WORDS[column]} reading stays at {value:.4g} {unit} from {when(first)} to {when(last)}{more}"
 

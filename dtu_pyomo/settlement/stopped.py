@@ -18,7 +18,7 @@ _TELLING_MIN, _TELLING_AT_THE_END_MIN = 120, 60
 """For how long, outside the calls, a standstill must be at odds with the plan. One that never ends needs less."""
 _TELLING_SHARE = 0.25
 """Of the plan's mean power: by how much it must be at odds."""
-_MOVING_READINGS = 4
+_FEW_READINGS = range(4, 24)
 _OVER_PLANT, _OVER_USUAL = 1.05, 1.5
 
 
@@ -73,9 +73,9 @@ def _in_calls(calls: Sequence[Call]) -> StepFunction:
 
 
 def _was_moving(read_kw: Array, run: Standstill) -> bool:
-    """Whether each of the last few readings before it differs from the next. A short file shows no more."""
-    before_kw = read_kw[max(run.first - _MOVING_READINGS, 0) : run.first]
-    return bool(np.count_nonzero(np.abs(np.diff(before_kw)) > 0) == _MOVING_READINGS - 1)
+    """Whether the few readings before it all differ, in a file that is too short to show whether they are lively."""
+    before_kw = read_kw[: run.first][~np.isnan(read_kw[: run.first])]
+    return bool(len(before_kw) in _FEW_READINGS and np.diff(before_kw[-_FEW_READINGS.start :]).all())
 
 
 def _catches_up(read_kw: Array, run: Standstill, plant_kw: float) -> bool:

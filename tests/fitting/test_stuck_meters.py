@@ -25,7 +25,7 @@ def test_a_meter_that_sticks_does_not_move_the_reference(log, write, stuck_kw):
     log.loc[200:, "power_kw"] = stuck_kw
     summary = solved(log, write)
     assert summary["reference"]["energy_kwh"] == approx(24, rel=0.05)
-    assert "check the meter" in str(summary["warnings"])
+    assert f"stays at {stuck_kw} kW" in str(summary["warnings"])
 
 
 @pytest.mark.parametrize(("code_c", "rows"), [(0, 1), (-127, 1), (85, 3)])
