@@ -1,4 +1,4 @@
-"""This checkout beside an earlier commit: the same inputs, in turn, in one run. Takes about five minutes.
+"""This checkout beside an earlier commit: the same inputs, in turn, in one run. Takes about seven minutes.
 
 python benchmarks/release.py COMMIT
 """
