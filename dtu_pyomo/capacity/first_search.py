@@ -54,8 +54,11 @@ def on_a_network(chord: ChordRelaxation) -> Incumbent | None:
     found = Incumbent(problem.cheapest([problem.reference, root.u]), root.value)
     for share_of_gain in (_CLOSED, _NARROW):  # the first pass guides the second
         if _is_open(problem, found, share_of_gain):
-            pattern = problem.pattern(best_schedule(problem, found.u))
-            found = found._replace(u=problem.cheapest([found.u, *polished(hull, pattern)]))
+            guide = found.u
+            pattern = problem.pattern(best_schedule(problem, guide))
+            found = found._replace(u=problem.cheapest([guide, *polished(hull, pattern)]))
+            if found.u is guide:  # the same guide would give the same schedule
+                break
     if not problem.plant.bill.is_linear and _is_open(problem, found, _CLOSED):
         # The dynamic programme has only the bill's tangent, which shows it neither a surplus nor the peak.
         found = found._replace(u=problem.cheapest([found.u, *polished(hull, problem.pattern(root.u))]))

@@ -144,13 +144,11 @@ class ThermostatFit:
     def available(self) -> Array:
         """0 in each spell of hours in which the plant never ran, though in some of them the room called for it."""
         steps, is_idle = self.steps, self._is_idle
-        ran = self._by_hour(~is_idle, ~np.isnan(steps.power_kw)).mean().reindex(range(SLOTS), fill_value=1) > 0.1
+        ran = self._share_by_hour(~is_idle) > 0.1
         ignored = np.bincount(steps.slots, is_idle & (steps.shortfall_k > _IGNORED_K), SLOTS)
         answered = np.bincount(steps.slots, ~is_idle & (steps.shortfall_k > -_CLEAR_K), SLOTS) > ignored
         # A working day's night runs on into the next day's, so each day's hours form a ring.
-        spells, _ = ndimage.label(
-            np.tile((~ran.to_numpy() & ~answered).reshape(-1, 24), 3), [[0] * 3, [1] * 3, [0] * 3]
-        )
+        spells, _ = ndimage.label(np.tile((~ran & ~answered).reshape(-1, 24), 3), [[0] * 3, [1] * 3, [0] * 3])
         ignored_in = np.bincount(spells.ravel(), np.tile(ignored.reshape(-1, 24), 3).ravel())
         is_off = (spells > 0) & (ignored_in[spells] >= steps.steps_in(_LEAST_HOUR_MIN))
         return 1.0 - is_off[:, 24:48].ravel()
@@ -163,8 +161,7 @@ class ThermostatFit:
         overshoot, or hot water on the meter, comes with a heavy load instead.
         """
         steps, own_kw = self.steps, self.steps.power_kw - self.standby_kw[self.steps.slots]
-        stops = self._by_hour(self._is_idle, ~np.isnan(own_kw)).mean().reindex(range(SLOTS), fill_value=1)
-        hours = stops.to_numpy() < _SELDOM
+        hours = self._share_by_hour(self._is_idle) < _SELDOM
         rows, is_past = hours[steps.slots] & steps.working, steps.surplus_k > _CLEAR_K + resolution_k(steps.log)
         past_kw, held_kw = own_kw[rows & is_past], own_kw[rows & ~is_past]
         if min(len(past_kw), len(held_kw)) < steps.steps_in(_LEAST_REGIME_MIN):
@@ -205,6 +202,11 @@ class ThermostatFit:
     def _by_hour(self, values: Array, chosen: Array | bool = True) -> "pd.api.typing.SeriesGroupBy":
         chosen = chosen & ~np.isnan(values)
         return pd.Series(values[chosen], dtype=float).groupby(self.steps.slots[chosen])
+
+    def _share_by_hour(self, is_so: Array) -> Array:
+        """Of each hour's metered steps. It is 1 for an hour that the log does not show."""
+        shares = self._by_hour(is_so, ~np.isnan(self.steps.power_kw)).mean()
+        return shares.reindex(range(SLOTS), fill_value=1).to_numpy()
 
     @cached_property
     def _cycling_shares(self) -> Array:

@@ -15,7 +15,7 @@ from dtu_pyomo.fleet.dropouts import allowing_for_dropouts
 from dtu_pyomo.fleet.members import kind_of
 from dtu_pyomo.fleet.pool import Pool
 from dtu_pyomo.plant.discomfort import with_least_discomfort
-from dtu_pyomo.plant.margins import least_kw, with_power_margin
+from dtu_pyomo.plant.margins import least_power_kw, with_power_margin
 from dtu_pyomo.plant.plant import Plant
 from dtu_pyomo.plant.schedule import Schedule
 from dtu_pyomo.plant.terms import TradingTerms
@@ -31,7 +31,7 @@ def _plant_of(config: Config) -> Plant:
 def _with_least_power(plant: Plant, reference_kw: Array) -> Plant:
     """On a day when its reference is under that, it is never asked for less than its reference."""
     reference_u = plant.terms.normalised(reference_kw).clip(0, plant.terms.cap)
-    return replace(plant, least_u=np.minimum(least_kw(plant) / plant.terms.max_power_kw, reference_u))
+    return replace(plant, least_u=np.minimum(least_power_kw(plant) / plant.terms.max_power_kw, reference_u))
 
 
 class Roster:

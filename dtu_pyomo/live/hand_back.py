@@ -38,7 +38,7 @@ class HandBack:
     def departed(self, names: Iterable[str]) -> list[str]:
         """Those of a plan's members that the table no longer has."""
         with suppress(InputError):
-            return sorted(set(names) - {row.name for row in self._site.members()})
+            return sorted(set(names) - self._table.keys())
         return []
 
     def steps_c(self, start_s: float, end_s: float) -> list[float]:
@@ -63,6 +63,10 @@ class HandBack:
         return self._memory.thermostat
 
     @cached_property
+    def _table(self) -> dict[str, MemberRow]:
+        return {row.name: row for row in self._site.members()}
+
+    @cached_property
     def _planned_thermostats(self) -> dict[str, Thermostat | None]:
         """Each member's, as the plan under way has it, or else the last."""
         with suppress(InputError, ValueError):
@@ -83,7 +87,7 @@ class HandBack:
         if self._memory.holds_the_plant:
             members = {name: None for name in self._last_caps_kw if name}
         try:
-            return members | {row.name: row for row in self._site.members()}
+            return members | self._table
         except InputError:
             if not members:
                 raise

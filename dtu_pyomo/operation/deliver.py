@@ -211,9 +211,10 @@ def _with_those_over(
     """What has been delivered of earlier calls is still to be settled, so it stays. The rest of them goes."""
     new, old = as_step_function(calls), as_step_function(earlier)
     edges = np.unique(np.r_[new.edges_min, old.edges_min, now_min]).tolist()
-    if any(0 != new.at(start) != old.at(start) != 0 for start in edges if start < now_min):  # changed as it runs
+    ran_in_both = [start for start in edges if start < now_min and old.at(start) and new.at(start)]
+    if any(old.at(start) != new.at(start) for start in ran_in_both):  # changed as it runs
         calls = as_blocks(
-            Call(start, end, float((start < now_min and old.at(start)) or new.at(start)))
+            Call(start, end, float(old.at(start) if start in ran_in_both else new.at(start)))
             for start, end in pairwise(edges)
             if new.at(start)
         )

@@ -93,7 +93,7 @@ def with_power_margin(terms: TradingTerms, plants: Sequence[Plant], copies: Arra
     where the two errors are equal, which keeps the bid a linear programme.
     """
     if terms.sign < 0 and plants[0].least_u is None:  # a pool's members each keep their own
-        terms = replace(terms, unreached_kw=least_kw(plants[0]))
+        terms = replace(terms, unreached_kw=least_power_kw(plants[0]))
     chosen = [
         i for i, plant in enumerate(plants) if plant.setpoints and plant.is_linear and confidence_of(plant.config)
     ]
@@ -134,7 +134,7 @@ def _called_ripple_kw(plant: Plant) -> Array:
     return ripple_kw(plant.config) * np.sqrt(1 - cycles / 2 * (plant.terms.sign < 0))
 
 
-def least_kw(plant: Plant) -> Array:
+def least_power_kw(plant: Plant) -> Array:
     """What it draws however far it is set back."""
     response = plant.config.building.response
     return per_step(response.least_kw if response and plant.setpoints else 0.0, plant.config.horizon.grid)

@@ -7,7 +7,7 @@ import numpy as np
 from dtu_pyomo.config.response import Response
 from dtu_pyomo.config.varying import per_step
 from dtu_pyomo.core.arrays import Array
-from dtu_pyomo.plant.margins import least_kw, ripple_kw
+from dtu_pyomo.plant.margins import least_power_kw, ripple_kw
 from dtu_pyomo.plant.plant import Plant
 from dtu_pyomo.thermal.linear import Affine
 from dtu_pyomo.thermal.tracking import Tracked
@@ -38,7 +38,7 @@ class SimulatedThermostat:
         # A half hour's power errs by the room's error at its end less that at its start.
         ripple_k = ripple_kw(plant.config) / plant.terms.max_power_kw * np.abs(plant.exact_step.power[:, 0])
         wander_k = random.normal(offset_k, ripple_k * 30 / grid.step_min / np.sqrt(2)).clip(-below_k, above_k)
-        tick, least_u = plant.rates.after(grid.step_min / _TICKS), least_kw(plant) / plant.terms.max_power_kw
+        tick, least_u = plant.rates.after(grid.step_min / _TICKS), least_power_kw(plant) / plant.terms.max_power_kw
         return cls(plant, tick, below_k, above_k, wander_k, cycles > 0.5, least_u)
 
     def run(self, first: int, start_c: Array, setpoints_c: Array, is_on: bool) -> tuple[Tracked, bool]:

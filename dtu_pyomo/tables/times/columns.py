@@ -99,7 +99,7 @@ def _starts_and_ends(table: Table, duration: int | None) -> TimeColumns:
     if first("range") is not None:
         return TimeColumns("range", first("range"), day=day)
     if stamp is not None and (day is None or _TIME_WORD.search(names[stamp]) or "time" in names[stamp]):
-        ends = (end, clock_end, last_day if _START_WORD.search(names[stamp]) else None)
+        ends = (end, clock_end, last_day if is_start(names[stamp]) else None)
         return TimeColumns("datetime", stamp, next((i for i in ends if i is not None), None))
     if clock is not None or clock_end is not None:
         return TimeColumns("clock", clock, clock_end, end_day if day is None else day)
@@ -142,7 +142,7 @@ def _rank(name: str, *, in_utc: bool) -> tuple[bool, ...]:
         bool(_BOOKKEEPING.search(name)),
         not (_TIME_WORD.search(name) or is_end(name)),
         ("utc" in name) != in_utc,
-        not _START_WORD.search(name),
+        not is_start(name),
     )
 
 
